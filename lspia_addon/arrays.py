@@ -1,0 +1,60 @@
+"""Array types and the small row-wise operations that every package uses."""
+
+from collections.abc import Iterator
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[Any]
+Ints: TypeAlias = NDArray[Any]
+Mask: TypeAlias = NDArray[Any]
+Sparse: TypeAlias = Any  # a scipy.sparse matrix; scipy has no types of its own
+
+TINY = 1e-300  # added to a divisor that may be exactly zero
+
+
+def chunks(count: int, size: int) -> Iterator[slice]:
+    """Consecutive slices of at most `size` that cover `count` items."""
+    return (slice(start, min(start + size, count)) for start in range(0, count, size))
+
+
+def dot(a: Floats, b: Floats) -> Floats:
+    """Dot products along the last axis."""
+    products: Floats = np.einsum("...i,...i->...", a, b)
+    return products
+
+
+def norm(vectors: Floats) -> Floats:
+    """Lengths along the last axis."""
+    return np.sqrt(dot(vectors, vectors))
+
+
+def unit(vectors: Floats) -> Floats:
+    """The vectors scaled to length one. A zero vector stays zero."""
+    directions: Floats = vectors / (norm(vectors)[..., None] + TINY)
+    return directions
+
+
+def bounds(points: Floats) -> tuple[Floats, Floats]:
+    """The lowest and highest corner of (n, k) points."""
+    columns = points.T  # column by column is several times faster than min(axis=0)
+    return np.array([c.min() for c in columns]), np.array([c.max() for c in columns])
+
+
+def diagonal(points: Floats) -> float:
+    """The length of the bounding box's diagonal."""
+    low, high = bounds(points)
+    return float(np.linalg.norm(high - low))
+
+
+def sum_by(groups: Ints, values: Floats, count: int) -> Floats:
+    """The sum of the (n, k) `values` in each of `count` groups, as (count, k)."""
+    return np.stack([np.bincount(groups, column, count) for column in values.T], axis=1)
+
+
+def mean_by(groups: Ints, values: Floats, count: int) -> Floats:
+    """The mean of the (n, k) `values` in each of `count` groups; zero for an empty group."""
+    sizes = np.maximum(np.bincount(groups, minlength=count), 1)
+    means: Floats = sum_by(groups, values, count) / sizes[:, None]
+    return means

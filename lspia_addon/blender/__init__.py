@@ -1,0 +1,1 @@
+"""Objects in, objects out: the only part of the library that imports bpy."""

@@ -1,0 +1,1 @@
+"""The pipelines that turn data into splines, and their report."""

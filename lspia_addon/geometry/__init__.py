@@ -1,0 +1,1 @@
+"""Cleaning meshes, topology, closest points and deviation."""

@@ -1,0 +1,144 @@
+"""Closest points on spline curves and patches."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ..arrays import TINY, Floats, Ints, chunks, dot, norm
+from ..splines.spline import Spline, grid_params
+from ..steps import Steps
+
+CHUNK = 8192  # points a step: a few milliseconds
+SEEDS_PER_SPAN = {1: 12, 2: 4}  # by dimension: close enough for the search to start in the basin
+MAX_SEEDS = 400_000
+SETTLED = 1e-3  # a step below this share of the distance changes it by less than a millionth
+
+
+@dataclass(frozen=True, eq=False)
+class Feet:
+    """For each point, the nearest spline's index, the parameters there and the distance."""
+
+    pieces: Ints
+    params: Floats
+    distances: Floats
+
+
+def foot_step(spline: Spline, params: Floats, tangents: Floats, offsets: Floats) -> Floats:
+    """The Gauss-Newton step towards points that lie `offsets` away: at most one span long.
+
+    At the domain's edge it slides along the edge.
+    """
+    pull = np.einsum("mdk,mk->md", tangents, offsets)
+    blocked = ((params <= 0) & (pull < 0) | (params >= 1) & (pull > 0)) & ~np.array(spline.periodic)
+    pull[blocked] = 0
+    squares = dot(tangents, tangents)
+    squares += 1e-9 * squares.sum(axis=1, keepdims=True) + 1e-100  # a pole has no tangent
+    if len(spline.bases) == 1:
+        step = pull / squares
+    else:
+        mixed = dot(tangents[:, 0], tangents[:, 1]) * ~(blocked[:, 0] | blocked[:, 1])
+        determinant = squares[:, 0] * squares[:, 1] - mixed**2
+        step = (pull * squares[:, ::-1] - pull[:, ::-1] * mixed[:, None]) / determinant[:, None]
+    spans = norm(step * [basis.spans for basis in spline.bases])
+    limited: Floats = step / np.maximum(spans, 1)[:, None]
+    return limited
+
+
+def project(
+    spline: Spline, points: Floats, params: Floats, rounds: int = 12
+) -> tuple[Floats, Floats]:
+    """From (m, d) `params` downhill to the nearest place on the spline: parameters, distances."""
+    params = spline.wrap(params)
+    feet, tangents = spline.tangents(params)
+    offsets = points - feet
+    distances = norm(offsets)
+    active, pace = np.arange(len(points)), np.ones(len(points))
+    noise = 1e-14 * float(np.abs(spline.control_points).max())
+    for _ in range(rounds):
+        step = foot_step(spline, params[active], tangents, offsets) * pace[:, None]
+        travel = np.einsum("md,mdk->mk", step, tangents)
+        moving = norm(travel) > SETTLED * distances[active] + noise
+        if not moving.any():
+            break
+        active, step, pace, travel = active[moving], step[moving], pace[moving], travel[moving]
+        tangents, offsets = tangents[moving], offsets[moving]
+        trial = spline.wrap(params[active] + step)
+        feet, trial_tangents = spline.tangents(trial)
+        trial_offsets = points[active] - feet
+        trial_distances = norm(trial_offsets)
+        better = trial_distances < distances[active]
+        # Curvature makes the steps too long or too short; the change of slope says by how much.
+        before = dot(travel, offsets)
+        after = dot(np.einsum("md,mdk->mk", step, trial_tangents), trial_offsets)
+        secant = (before / np.maximum(before - after, TINY + before / 4)).clip(0.2, 4)
+        pace = np.minimum(pace * np.where(better, secant, np.minimum(secant, 0.4)), 4)
+        params[active[better]], distances[active[better]] = trial[better], trial_distances[better]
+        tangents[better], offsets[better] = trial_tangents[better], trial_offsets[better]
+    return params, distances
+
+
+class Finder:
+    """Finds closest points on a set of curves, or of patches. Build once, ask often."""
+
+    def __init__(self, splines: Sequence[Spline]) -> None:
+        self.splines = splines
+        dimension = len(splines[0].bases)
+        affordable = (MAX_SEEDS / sum(spline.size for spline in splines)) ** (1 / dimension)
+        density = int(np.clip(affordable, 1, SEEDS_PER_SPAN[dimension]))
+        fewest = 3 if len(splines) > 1 else 32
+        grids = []
+        for spline in splines:
+            counts = [max(basis.spans * density, fewest) for basis in spline.bases]
+            # Seeds stay off the edges, so that one on a seam does not stand for two pieces.
+            grids.append([np.linspace(0.1 / n, 1 - 0.1 / n, n + 1) for n in counts])
+        seeds = [spline.grid(axes) for spline, axes in zip(splines, grids, strict=True)]
+        self.params = np.vstack([grid_params(axes) for axes in grids])
+        self.pieces = np.repeat(np.arange(len(splines)), [seed[..., 0].size for seed in seeds])
+        stacked = np.vstack([seed.reshape(-1, seed.shape[-1]) for seed in seeds])
+        self.tree = cKDTree(stacked, balanced_tree=False, compact_nodes=False)
+
+    def _improve(
+        self, feet: Feet, points: Floats, rows: Ints, pieces: Ints, params: Floats
+    ) -> Steps[None]:
+        """Search from the given starts for the given rows, and keep what is closer."""
+        order = np.argsort(pieces, kind="stable")
+        for group in np.split(order, np.flatnonzero(np.diff(pieces[order])) + 1):
+            for part in chunks(len(group), CHUNK):
+                yield None
+                chosen = group[part]
+                piece, row = pieces[chosen[0]], rows[chosen]
+                found, distances = project(self.splines[piece], points[row], params[chosen])
+                closer = distances < feet.distances[row]
+                row = row[closer]
+                feet.pieces[row], feet.params[row] = piece, found[closer]
+                feet.distances[row] = distances[closer]
+
+    def _seeds(self, points: Floats, count: int) -> Steps[Ints]:
+        seeds = np.empty((len(points), count), np.intp)
+        for part in chunks(len(points), CHUNK):
+            yield None
+            seeds[part] = self.tree.query(points[part], [*range(1, count + 1)])[1]
+        return seeds
+
+    def find(self, points: Floats, guess: Floats | None = None) -> Steps[Feet]:
+        """The closest point to each point. With one spline, `guess` is a second place to start."""
+        count, rows = len(points), np.arange(len(points))
+        params = np.zeros((count, self.params.shape[1]))
+        feet = Feet(np.zeros(count, np.intp), params, np.full(count, np.inf))
+        seeds = (yield from self._seeds(points, 1))[:, 0]
+        yield from self._improve(feet, points, rows, self.pieces[seeds], self.params[seeds])
+        if guess is not None:
+            spans = [basis.spans for basis in self.splines[0].bases]
+            apart = np.flatnonzero(norm((guess - feet.params) * spans) > 0.5)
+            yield from self._improve(feet, points, apart, np.zeros_like(apart), guess[apart])
+        if len(self.splines) > 1:  # a search that stopped at an edge may go on across the seam
+            edge = np.flatnonzero(((feet.params <= 0) | (feet.params >= 1)).any(axis=1))
+            for seeds in (yield from self._seeds(points[edge], 6)).T:
+                other = self.pieces[seeds] != feet.pieces[edge]
+                start = seeds[other]
+                yield from self._improve(
+                    feet, points, edge[other], self.pieces[start], self.params[start]
+                )
+        return feet

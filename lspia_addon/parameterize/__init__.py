@@ -1,0 +1,1 @@
+"""From points to parameters, for curves, patches and volumes."""

@@ -1,0 +1,1 @@
+"""The LSPIA iterations. This package knows matrices, not geometry."""

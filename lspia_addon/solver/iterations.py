@@ -1,0 +1,109 @@
+"""The three LSPIA iterations.
+
+Lin, Cao and Zhang, "The convergence of least-squares progressive iterative approximation with
+singular iterative matrix". With L = diag(1 / column sums of A):
+
+    weighted      P += L A^T (Q - A P)        Theorem 1
+    uniform       P += a A^T (Q - A P)        Theorem 2
+    accelerated   conjugate gradients preconditioned by L, with the limit of `weighted`
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Floats, Mask
+from ..errors import FitError
+from ..steps import Steps
+from .system import System
+
+METHODS = ("accelerated", "weighted", "uniform")
+TOLERANCE = 1e-12
+MAX_ITERATIONS = 20_000
+# Below this share of the right-hand side the residual is rounding noise. Conjugate gradients that
+# chase it on a singular system walk off along the null space.
+NOISE = 4e-15
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    control_points: Floats
+    iterations: int
+    converged: bool
+
+
+def check_method(method: str) -> None:
+    if method not in METHODS:
+        raise FitError(f"There is no method {method!r}; use one of {', '.join(METHODS)}.")
+
+
+def _inner(a: Floats, b: Floats) -> float:
+    return float(np.einsum("ij,ij->", a, b))  # BLAS would wake its threads for this small sum
+
+
+def _progressive(system: System, control_points: Floats, step: Floats) -> Iterator[float]:
+    """The paper's iteration, in place. Yields the squared residual before each update."""
+    while True:
+        # The difference vectors Q - A P, distributed to the control points and gathered there.
+        gathered = system.target - system.apply(control_points)
+        # Their weighted average is each control point's own difference vector.
+        differences = step * gathered
+        yield _inner(gathered, differences)
+        control_points += differences
+
+
+def _conjugate(system: System, control_points: Floats, step: Floats) -> Iterator[float]:
+    """The same difference vectors, each made conjugate to the last and followed to the minimum."""
+    gathered = system.target - system.apply(control_points)
+    direction = step * gathered
+    residual = _inner(gathered, direction)
+    while True:
+        yield residual
+        response = system.apply(direction)
+        curvature = _inner(direction, response)
+        if curvature <= 0:
+            return
+        control_points += residual / curvature * direction
+        gathered -= residual / curvature * response
+        differences = step * gathered
+        previous, residual = residual, _inner(gathered, differences)
+        direction = differences + residual / previous * direction
+
+
+def iterate(
+    system: System,
+    initial: Floats,
+    method: str = "accelerated",
+    tolerance: float = TOLERANCE,
+    max_iterations: int = MAX_ITERATIONS,
+    fixed: Mask | None = None,
+) -> Steps[Solution]:
+    """Iterate from the (n, k) `initial` until |r| <= tolerance |r0|, pausing after each step.
+
+    r is the residual A^T (Q - A P), in the norm that the step's diagonal gives. Control points
+    that are `fixed`, an (n,) mask, or that have no mass keep their initial value.
+    """
+    check_method(method)
+    # Below the smallest normal number a mass has no finite inverse.
+    free = system.masses > np.finfo(float).tiny
+    if fixed is not None:
+        free &= ~fixed
+    step = np.zeros(initial.shape)
+    # No eigenvalue of A^T A exceeds the largest mass, as Theorem 2 requires of 1 / a.
+    step[free] = 1 / (system.masses.max() if method == "uniform" else system.masses[free, None])
+
+    control_points = np.array(initial, float, order="C")
+    advance = _conjugate if method == "accelerated" else _progressive
+    size = max(
+        _inner(system.target, step * system.target),
+        _inner(control_points, (system.masses[:, None] ** 2 * step) * control_points),
+    )
+    goal, count = NOISE**2 * size, 0
+    for count, residual in enumerate(advance(system, control_points, step)):
+        if count == 0:
+            goal = max(goal, tolerance**2 * residual)
+        if residual <= goal or count >= max_iterations:
+            return Solution(control_points, count, residual <= goal)
+        yield None
+    return Solution(control_points, count, False)

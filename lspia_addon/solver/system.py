@@ -1,0 +1,66 @@
+"""A least-squares problem in the form that the iterations need."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from ..arrays import Floats, Sparse
+
+
+def absolute_row_sums(matrix: Sparse) -> Floats:
+    return np.asarray(abs(matrix).sum(axis=1)).ravel()
+
+
+@dataclass(frozen=True)
+class System:
+    """The normal equations `apply(P) = target`, with P of shape (n, k).
+
+    For plain data `apply(P)` is A^T A P, `target` is A^T Q and `masses` are the column sums of A,
+    the inverse of the paper's Lambda. Each term that is added keeps diag(masses) at or above the
+    matrix, so the eigenvalues of the iteration stay in [0, 1]. Systems add up with `+`.
+    """
+
+    apply: Callable[[Floats], Floats]
+    target: Floats
+    masses: Floats
+
+    @classmethod
+    def from_design(cls, design: Sparse, data: Floats, weights: Floats | None = None) -> "System":
+        """From a non-negative (m, n) design matrix, (m, k) data and a weight for each row."""
+        ones = np.ones(design.shape[0])
+        weights = ones if weights is None else weights
+        # Rows of a basis sum to one. Where they sum to more, a shorter step has the same limit.
+        excess = max(float((design @ np.ones(design.shape[1])).max(initial=0)), 1)
+        gather, column = design.T, weights[:, None]
+
+        def apply(control_points: Floats) -> Floats:
+            gathered: Floats = gather @ (column * (design @ control_points))
+            return gathered
+
+        return cls(apply, gather @ (column * data), excess * (gather @ weights))
+
+    @classmethod
+    def from_matrix(cls, matrix: Sparse, target: Floats) -> "System":
+        """From A^T A, or any symmetric positive semi-definite matrix, and its right-hand side."""
+        return cls(matrix.dot, target, absolute_row_sums(matrix))
+
+    def __add__(self, other: "System") -> "System":
+        return System(
+            lambda control_points: self.apply(control_points) + other.apply(control_points),
+            self.target + other.target,
+            self.masses + other.masses,
+        )
+
+    def faired(self, fairing: Sparse, rest: Floats | None = None) -> "System":
+        """With the energy (P - rest)^T F (P - rest) added."""
+        target = np.zeros_like(self.target) if rest is None else fairing @ rest
+        return self + System.from_matrix(fairing, target)
+
+    def restricted(self, subspace: Sparse) -> "System":
+        """The system for the unknowns X of P = subspace @ X: tied points, or a coarser basis."""
+        spread = sparse.csr_matrix(subspace)
+        gather = spread.T.tocsr()
+        masses = abs(gather) @ (self.masses * absolute_row_sums(spread))
+        return System(lambda x: gather @ self.apply(spread @ x), gather @ self.target, masses)

@@ -1,0 +1,1 @@
+"""Bases and spline values: evaluate, differentiate, refine."""

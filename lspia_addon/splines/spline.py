@@ -1,0 +1,186 @@
+"""One tensor-product B-spline type for curves, patches and solids."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from math import prod
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Floats, Ints, chunks
+from ..errors import FitError
+from .basis import Basis, transfer
+
+CHUNK_VALUES = 200_000  # coefficients gathered at a time: they stay in the processor's cache
+
+
+def along(matrix: Any, array: Floats, axis: int) -> Floats:
+    """A dense or sparse matrix applied along one axis of an array."""
+    front = np.moveaxis(array, axis, 0)
+    result = matrix @ front.reshape(len(front), -1)
+    return np.moveaxis(result.reshape(-1, *front.shape[1:]), 0, axis)
+
+
+def locate(bases: Sequence[Basis], params: Floats) -> tuple[Ints, list[Floats]]:
+    """The knot cell of each of (m, d) parameters, in C order, and its place there by axis."""
+    cells, first = bases[0].locate(params[:, 0])
+    places = [first]
+    for axis, basis in enumerate(bases[1:], 1):
+        span, place = basis.locate(params[:, axis])
+        cells *= basis.spans
+        cells += span
+        places.append(place)
+    return cells, places
+
+
+def _horner(coefficients: Floats, t: Floats, order: int) -> list[Floats]:
+    """A polynomial along the first axis, and its derivatives up to `order` (at most 2)."""
+    terms = [coefficients[-1].copy()]
+    for coefficient in coefficients[-2::-1]:
+        grown = [terms[-1].copy()] if len(terms) <= order else []
+        for level in range(len(terms) - 1, -1, -1):
+            terms[level] *= t
+            terms[level] += terms[level - 1] if level else coefficient
+        terms += grown
+    terms += [np.zeros_like(terms[0])] * (order + 1 - len(terms))
+    return [2 * term if level == 2 else term for level, term in enumerate(terms)]
+
+
+@dataclass(frozen=True, eq=False)
+class Spline:
+    """A B-spline with one basis a parameter. Call it with (m, d) parameters in [0, 1].
+
+    `control_points` has one axis a parameter and a last axis of coordinates: (nu, 3),
+    (nu, nv, 3) or (nu, nv, nw, 3). A periodic direction does not repeat its first points.
+    """
+
+    bases: tuple[Basis, ...]
+    control_points: Floats
+
+    def __post_init__(self) -> None:
+        if self.control_points.shape[:-1] != self.shape:
+            raise FitError(
+                f"Control points of shape {self.control_points.shape} do not match a "
+                f"{'x'.join(map(str, self.shape))} net."
+            )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.bases, self.control_points)  # without the cached polynomials
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(basis.count for basis in self.bases)
+
+    @property
+    def size(self) -> int:
+        return prod(self.shape)
+
+    @property
+    def degrees(self) -> tuple[int, ...]:
+        return tuple(basis.degree for basis in self.bases)
+
+    @property
+    def knots(self) -> tuple[Floats, ...]:
+        return tuple(basis.knots for basis in self.bases)
+
+    @property
+    def periodic(self) -> tuple[bool, ...]:
+        return tuple(basis.periodic for basis in self.bases)
+
+    @property
+    def rows(self) -> Floats:
+        """The control points as the solver takes them: (size, coordinates), in C order."""
+        return self.control_points.reshape(self.size, -1)
+
+    @classmethod
+    def from_rows(cls, bases: Sequence[Basis], rows: Floats) -> "Spline":
+        return cls(tuple(bases), rows.reshape(*(basis.count for basis in bases), -1))
+
+    def __call__(self, params: ArrayLike) -> Floats:
+        given = np.asarray(params, float)
+        dimension = len(self.bases)
+        if given.ndim < 2 and (dimension == 1 or given.size == dimension):
+            given = given.reshape(-1, dimension)
+        if given.ndim != 2 or given.shape[1] != dimension or not np.isfinite(given).all():
+            raise FitError(
+                f"This spline takes finite parameters of shape (m, {dimension}); "
+                f"these have shape {given.shape}."
+            )
+        return self.derivatives(given, 0)[(0,) * dimension]
+
+    def derivatives(self, params: Floats, order: int = 1) -> dict[tuple[int, ...], Floats]:
+        """The point and every partial derivative up to `order` (at most 2) at (m, d) parameters.
+
+        The key counts the derivatives by axis: a patch gives (0, 0), (1, 0), (0, 1) and so on.
+        """
+        table = self._polynomials
+        keys = [key for key in np.ndindex(*[order + 1] * len(self.bases)) if sum(key) <= order]
+        results = {key: np.empty((len(params), table.shape[-2])) for key in keys}
+        for part in chunks(len(params), max(CHUNK_VALUES // table[..., 0].size, 1)):
+            cells, places = locate(self.bases, params[part])
+            terms: dict[tuple[int, ...], Floats] = {(): table.take(cells, axis=-1, mode="clip")}
+            for place in places:
+                terms = {
+                    (*key, level): term
+                    for key, coefficients in terms.items()
+                    for level, term in enumerate(_horner(coefficients, place, order - sum(key)))
+                }
+            for key, term in terms.items():
+                scale = prod(
+                    basis.spans**level for basis, level in zip(self.bases, key, strict=True)
+                )
+                np.multiply(term.T, scale, out=results[key][part])
+        return results
+
+    def tangents(self, params: Floats) -> tuple[Floats, Floats]:
+        """The (m, 3) points and the (m, d, 3) first derivatives."""
+        found = self.derivatives(params)
+        axes = np.eye(len(self.bases), dtype=int)
+        return found[(0,) * len(axes)], np.stack([found[tuple(axis)] for axis in axes], axis=1)
+
+    def grid(self, axes: Sequence[Floats], derivative: Sequence[int] | None = None) -> Floats:
+        """The points, or one partial derivative, at every combination of the axes' parameters."""
+        values = self.control_points
+        for axis, (basis, params) in enumerate(zip(self.bases, axes, strict=True)):
+            values = along(
+                basis.matrix(params, derivative[axis] if derivative else 0), values, axis
+            )
+        return values
+
+    def wrap(self, params: Floats) -> Floats:
+        """(m, d) parameters brought into the domain."""
+        return np.stack([b.wrap(params[:, axis]) for axis, b in enumerate(self.bases)], axis=1)
+
+    def in_bases(self, bases: Sequence[Basis]) -> "Spline":
+        """The same shape on another net: exact if its spans are multiples, else the nearest."""
+        points = self.control_points
+        for axis, (old, new) in enumerate(zip(self.bases, bases, strict=True)):
+            if old != new:
+                points = along(transfer(old, new), points, axis)
+        return Spline(tuple(bases), np.ascontiguousarray(points))
+
+    @cached_property
+    def _polynomials(self) -> Floats:
+        """(power of u, power of v, ..., coordinate, cell): the spline cell by cell."""
+        table = self.control_points
+        dimension = len(self.bases)
+        for axis in reversed(range(dimension)):  # each axis becomes two: span, then power
+            basis = self.bases[axis]
+            acting = np.moveaxis(table, axis, 0)[basis.indices]
+            pieces = basis.powers @ acting.reshape(*basis.indices.shape, -1)
+            table = np.moveaxis(pieces.reshape(acting.shape), (0, 1), (axis, axis + 1))
+        spans = range(0, 2 * dimension, 2)
+        table = table.transpose(*(axis + 1 for axis in spans), -1, *spans)
+        return np.ascontiguousarray(table).reshape(*table.shape[: dimension + 1], -1)
+
+
+def grid_params(axes: Sequence[Floats]) -> Floats:
+    """The (m, d) parameters of `Spline.grid(axes)`, in its order."""
+    return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, len(axes))
+
+
+def centres(count: int) -> Floats:
+    """The middles of `count` equal parts of [0, 1]."""
+    return (np.arange(count) + 0.5) / count
