@@ -11,9 +11,11 @@ from .errors import FitError
 
 if TYPE_CHECKING:
     from .fitting.curve import fit_curve
+    from .fitting.image import fit_image
     from .fitting.result import Fit, Report
     from .fitting.solid import fit_solid
     from .fitting.surface import fit_surface
+    from .formats.spline_json import load_splines
     from .solver.lspia import Solution, solve
     from .splines.spline import Spline
 
@@ -24,8 +26,10 @@ __all__ = [
     "Solution",
     "Spline",
     "fit_curve",
+    "fit_image",
     "fit_solid",
     "fit_surface",
+    "load_splines",
     "solve",
 ]
 
@@ -35,8 +39,10 @@ _MODULES = {
     "Solution": ".solver.lspia",
     "Spline": ".splines.spline",
     "fit_curve": ".fitting.curve",
+    "fit_image": ".fitting.image",
     "fit_solid": ".fitting.solid",
     "fit_surface": ".fitting.surface",
+    "load_splines": ".formats.spline_json",
     "solve": ".solver.lspia",
 }
 

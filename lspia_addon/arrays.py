@@ -58,3 +58,16 @@ def mean_by(groups: Ints, values: Floats, count: int) -> Floats:
     sizes = np.maximum(np.bincount(groups, minlength=count), 1)
     means: Floats = sum_by(groups, values, count) / sizes[:, None]
     return means
+
+
+def spread(count: int, most: int) -> Ints:
+    """At most `most` of `count` indices, the same every time and with no pattern."""
+    if count <= most:
+        return np.arange(count)
+    return np.sort(np.random.default_rng(0).choice(count, most, replace=False))
+
+
+def runs(counts: Ints) -> tuple[Ints, Ints]:
+    """For runs of the given lengths laid end to end: each item's run, and its place in the run."""
+    run = np.repeat(np.arange(len(counts)), counts)
+    return run, np.arange(len(run)) - (np.cumsum(counts) - counts)[run]

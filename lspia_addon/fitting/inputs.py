@@ -1,7 +1,7 @@
 """Checks on a caller's arrays and settings. Each returns the value in the form the fits use."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import isfinite, prod
 from numbers import Integral, Real
 from typing import Any
@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats, Ints, bounds
+from ..arrays import Floats, Ints, bounds, spread
 from ..errors import FitError
 from ..geometry.polygons import triangulate
 from ..limits import MAX_CONTROL_POINTS, MAX_DEGREE, MAX_POINTS
@@ -17,17 +17,27 @@ from ..solver.iterations import check_method
 from ..splines.basis import Basis
 
 COINCIDENT = 1e-14  # of the distance from the origin: a smaller extent is rounding
+COLLINEAR = 1e-6  # of the length: a smaller breadth is the rounding of single precision
+ADAPTIVE_TOLERANCE = 1e-3  # of the diagonal, for a T-spline that is given none
 LARGEST = 1e100  # squares of coordinates and their sums must not overflow
 
 
 @dataclass(frozen=True)
 class Settings:
-    """What every fit takes. `smoothing` weighs bending against distance; None is automatic."""
+    """What every fit takes. `smoothing` is a multiple of the automatic amount."""
 
     degree: int = 3
     smoothing: float | None = None
     method: str = "accelerated"
     tolerance: float | None = None
+
+    def scaled(self, size: float) -> "Settings":
+        """The settings in a frame where a distance of `size` is one."""
+        return replace(self, tolerance=self.tolerance and self.tolerance / size)
+
+    def smoothing_or(self, automatic: float) -> float:
+        """The weight of a fairing term whose automatic weight is given."""
+        return automatic * (1 if self.smoothing is None else self.smoothing)
 
     def __post_init__(self) -> None:
         check_method(self.method)
@@ -80,6 +90,44 @@ def as_points(points: Any, fewest: int) -> Floats:
     return array if array.shape[1] == 3 else np.column_stack([array, np.zeros(len(array))])
 
 
+def require_breadth(points: Floats) -> None:
+    """Refuse points on one straight line, which span no surface."""
+    some = points[spread(len(points), 2000)]
+    for sample in (some, points):
+        extents = np.linalg.svd(sample - sample.mean(axis=0), compute_uv=False)
+        if extents[1] > COLLINEAR * extents[0]:
+            return
+    raise FitError("The points lie on a line, which spans no surface; fit a curve instead.")
+
+
+def as_choice(name: str, value: str, choices: Sequence[str]) -> str:
+    if value not in choices:
+        raise FitError(f"The {name} is {value!r}; use one of {', '.join(choices)}.")
+    return value
+
+
+def as_angle(name: str, degrees: float | None) -> float | None:
+    """In radians."""
+    if degrees is not None and not (_is_finite(degrees) and 0 < degrees < 180):
+        raise FitError(f"The {name} is {degrees!r}; use degrees between 0 and 180.")
+    return degrees and float(np.radians(degrees))
+
+
+def check_adaptive(adaptive: bool, control: object, degree: int) -> None:
+    if adaptive and (control is not None or degree != 3):
+        raise FitError(
+            "A T-spline is cubic and follows a tolerance; leave out the control count and the degree."
+        )
+
+
+def refuse_with_params(**others: object) -> None:
+    for name, value in others.items():
+        if value is not None:
+            raise FitError(
+                f"Given parameters, such as a UV map, leave no room for {name}; use one or the other."
+            )
+
+
 def as_indices(name: str, cells: Any, corners: int | None, point_count: int) -> Ints:
     """An (n, corners) array of indices of points."""
     try:
@@ -104,22 +152,30 @@ def as_indices(name: str, cells: Any, corners: int | None, point_count: int) -> 
     return array.astype(np.intp, copy=False)
 
 
+def as_tets(tets: ArrayLike, point_count: int) -> Ints:
+    """The four corners of linear or quadratic tetrahedra."""
+    quadratic = getattr(tets, "shape", (0,))[-1] == 10
+    return as_indices("tets", tets, 10 if quadratic else 4, point_count)[:, :4]
+
+
 def as_triangles(faces: Any, points: Floats) -> Ints:
-    """Triangles from an array of faces, or from a list of faces with any numbers of corners."""
+    """Triangles, face by face, from an array of faces or a list of faces of any sizes."""
     groups = [faces]
     if not isinstance(faces, np.ndarray) or faces.dtype == object:
-        by_size: dict[int, list[Any]] = {}
         try:
-            for face in faces:
-                by_size.setdefault(len(face), []).append(face)
+            sizes = np.array([len(face) for face in faces], int)
         except TypeError:
             raise FitError("The faces must be a list of lists of point indices.") from None
-        groups = list(by_size.values()) or [[]]
+        members = [np.flatnonzero(sizes == size) for size in np.unique(sizes)]
+        groups = [[faces[index] for index in group.tolist()] for group in members] or [[]]
     polygons = [as_indices("faces", group, None, len(points)) for group in groups]
     if any(group.shape[1] < 3 for group in polygons):
         raise FitError("A face has fewer than three corners; remove it, or fit a curve to edges.")
     triangles = [triangulate(points, group) for group in polygons]
-    return triangles[0] if len(triangles) == 1 else np.vstack(triangles)
+    if len(triangles) == 1:
+        return triangles[0]
+    owners = np.concatenate([np.repeat(group, sizes[group] - 2) for group in members])
+    return np.vstack(triangles)[np.argsort(owners, kind="stable")]
 
 
 def as_params(params: ArrayLike, point_count: int, dimension: int) -> Floats:

@@ -1,29 +1,39 @@
-"""The least-squares spline at given parameters: the step that every pipeline repeats."""
+"""Least-squares systems for a spline at given parameters."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields, replace
 from math import prod
 
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Floats
-from ..solver.system import System
+from ..arrays import TINY, Floats, Ints, Sparse, dot, spread
+from ..solver.iterations import iterate
+from ..solver.system import System, absolute_row_sums
 from ..splines.basis import Basis
 from ..splines.design import design_matrix
 from ..splines.gram import gram_matrices
+from ..splines.fairing import fairing_matrix
+from ..splines.spline import Spline
 from ..steps import Steps
 
+USUAL_BEND = 0.35  # radians from one span to the next
+BOOST_FROM, MOST_BOOST = 0.7, 30
 SYMMETRIC_ROWS, SYMMETRIC_COLUMNS = np.triu_indices(3)
 SYMMETRIC_ENTRY = np.array([[0, 1, 2], [1, 3, 4], [2, 4, 5]])
+
+
+def _few_points(bases: Sequence[Basis], count: int, passes: float) -> bool:
+    """Whether applying A and A^T in turn, at `passes` a step, beats forming their product."""
+    design_entries = count * prod(basis.degree + 1 for basis in bases)
+    return passes * design_entries < prod(basis.count * (2 * basis.degree + 1) for basis in bases)
 
 
 def point_system(
     bases: Sequence[Basis], params: Floats, points: Floats, weights: Floats | None = None
 ) -> Steps[System]:
     """The system for sum(weights |spline(params) - points|^2), formed the cheaper way."""
-    design_entries = len(params) * prod(basis.degree + 1 for basis in bases)
-    gram_entries = prod(basis.count * (2 * basis.degree + 1) for basis in bases)
-    if 2 * design_entries < gram_entries:  # few points for the net: apply A and A^T in turn
+    if _few_points(bases, len(params), 2):
         return System.from_design(design_matrix(bases, params), points, weights)
     column = None if weights is None else weights[:, None]
     values = points if column is None else column * points
@@ -31,25 +41,72 @@ def point_system(
     return System.from_matrix(gram, target)
 
 
-def tangent_system(
-    bases: Sequence[Basis],
-    params: Floats,
-    points: Floats,
-    weights: Floats,
-    normals: Floats,
-    sliding: float | Floats,
-) -> Steps[System]:
-    """The system for sum(weights ((n . d)^2 + sliding |d|^2)), d = spline(params) - points.
+@dataclass(frozen=True, eq=False)
+class Pulls:
+    """The energy sum(weights ((n . d)^2 + sliding |d|^2)), where d = spline(params) - points.
 
     With a small `sliding` the surface may glide along the data, which lets its control points
     gather where the shape needs them (Wang, Pottmann and Liu's tangent distance).
     """
-    isotropic = (weights * sliding)[:, None]
-    pulls = weights[:, None] * normals
-    metric = pulls[:, SYMMETRIC_ROWS] * normals[:, SYMMETRIC_COLUMNS]
-    metric[:, SYMMETRIC_ENTRY.diagonal()] += isotropic
-    values = pulls * np.einsum("mk,mk->m", normals, points)[:, None] + isotropic * points
-    grams, target = yield from gram_matrices(bases, params, metric, values)
+
+    params: Floats
+    points: Floats
+    weights: Floats
+    normals: Floats
+    sliding: Floats
+
+    @classmethod
+    def across(
+        cls, params: Floats, points: Floats, weights: Floats, tangents: Floats, sliding: Floats
+    ) -> "Pulls":
+        """Pulls across curves: a full one in every direction, less most of it along the tangent."""
+        return cls(params, points, weights * (sliding - 1), tangents, 1 / (sliding - 1))
+
+    @classmethod
+    def joined(cls, parts: Sequence["Pulls"]) -> "Pulls":
+        return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
+
+    def apply(self, vectors: Floats) -> Floats:
+        """Each row's metric times its vector."""
+        heights = (self.weights * dot(self.normals, vectors))[:, None]
+        forces: Floats = heights * self.normals + (self.weights * self.sliding)[:, None] * vectors
+        return forces
+
+
+def tolerance_boost(boost: Floats, distances: Floats, tolerance: float) -> Floats:
+    """More weight each round for points near or beyond the tolerance (Lawson's reweighting)."""
+    grown: Floats = boost * (distances / (BOOST_FROM * tolerance)).clip(0.8, 2)
+    return grown.clip(1, MOST_BOOST)
+
+
+def noise_stiffness(offsets: Floats, neighbours: Ints, per_cell: float, side: float) -> float:
+    """The weight of bending that keeps a net from following noise.
+
+    What the `offsets` of neighbouring points do not share is noise. The weight is its variance in
+    the mean of a knot cell, over that of the bends that a net of this `side` is expected to have.
+    """
+    differences = offsets - offsets[neighbours]
+    variance = float(np.median(dot(differences, differences))) / 0.91  # for normal noise
+    return variance / (per_cell * (USUAL_BEND * side) ** 2 + TINY)
+
+
+def sampled_system(design: Sparse, pulls: Pulls) -> System:
+    """The system for pulls on the rows of a design matrix; their `params` are not used."""
+    gather, weights = design.T, pulls.weights * (1 + 3 * pulls.sliding)  # the metric's trace
+    masses = abs(gather) @ (weights * absolute_row_sums(design))
+    return System(
+        lambda rows: gather @ pulls.apply(design @ rows), gather @ pulls.apply(pulls.points), masses
+    )
+
+
+def tangent_system(bases: Sequence[Basis], pulls: Pulls) -> Steps[System]:
+    """The system for pulls on a tensor-product spline, formed the cheaper way."""
+    if _few_points(bases, len(pulls.params), 1):
+        return sampled_system(design_matrix(bases, pulls.params), pulls)
+    normals = pulls.normals
+    metric = (pulls.weights[:, None] * normals)[:, SYMMETRIC_ROWS] * normals[:, SYMMETRIC_COLUMNS]
+    metric[:, SYMMETRIC_ENTRY.diagonal()] += (pulls.weights * pulls.sliding)[:, None]
+    grams, target = yield from gram_matrices(bases, pulls.params, metric, pulls.apply(pulls.points))
     blocks = np.stack([gram.data for gram in grams], axis=1).take(SYMMETRIC_ENTRY, axis=1)
     matrix = sparse.bsr_matrix((blocks, grams[0].indices, grams[0].indptr), (target.size,) * 2)
     ones = np.ones(len(target))

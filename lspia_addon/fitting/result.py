@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,7 +13,10 @@ from ..arrays import Floats, Ints
 from ..errors import FitError
 
 if TYPE_CHECKING:
+    from ..geometry.cage import Cage
+    from ..splines.lattice import Lattice
     from ..splines.spline import Spline
+    from ..splines.tspline import TSpline
 
 REPORT_VERSION = 1
 TOLERANCE_SHARE = 0.995  # a tolerance is met when this share of the points lies within it
@@ -44,6 +48,12 @@ class Report:
     rejected: int = 0
     repairs: dict[str, int] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
+    # Solids only.
+    empty_control_points: int | None = None
+    min_scaled_jacobian: float | None = None
+    inverted: float | None = None  # a share from 0 to 1
+    lattice_rms: float | None = None
+    lattice_max: float | None = None
     version: int = REPORT_VERSION
 
     @classmethod
@@ -72,15 +82,38 @@ class Report:
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """Input point i is nearest to `splines[pieces[i]]`, at `params[i]`."""
+    """Input point i is nearest to `splines[pieces[i]]`, at `params[i]`.
+
+    A patch network also has its subdivision `cage`, an adaptive fit its `tspline`, and a solid
+    that Blender can hold its `lattice`.
+    """
 
     splines: tuple[Spline, ...]
-    params: Floats
-    pieces: Ints
     report: Report
+    # Few callers want every point's parameters, and for a huge scan they cost more than the fit.
+    _locate: Callable[[], tuple[Ints, Floats]] = field(repr=False)
+    cage: Cage | None = None
+    tspline: TSpline | None = None
+    lattice: Lattice | None = None
 
     @property
     def spline(self) -> Spline:
         if len(self.splines) != 1:
             raise FitError(f"This fit has {len(self.splines)} pieces; use fit.splines.")
         return self.splines[0]
+
+    @cached_property
+    def _located(self) -> tuple[Ints, Floats]:
+        return self._locate()
+
+    @property
+    def pieces(self) -> Ints:
+        return self._located[0]
+
+    @property
+    def params(self) -> Floats:
+        return self._located[1]
+
+
+def on_one_piece(params: Floats) -> tuple[Ints, Floats]:
+    return np.zeros(len(params), np.intp), params

@@ -120,6 +120,13 @@ def clean(points: Floats, faces: Ints) -> Cleaned:
     repairs["zero-area faces"] = len(faces) - repairs["duplicate faces"] - len(mesh.faces)
     _require_area(mesh)
 
+    part_of_face = mesh.parts[mesh.faces[:, 0]]
+    area = np.bincount(part_of_face, mesh.areas)
+    crumbs = (area < CRUMB_AREA * area.max())[part_of_face]
+    repairs["crumbs"] = len(np.unique(part_of_face[crumbs]))
+    if crumbs.any():
+        mesh = Mesh(points, mesh.faces[~crumbs])
+
     repairs["non-manifold edges"] = int(np.count_nonzero(np.bincount(mesh.edge_of) > 2))
     flip = _misoriented(mesh)
     repairs["flipped faces"] = int(flip.sum())
@@ -131,14 +138,6 @@ def clean(points: Floats, faces: Ints) -> Cleaned:
         mesh = Mesh(mesh.points, mesh.faces[~tangled])
         _require_area(mesh)
         mesh, kept = _split_fans(mesh)
-        source = source[kept]
-
-    part_of_face = mesh.parts[mesh.faces[:, 0]]
-    area = np.bincount(part_of_face, mesh.areas)
-    crumbs = area < CRUMB_AREA * area.max()
-    repairs["crumbs"] = int(crumbs.sum())
-    if crumbs.any():
-        mesh, kept = mesh.subset(~crumbs[part_of_face])
         source = source[kept]
 
     index = np.full(len(points), -1)

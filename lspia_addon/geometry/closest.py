@@ -4,14 +4,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from ..arrays import TINY, Floats, Ints, chunks, dot, norm
 from ..splines.spline import Spline, grid_params
 from ..steps import Steps
+from .neighbours import nearest, tree_of
 
 CHUNK = 8192  # points a step: a few milliseconds
 SEEDS_PER_SPAN = {1: 12, 2: 4}  # by dimension: close enough for the search to start in the basin
+DOUBTFUL, OTHER_SEEDS = 0.05, 7  # this share of the points, the farthest, try this many more
 MAX_SEEDS = 400_000
 SETTLED = 1e-3  # a step below this share of the distance changes it by less than a millionth
 
@@ -41,7 +42,7 @@ def foot_step(spline: Spline, params: Floats, tangents: Floats, offsets: Floats)
         mixed = dot(tangents[:, 0], tangents[:, 1]) * ~(blocked[:, 0] | blocked[:, 1])
         determinant = squares[:, 0] * squares[:, 1] - mixed**2
         step = (pull * squares[:, ::-1] - pull[:, ::-1] * mixed[:, None]) / determinant[:, None]
-    spans = norm(step * [basis.spans for basis in spline.bases])
+    spans = norm(step * spline.spans)
     limited: Floats = step / np.maximum(spans, 1)[:, None]
     return limited
 
@@ -87,7 +88,7 @@ class Finder:
         dimension = len(splines[0].bases)
         affordable = (MAX_SEEDS / sum(spline.size for spline in splines)) ** (1 / dimension)
         density = int(np.clip(affordable, 1, SEEDS_PER_SPAN[dimension]))
-        fewest = 3 if len(splines) > 1 else 32
+        fewest = 8 if len(splines) > 1 else 32
         grids = []
         for spline in splines:
             counts = [max(basis.spans * density, fewest) for basis in spline.bases]
@@ -97,7 +98,7 @@ class Finder:
         self.params = np.vstack([grid_params(axes) for axes in grids])
         self.pieces = np.repeat(np.arange(len(splines)), [seed[..., 0].size for seed in seeds])
         stacked = np.vstack([seed.reshape(-1, seed.shape[-1]) for seed in seeds])
-        self.tree = cKDTree(stacked, balanced_tree=False, compact_nodes=False)
+        self.tree = tree_of(stacked)
 
     def _improve(
         self, feet: Feet, points: Floats, rows: Ints, pieces: Ints, params: Floats
@@ -110,35 +111,31 @@ class Finder:
                 chosen = group[part]
                 piece, row = pieces[chosen[0]], rows[chosen]
                 found, distances = project(self.splines[piece], points[row], params[chosen])
-                closer = distances < feet.distances[row]
+                closer = np.flatnonzero(distances < feet.distances[row])
+                closer = closer[
+                    np.argsort(-distances[closer])
+                ]  # of a row's starts, the last one stays
                 row = row[closer]
                 feet.pieces[row], feet.params[row] = piece, found[closer]
                 feet.distances[row] = distances[closer]
-
-    def _seeds(self, points: Floats, count: int) -> Steps[Ints]:
-        seeds = np.empty((len(points), count), np.intp)
-        for part in chunks(len(points), CHUNK):
-            yield None
-            seeds[part] = self.tree.query(points[part], [*range(1, count + 1)])[1]
-        return seeds
 
     def find(self, points: Floats, guess: Floats | None = None) -> Steps[Feet]:
         """The closest point to each point. With one spline, `guess` is a second place to start."""
         count, rows = len(points), np.arange(len(points))
         params = np.zeros((count, self.params.shape[1]))
         feet = Feet(np.zeros(count, np.intp), params, np.full(count, np.inf))
-        seeds = (yield from self._seeds(points, 1))[:, 0]
+        seeds = yield from nearest(self.tree, points)
         yield from self._improve(feet, points, rows, self.pieces[seeds], self.params[seeds])
         if guess is not None:
-            spans = [basis.spans for basis in self.splines[0].bases]
-            apart = np.flatnonzero(norm((guess - feet.params) * spans) > 0.5)
+            apart = np.flatnonzero(norm((guess - feet.params) * self.splines[0].spans) > 0.5)
             yield from self._improve(feet, points, apart, np.zeros_like(apart), guess[apart])
-        if len(self.splines) > 1:  # a search that stopped at an edge may go on across the seam
-            edge = np.flatnonzero(((feet.params <= 0) | (feet.params >= 1)).any(axis=1))
-            for seeds in (yield from self._seeds(points[edge], 6)).T:
-                other = self.pieces[seeds] != feet.pieces[edge]
-                start = seeds[other]
-                yield from self._improve(
-                    feet, points, edge[other], self.pieces[start], self.params[start]
-                )
+        # A search may have stopped at a seam, or on the wrong side of a tight bend: try from other seeds.
+        doubtful = feet.distances > np.quantile(feet.distances, 1 - DOUBTFUL)
+        doubtful |= ((feet.params <= 0) | (feet.params >= 1)).any(axis=1) & (len(self.splines) > 1)
+        rows, spans = np.flatnonzero(doubtful), np.array([spline.spans for spline in self.splines])
+        others = (yield from nearest(self.tree, points[rows], OTHER_SEEDS + 1))[:, 1:]
+        pieces, starts = self.pieces[others], self.params[others]
+        apart = norm((starts - feet.params[rows, None]) * spans[pieces]) > 0.4
+        row, column = np.nonzero(apart | (pieces != feet.pieces[rows, None]))
+        yield from self._improve(feet, points, rows[row], pieces[row, column], starts[row, column])
         return feet

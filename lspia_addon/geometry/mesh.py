@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from ..arrays import TINY, Floats, Ints, Mask, Sparse, dot, norm, sum_by, unit
+from ..arrays import TINY, Floats, Ints, Mask, Sparse, dot, norm, runs, sum_by, unit
 
 
 def components(count: int, first: Ints, second: Ints) -> Ints:
@@ -28,6 +28,13 @@ def edge_keys(first: Ints, second: Ints, vertex_count: int) -> Ints:
         first, second
     )
     return keys
+
+
+def twin_half_edges(edge_of: Ints) -> Ints:
+    """The other half-edge of each one's edge; -1 where the edge has not exactly two faces."""
+    own = np.arange(len(edge_of))
+    other = np.bincount(edge_of, own).astype(np.intp)[edge_of] - own
+    return np.where(np.bincount(edge_of)[edge_of] == 2, other, -1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,10 +92,7 @@ class Mesh:
 
     @cached_property
     def twins(self) -> Ints:
-        """The other half-edge of each one's edge; -1 where the edge has not exactly two faces."""
-        own = np.arange(len(self.edge_of))
-        other = np.bincount(self.edge_of, own).astype(np.intp)[self.edge_of] - own
-        return np.where(np.bincount(self.edge_of)[self.edge_of] == 2, other, -1)
+        return twin_half_edges(self.edge_of)
 
     @cached_property
     def loops(self) -> list[Ints]:
@@ -120,7 +124,7 @@ class Mesh:
         euler = len(self.points) - len(self.edges) + len(self.faces)
         return int(2 * (self.parts.max() + 1) - len(self.loops) - euler) // 2
 
-    def subset(self, faces: Mask | Ints) -> tuple["Mesh", Ints]:
+    def subset(self, faces: Mask | Ints | slice) -> tuple["Mesh", Ints]:
         """The chosen faces without unused vertices, and each remaining vertex's old index."""
         kept = self.faces[faces]
         used = np.zeros(len(self.points), bool)
@@ -151,6 +155,15 @@ class Mesh:
         outside = u + v > 1
         u, v = np.where(outside, 1 - u, u), np.where(outside, 1 - v, v)
         return faces, np.stack([1 - u - v, u, v], axis=1)
+
+    def along_edges(self, half_edges: Ints, spacing: float) -> tuple[Floats, Floats]:
+        """Places along half-edges, at most `spacing` apart, and the step that each stands for."""
+        starts = self.points[self.tails[half_edges]]
+        steps = self.points[self.heads[half_edges]] - starts
+        counts = (norm(steps) / spacing).astype(int) + 1
+        edge, place = runs(counts)
+        steps = (steps / counts[:, None])[edge]
+        return starts[edge] + (place[:, None] + 0.5) * steps, steps
 
     def interpolate(self, values: Floats, faces: Ints, barycentrics: Floats) -> Floats:
         """The (n, k) vertex values at places on faces."""

@@ -46,6 +46,17 @@ class System:
         """From A^T A, or any symmetric positive semi-definite matrix, and its right-hand side."""
         return cls(matrix.dot, target, absolute_row_sums(matrix))
 
+    @classmethod
+    def from_rows(cls, rows: Sparse, goals: Floats) -> "System":
+        """From |rows @ P.ravel() - goals|^2: conditions that couple the three coordinates."""
+        gather = rows.T
+        masses = (abs(gather) @ absolute_row_sums(rows)).reshape(-1, 3).max(axis=1)
+        return cls(
+            lambda points: (gather @ (rows @ points.ravel())).reshape(-1, 3),
+            (gather @ goals).reshape(-1, 3),
+            masses,
+        )
+
     def __add__(self, other: "System") -> "System":
         return System(
             lambda control_points: self.apply(control_points) + other.apply(control_points),

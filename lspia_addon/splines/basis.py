@@ -165,6 +165,15 @@ class Basis:
     def with_spans(self, spans: int) -> "Basis":
         return replace(self, count=self.count + spans - self.spans)
 
+    def part(self, start: int, stop: int, step: int = 1) -> tuple["Basis", Floats]:
+        """A clamped basis on spans `start` to `stop`, and the matrix that takes control points to it.
+
+        Each new span covers `step` old ones, which is exact if the spline has no knots between.
+        """
+        basis = Basis((stop - start) // step + self.degree, self.degree)
+        old = self.matrix((start + basis.greville * (stop - start)) / self.spans).toarray()
+        return basis, np.linalg.solve(basis.matrix(basis.greville).toarray(), old)
+
     def quadrature(self) -> tuple[Floats, Floats]:
         """Gauss parameters and weights that integrate products of two functions exactly."""
         nodes, weights = np.polynomial.legendre.leggauss(self.degree + 1)

@@ -34,3 +34,11 @@ def design_matrix(
     starts = np.arange(len(params) + 1) * values.shape[1]
     shape = (len(params), prod(basis.count for basis in bases))
     return sparse.csr_matrix((values.ravel(), columns.ravel(), starts), shape=shape)
+
+
+def coupled_rows(design: Sparse, directions: Floats) -> Sparse:
+    """The rows that give (design @ P) . direction from P.ravel(), with one direction a row."""
+    values = design.data[:, None] * np.repeat(directions, np.diff(design.indptr), axis=0)
+    columns = 3 * design.indices[:, None] + np.arange(3, dtype=design.indices.dtype)
+    shape = (design.shape[0], 3 * design.shape[1])
+    return sparse.csr_matrix((values.ravel(), columns.ravel(), 3 * design.indptr), shape)

@@ -7,8 +7,9 @@ from math import factorial, prod
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Sparse
+from ..arrays import TINY, Floats, Sparse, norm
 from .basis import Basis
+from .spline import Spline
 
 
 @lru_cache(maxsize=64)
@@ -58,3 +59,29 @@ def fairing_matrix(
         cell = np.array(lengths) / [basis.spans for basis in bases]
         cell /= np.exp(np.log(cell).mean())
     return _energy(tuple(bases), order, tuple(cell))
+
+
+def wrinkle_matrix(spline: Spline, stiffness: Floats) -> Sparse:
+    """The squared angles at which a patch's control polygons turn, at their present lengths.
+
+    Bending by parameter hardly sees a ripple across narrow cells. This does: each angle counts by
+    its cell's length over its width, as in the true bending energy.
+    """
+    net, index = spline.control_points, np.arange(spline.size).reshape(spline.shape)
+    widths = [norm(np.gradient(net, axis=axis)).ravel() for axis in range(2)]
+    typical = np.mean(widths[0] * widths[1])
+    energy = sparse.csr_matrix((spline.size, spline.size))
+    for axis, basis in enumerate(spline.bases):
+        trios = np.stack([np.roll(index, shift, axis) for shift in (1, 0, -1)], axis=-1)
+        trios = np.moveaxis(trios, axis, 0)[
+            slice(None) if basis.periodic else slice(1, -1)
+        ].reshape(-1, 3)
+        legs = norm(np.diff(spline.rows[trios], axis=1)) + 0.02 * np.sqrt(typical) + TINY
+        weights = np.sqrt(typical * (stiffness * widths[1 - axis])[trios[:, 1]] / legs.mean(axis=1))
+        entries = np.column_stack([1 / legs[:, 0], -(1 / legs).sum(axis=1), 1 / legs[:, 1]])
+        turns = sparse.csr_matrix(
+            ((entries * weights[:, None]).ravel(), trios.ravel(), 3 * np.arange(len(trios) + 1)),
+            (len(trios), spline.size),
+        )
+        energy += turns.T @ turns
+    return energy

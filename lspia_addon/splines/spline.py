@@ -78,6 +78,10 @@ class Spline:
         return prod(self.shape)
 
     @property
+    def spans(self) -> tuple[int, ...]:
+        return tuple(basis.spans for basis in self.bases)
+
+    @property
     def degrees(self) -> tuple[int, ...]:
         return tuple(basis.degree for basis in self.bases)
 
@@ -160,6 +164,20 @@ class Spline:
             if old != new:
                 points = along(transfer(old, new), points, axis)
         return Spline(tuple(bases), np.ascontiguousarray(points))
+
+    def part(self, ranges: Sequence[range]) -> "Spline":
+        """The piece over a range of spans in each direction, as a clamped spline of its own."""
+        points, bases = self.control_points, []
+        for axis, (basis, spans) in enumerate(zip(self.bases, ranges, strict=True)):
+            smaller, matrix = basis.part(spans.start, spans.stop, spans.step)
+            points = along(matrix, points, axis)
+            bases.append(smaller)
+        return Spline(tuple(bases), np.ascontiguousarray(points))
+
+    def face(self, axis: int, end: int) -> "Spline":
+        """The boundary, one dimension lower, on which parameter `axis` equals `end`."""
+        points = along(self.bases[axis].matrix(np.array([float(end)])), self.control_points, axis)
+        return Spline(self.bases[:axis] + self.bases[axis + 1 :], points.squeeze(axis))
 
     @cached_property
     def _polynomials(self) -> Floats:

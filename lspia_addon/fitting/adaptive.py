@@ -1,0 +1,55 @@
+"""What the T-spline fits share: where to refine, and the T-spline that a fit has reached."""
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..solver.iterations import iterate
+from ..solver.system import System
+from ..splines.spline import Spline, grid_params, locate
+from ..splines.tmesh import TMesh
+from ..splines.tspline import TSpline
+from ..steps import Steps
+
+
+REFINED_SHARE = 0.5
+
+
+def refine_worst(
+    mesh: TMesh,
+    params: Floats,
+    distances: Floats,
+    tolerance: float,
+    most_cells: int,
+    mirror_axis: int | None = None,
+) -> TMesh:
+    """Halve the fewest elements that hold half of what lies beyond the tolerance.
+
+    The finest grid stays within `most_cells`; the mesh comes back as it is if nothing can be halved.
+    """
+    errors = (distances / tolerance).clip(0, 4) * (distances > tolerance)
+    cells: Ints = locate(mesh.bases, params)[0]
+    if 2 * mesh.levels.size > most_cells:
+        errors = errors * (mesh.levels.ravel()[cells] < mesh.levels.max())
+    sums = np.bincount(mesh.owners.ravel()[cells], errors, mesh.levels.size)
+    if not sums.any():
+        return mesh
+    order = np.argsort(-sums, kind="stable")
+    marked = np.zeros(len(sums), bool)
+    marked[order[: np.searchsorted(np.cumsum(sums[order]), REFINED_SHARE * sums.sum()) + 1]] = True
+    if mirror_axis is not None:
+        marked = marked[mesh.owners] | np.flip(marked[mesh.owners], mirror_axis)
+    return mesh.refined(marked)
+
+
+def coarseness(mesh: TMesh) -> Floats:
+    """For each control point of the finest net, the finest cells in the element that it lies in."""
+    cells = locate(mesh.bases, grid_params([basis.greville for basis in mesh.bases]))[0]
+    sizes: Floats = 2.0 ** (mesh.levels.max() - mesh.levels.ravel()[cells])
+    return sizes
+
+
+def as_tspline(mesh: TMesh, spline: Spline) -> Steps[TSpline]:
+    """The T-spline on `mesh` that equals a spline of its space, given on the finest net."""
+    system = System.from_design(mesh.matrix, spline.rows)
+    solution = yield from iterate(system, system.target / system.masses[:, None])
+    return TSpline(mesh, solution.control_points)

@@ -1,0 +1,111 @@
+"""From a caller's points and faces to a target, and from fitted splines back to a Fit."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats, Ints, spread
+from ..geometry.clean import clean, weld
+from ..geometry.cloud import stray_points
+from ..geometry.cluster import cluster
+from ..geometry.frame import Frame
+from ..geometry.mesh import Mesh
+from ..geometry.neighbours import nearest, tree_of
+from ..geometry.reconstruct import reconstruct
+from ..steps import Progress, Steps
+from .measure import measured_indices
+from .symmetry import frame_for
+from .target import Target
+
+LARGEST_MESH = 60_000  # vertices; a larger mesh is replaced by a stand-in
+STAND_IN_VERTICES = 30_000
+LARGEST_CLOUD = 150_000
+LEAST_TRUST = 1e-6  # a weight of zero still has to say where the surface goes
+
+
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    """`target.points` are the measured input points. `facts` are the report's fields so far."""
+
+    frame: Frame
+    target: Target
+    facts: dict[str, Any]
+    from_cloud: bool = False
+
+
+def _trust(weights: Floats | None, index: Ints, count: int) -> Floats:
+    """The mean weight of the points at each of `count` vertices; `index` is -1 for the others."""
+    if weights is None:
+        return np.ones(count)
+    kept = index >= 0
+    members = np.bincount(index[kept], minlength=count)
+    sums = np.bincount(index[kept], weights[kept] / weights.max(), count)
+    return np.where(members > 0, sums / np.maximum(members, 1), np.nan)
+
+
+def _target(mesh: Mesh, points: Floats, owner: Ints, trust: Floats) -> Target:
+    known = ~np.isnan(trust)
+    if not known.all():
+        trust = trust[known][tree_of(mesh.points[known]).query(mesh.points)[1]]
+    return Target(mesh, np.maximum(trust, LEAST_TRUST), points, owner)
+
+
+def _from_mesh(
+    points: Floats, faces: Ints, weights: Floats | None, signs: Floats | None
+) -> Steps[Prepared]:
+    used = np.bincount(faces.ravel(), minlength=len(points)) > 0
+    frame = frame_for(points if used.all() else points[used], signs)
+    local = frame.local(points)
+    yield None
+    if used.sum() <= LARGEST_MESH:
+        cleaned = clean(local, faces)
+        index, repairs = cleaned.index, cleaned.repairs
+    else:
+        repairs = {"unused vertices": int(len(used) - used.sum())}
+        if used.sum() > 0.75 * len(faces):  # a welded mesh has about half as many vertices as faces
+            same = np.arange(len(points))
+            same[used] = np.flatnonzero(used)[weld(local[used])]
+            repairs["welded vertices"] = int(np.count_nonzero(same != np.arange(len(same))))
+            faces = same[faces]
+        else:
+            same = None
+        stand_in, owner = yield from cluster(local, faces, STAND_IN_VERTICES)
+        owner = owner if same is None else owner[same]
+        cleaned = clean(stand_in.points, stand_in.faces)
+        index = cleaned.index[owner]
+        repairs |= {key: cleaned.repairs.get(key, 0) for key in ("crumbs", "flipped faces")}
+        repairs = {name: count for name, count in repairs.items() if count}
+    kept = np.flatnonzero(index >= 0)
+    measured = kept[measured_indices(len(kept))]
+    trust = _trust(weights, index, len(cleaned.mesh.points))
+    target = _target(cleaned.mesh, local[measured], index[measured], trust)
+    return Prepared(frame, target, {"repairs": repairs, "sampled": len(measured) < len(kept)})
+
+
+def _from_cloud(points: Floats, weights: Floats | None, signs: Floats | None) -> Steps[Prepared]:
+    chosen = spread(len(points), LARGEST_CLOUD)
+    rough = Frame.around(points[chosen])
+    stray = yield from stray_points(rough.local(points[chosen]))
+    facts = {
+        "rejected": round(float(stray.mean()) * len(points)),
+        "sampled": len(chosen) < len(points),
+    }
+    chosen = chosen[~stray]
+    frame = frame_for(points[chosen], signs)
+    local = frame.local(points[chosen])
+    yield Progress("Finding the surface", 0.3)
+    mesh = yield from reconstruct(local)
+    owner = yield from nearest(tree_of(mesh.points), local)
+    trust = _trust(None if weights is None else weights[chosen], owner, len(mesh.points))
+    return Prepared(frame, _target(mesh, local, owner, trust), facts, True)
+
+
+def prepare(
+    points: Floats, faces: Ints | None, weights: Floats | None, signs: Floats | None
+) -> Steps[Prepared]:
+    """Clean a mesh, or find the surface in a cloud. The caller's arrays are not changed."""
+    yield Progress("Cleaning", 0.0)
+    if faces is None or not len(faces):
+        return (yield from _from_cloud(points, weights, signs))
+    return (yield from _from_mesh(points, faces, weights, signs))

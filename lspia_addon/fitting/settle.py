@@ -1,0 +1,150 @@
+"""Rounds of LSPIA and foot-point correction that settle one patch onto its samples."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..arrays import TINY, Floats, dot, norm, unit
+from ..geometry.closest import foot_step
+from ..geometry.neighbours import Tree, nearest, tree_of
+from ..solver.system import System
+from ..splines.fairing import fairing_matrix, wrinkle_matrix
+from ..splines.spline import Spline, centres, grid_params, locate
+from ..steps import Progress, Steps
+from .fold_guard import patch_springs
+from .inputs import Settings
+from .least_squares import Pulls, noise_stiffness, tangent_system, tolerance_boost
+from .samples import Samples
+from .solving import Solver
+
+# How much a distance along the surface counts: it starts firm and ends nearly free.
+FIRST_SLIDING, LAST_SLIDING = 0.03, 0.003
+STEPS_A_ROUND = 15
+# Weights against one for a knot cell's data.
+BENDING = 1e-4
+WRINKLES = 4e-5
+ASKEW_WRINKLES = (
+    1e-2  # added where the patch faces another way than the scan: the net is too coarse
+)
+ASKEW_SLIDING = 0.3
+NOISY_SLIDING = 50  # times the noise stiffness: a net that glides freely finds pleats in the noise
+PROBE_WEIGHT = 0.12
+PROBES = 9  # a control point
+
+
+def _by_control_point(spline: Spline, params: Floats, values: Floats, weights: Floats) -> Floats:
+    """The weighted mean of the samples' values around each control point."""
+    cells = locate(spline.bases, params)[0]
+    first, second = (basis.matrix(centres(basis.spans)).T for basis in spline.bases)
+    total, mass = (
+        second @ (first @ np.bincount(cells, w, np.prod(spline.spans)).reshape(spline.spans)).T
+        for w in (values * weights, weights)
+    )
+    means: Floats = (total / (mass + 1e-9)).T.ravel()
+    return means
+
+
+@dataclass(eq=False)
+class PatchEnergy:
+    """Everything that pulls on one patch. `tree` holds the points of `scan`, which probes look for.
+
+    On a T-spline's finest net, `coarseness` is the area of each control point's element in cells.
+    """
+
+    settings: Settings
+    lengths: tuple[float, float]
+    scan: Samples
+    coarseness: Floats | float = 1.0
+    noise: float = 0.0
+    probe_weight: float = PROBE_WEIGHT
+    tree: Tree = field(default=None)
+
+    def __post_init__(self) -> None:
+        self.tree = self.tree or tree_of(self.scan.points)
+        self.density = max(round(np.sqrt(PROBES * np.mean(1 / self.coarseness))), 1)
+
+    def _probes(self, spline: Spline) -> Pulls:
+        """Pulls from the patch to the scan. Those the other way leave bulges and overhangs unseen."""
+        axes = [centres(self.density * spans) for spans in spline.spans]
+        places = spline.grid(axes).reshape(-1, 3)
+        areas = norm(np.cross(spline.grid(axes, (1, 0)), spline.grid(axes, (0, 1)))).ravel() + TINY
+        gaps, found = self.tree.query(places)
+        offsets, normals = self.scan.points[found] - places, self.scan.normals[found]
+        beyond = gaps > 2 * np.sqrt(areas.mean() / len(self.scan.points))
+        normals[beyond] = unit(offsets[beyond])
+        weights = (
+            self.probe_weight * np.prod(spline.spans) * areas / areas.sum() * self.scan.trust[found]
+        )
+        return Pulls(grid_params(axes), places + offsets, weights, normals, np.zeros(len(places)))
+
+    def system(
+        self, spline: Spline, samples: Samples, tangents: Floats, sliding: float
+    ) -> Steps[System]:
+        """The linear problem for one round. `tangents` are the spline's at the samples."""
+        outline, weights = samples.outline, samples.weights
+        normals = unit(np.cross(tangents[:, 0], tangents[:, 1]))
+        askew = 1 - dot(normals, samples.normals).clip(0, 1)
+        slides = max(sliding, min(NOISY_SLIDING * self.noise, 0.3)) + ASKEW_SLIDING * askew**2
+        slides[outline] += samples.held.all(axis=1)
+        # On the outline the distance is to a curve: a second normal, in the surface, measures it.
+        across = unit(
+            np.cross(normals[outline], (tangents[outline] * ~samples.held[..., None]).sum(axis=1))
+        )
+        pulls = [
+            Pulls(samples.params, samples.points, weights, normals, slides),
+            Pulls(
+                samples.params[outline],
+                samples.points[outline],
+                weights[outline],
+                across,
+                0 * across[:, 0],
+            ),
+            self._probes(spline),
+        ]
+        system = yield from tangent_system(spline.bases, Pulls.joined(pulls))
+        yield None
+        stiffness = self.settings.smoothing_or(max(WRINKLES, self.noise))
+        askew = _by_control_point(spline, samples.params, askew, weights)
+        fairing = wrinkle_matrix(
+            spline, (stiffness + ASKEW_WRINKLES * askew**2) * self.coarseness**2
+        )
+        fairing += self.settings.smoothing_or(BENDING) * fairing_matrix(
+            spline.bases, 2, self.lengths
+        )
+        system = system.faired(fairing)
+        yield None
+        guard = patch_springs(
+            spline, samples.params, samples.normals * weights[:, None], min(self.density, 2)
+        )
+        return system + guard if guard else system
+
+
+def settle(
+    spline: Spline, energy: PatchEnergy, solver: Solver, rounds: int
+) -> Steps[tuple[Spline, Samples]]:
+    """The patch after `rounds`, and the samples at their new parameters."""
+    samples, tolerance = energy.scan, energy.settings.tolerance
+    outline, measured = samples.outline, samples.points[: samples.measured]
+    cells = np.prod(spline.spans) * np.mean(1 / energy.coarseness)
+    # A scanner's errors are alike from point to point, so compare across a good part of a cell.
+    rank = int(np.clip(len(measured) / cells / 2, 2, 12))
+    neighbours = (yield from nearest(tree_of(measured), measured, rank))[:, -1]
+    side, boost = np.sqrt(np.prod(energy.lengths) / cells), np.ones(len(samples.points))
+    for index, sliding in enumerate(np.geomspace(FIRST_SLIDING, LAST_SLIDING, rounds)):
+        feet, tangents = spline.tangents(samples.params)
+        offsets, free = samples.points - feet, tangents.copy()
+        free[outline] *= ~samples.held[..., None]
+        step = foot_step(spline, samples.params, free, offsets)
+        samples = samples.at(spline.wrap(samples.params + step))
+        offsets -= np.einsum("md,mdk->mk", step, free)
+        error = float(np.sqrt(np.average(dot(offsets, offsets), weights=samples.weights)))
+        yield Progress("Fitting", index / rounds, error, (spline,))
+        if not tolerance:
+            energy.noise = noise_stiffness(
+                offsets[: len(measured)], neighbours, len(measured) / cells, side
+            )
+        elif index:
+            boost = tolerance_boost(boost, norm(offsets), tolerance)
+        system = yield from energy.system(spline, samples.weighted(boost), tangents, sliding)
+        spline = yield from solver.improve(spline, system, STEPS_A_ROUND)
+    return spline, samples

@@ -1,0 +1,42 @@
+"""Fixed places on a surface whose points and tangents are linear in its unknowns."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Floats, Sparse, norm, unit
+from ..geometry.cage import Cage
+
+
+@dataclass(frozen=True, eq=False)
+class Skin:
+    """Matrices for the places and their tangents, on the surface and along its sharp lines.
+
+    The surface tangents span each place's share of the area.
+    """
+
+    places: Sparse
+    du: Sparse
+    dv: Sparse
+    line_places: Sparse
+    line_tangents: Sparse
+
+    def normals_and_areas(self, rows: Floats) -> tuple[Floats, Floats]:
+        vectors = np.cross(self.du @ rows, self.dv @ rows)
+        return unit(vectors), norm(vectors)
+
+
+def limit_skin(cage: Cage) -> Skin:
+    """One place for each corner of each face, on the Catmull-Clark limit surface."""
+    once, first = cage.subdivided()
+    twice, second = once.subdivided()
+    limit = twice.limit() @ second @ first
+    middles = (len(once.points) + once.edge_of).reshape(-1, 4)
+    sharp = np.flatnonzero(once.sharp & (once.twins < np.arange(len(once.twins))))
+    return Skin(
+        limit[len(twice.points) - len(once.sizes) :],
+        limit[middles[:, 1]] - limit[middles[:, 3]],
+        limit[middles[:, 2]] - limit[middles[:, 0]],
+        limit[middles.ravel()[sharp]],
+        limit[once.heads[sharp]] - limit[once.tails[sharp]],
+    )

@@ -1,0 +1,216 @@
+"""`fit_surface`: look at the scan, choose a layout, and run it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from math import prod
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Floats
+from ..errors import FitError
+from ..parameterize.chart import disc_chart, tube_chart
+from ..steps import Progress, Steps, between, blocking
+from . import inputs
+from .given import given_steps
+from .inputs import Settings
+from .layout import LAYOUTS, choose_layout, holes_to_fill, is_deep
+from .network import CONTROL_POINTS_A_QUAD, FEWEST_QUADS_A_PART, MOST_QUADS, NetworkFit
+from .outcome import Outcome
+from .patch import PatchFit
+from .prepare import prepare
+from .result import Fit
+from .solving import Pins
+from .symmetry import mirror_signs
+from .target import Target
+
+# A deep shape gets one patch only if a trial on this net comes this close, as a share of the diagonal.
+TRIAL_NET, TRIAL_RMS = (28, 28), 7e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """The checked arguments, with places in the fit's frame."""
+
+    settings: Settings
+    control: tuple[int, ...] | None
+    quads: int | None
+    corners: Floats | None
+    signs: Floats | None
+    crease_angle: float | None
+    adaptive: bool
+    pins: Pins | None
+
+
+def _one_patch(target: Target, layout: str, request: Request) -> Steps[Outcome]:
+    yield Progress("Flattening", 0.0)
+    if layout == "tube":
+        chart = yield from tube_chart(target.mesh)
+    else:
+        chart = yield from disc_chart(target.mesh, request.corners, request.signs)
+    fit = PatchFit(target, chart, request.settings, request.signs, request.pins)
+    if request.adaptive and layout == "patch":
+        steps = fit.adaptive()
+    else:
+        steps = fit.fixed(request.control) if request.control else fit.growing()
+    outcome = yield from between(0.15, 1, steps)
+    return outcome.warned(
+        f"The scan has {target.mesh.genus} handles, which one patch cannot follow."
+        if target.mesh.genus
+        else None,
+        "One patch has no creases; use the network layout for them."
+        if request.crease_angle
+        else None,
+    )
+
+
+def _network(target: Target, request: Request) -> Steps[Outcome]:
+    if request.pins:
+        raise FitError("Pins apply to one patch, and this scan needs a network; remove the pins.")
+    quads, warning = request.quads, None
+    if request.control and not quads:
+        quads = int(
+            np.clip(prod(request.control) // CONTROL_POINTS_A_QUAD, FEWEST_QUADS_A_PART, MOST_QUADS)
+        )
+        warning = f"This scan needs a network, so the control count was taken as {quads:,} quads."
+    outcome = yield from NetworkFit(
+        target, request.settings, request.crease_angle, request.signs
+    ).run(quads)
+    return outcome.warned(
+        warning, "A network is always cubic." if request.settings.degree != 3 else None
+    )
+
+
+def _layout_steps(
+    target: Target, layout: str, keep_holes: bool, request: Request
+) -> Steps[Outcome]:
+    target = yield from target.filled(holes_to_fill(target.mesh, layout, keep_holes))
+    target = target.subdivided()
+    outcome = yield from (
+        _network(target, request) if layout == "network" else _one_patch(target, layout, request)
+    )
+    return outcome.warned(
+        f"Corners apply to one patch only, and this is a {layout}."
+        if request.corners is not None and layout != "patch"
+        else None,
+        f"T-splines apply to one patch only, and this is a {layout}."
+        if request.adaptive and layout != "patch"
+        else None,
+        f"A {layout} cannot keep holes; use the network layout for that."
+        if keep_holes and layout != "network"
+        else None,
+    )
+
+
+def _suits_one_patch(target: Target, request: Request) -> Steps[bool]:
+    trial = replace(request, settings=Settings(), control=TRIAL_NET, signs=None)
+    outcome = yield from _layout_steps(target, "patch", False, trial)
+    return bool(np.sqrt(np.mean(outcome.distances**2)) < TRIAL_RMS)
+
+
+def _check_quads(quads: Any) -> None:
+    if quads is not None and not (
+        isinstance(quads, Integral) and FEWEST_QUADS_A_PART <= int(quads) <= MOST_QUADS
+    ):
+        raise FitError(f"The quad count is {quads!r}; use {FEWEST_QUADS_A_PART} to {MOST_QUADS:,}.")
+
+
+def surface_steps(
+    points: ArrayLike,
+    faces: Any = None,
+    *,
+    control: int | Sequence[int] | None = None,
+    tolerance: float | None = None,
+    degree: int = 3,
+    smoothing: float | None = None,
+    method: str = "accelerated",
+    params: ArrayLike | None = None,
+    weights: ArrayLike | None = None,
+    symmetry: str | None = None,
+    layout: str = "auto",
+    quads: int | None = None,
+    corners: Sequence[int] | None = None,
+    holes: str = "bridge",
+    crease_angle: float | None = None,
+    adaptive: bool = False,
+    pins: Mapping[Any, ArrayLike] | None = None,
+) -> Steps[Fit]:
+    """Fit B-spline patches to a mesh, or to a point cloud if `faces` is None.
+
+    control         the net of one patch, such as (32, 32)
+    tolerance       refine until 99.5 % of the points lie within this distance
+    smoothing       a multiple of the automatic amount; 0 is none
+    params          (n, 2) in [0, 1]: fit at exactly these parameters
+    weights         (n,): how much each point counts
+    symmetry        "X", "Y" or "Z"
+    layout          "auto", "patch", "tube" or "network"
+    quads           the size of a network's cage
+    corners         the indices of four points near a patch's corners
+    holes           "bridge" or "keep"
+    crease_angle    a network keeps edges sharper than this many degrees
+    adaptive        a T-spline, refined only where the tolerance needs it
+    pins            {(i, j): position} of control points that stay; needs `control`
+    """
+    settings, signs = Settings(degree, smoothing, method, tolerance), mirror_signs(symmetry)
+    net = inputs.as_control(control, 2, degree)
+    _check_quads(quads)
+    angle = inputs.as_angle("crease angle", crease_angle)
+    inputs.check_adaptive(adaptive, control, degree)
+    inputs.as_choice("layout", layout, LAYOUTS)
+    keep_holes = inputs.as_choice("choice for holes", holes, ("bridge", "keep")) == "keep"
+    cloud = inputs.as_points(points, 3)
+    inputs.require_breadth(cloud)
+    shares = inputs.as_weights(weights, len(cloud))
+    if params is not None:
+        inputs.refuse_with_params(
+            symmetry=symmetry,
+            corners=corners,
+            quads=quads,
+            adaptive=adaptive or None,
+            pins=pins or None,
+        )
+        return (
+            yield from given_steps(
+                "surface", cloud, inputs.as_params(params, len(cloud), 2), shares, net, settings
+            )
+        )
+    triangles = None if faces is None else inputs.as_triangles(faces, cloud)
+    chosen = None if corners is None else inputs.as_indices("corners", [corners], 4, len(cloud))[0]
+
+    prepared = yield from between(0, 0.1, prepare(cloud, triangles, shares, signs))
+    frame = prepared.frame
+    if adaptive and not tolerance:
+        settings = replace(settings, tolerance=inputs.ADAPTIVE_TOLERANCE * frame.size)
+    places = None if chosen is None else frame.local(cloud[chosen])
+    request = Request(
+        settings.scaled(frame.size),
+        net,
+        quads,
+        places,
+        signs,
+        angle,
+        adaptive,
+        Pins.checked(pins, net, frame),
+    )
+    if layout == "auto":
+        one_net = net is not None or corners is not None or adaptive or degree != 3
+        layout = (
+            "network"
+            if (quads or angle) and not one_net
+            else choose_layout(prepared.target.mesh, one_net, keep_holes)
+        )
+        if layout == "patch" and not one_net and is_deep(prepared.target.mesh):
+            suits = yield from between(
+                0.1, 0.1, frame.world_steps(_suits_one_patch(prepared.target, request))
+            )
+            layout = "patch" if suits else "network"
+    steps = _layout_steps(prepared.target, layout, keep_holes, request)
+    outcome = yield from between(0.1, 1, frame.world_steps(steps))
+    return outcome.as_fit(
+        frame, cloud, settings.tolerance, kind="surface", layout=layout, **prepared.facts
+    )
+
+
+fit_surface = blocking(surface_steps)

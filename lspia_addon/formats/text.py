@@ -1,0 +1,60 @@
+"""Decoding text files and the numbers in them, in one place."""
+
+import codecs
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..errors import FitError
+
+MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def decode(raw: bytes) -> str:
+    """Text with Unix line ends. Only numbers matter here, so an unknown code page does no harm."""
+    head = raw[:400]
+    encoding = next((name for mark, name in MARKS if raw.startswith(mark)), "utf-8-sig")
+    if encoding == "utf-8-sig" and head.count(0) > len(head) // 3:
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    text = raw.decode(encoding, "replace").rstrip("\x1a\x00")
+    if "\x00" in text:
+        raise FitError("it holds binary data where text should be; check the file's ending.")
+    for old, new in (("\r\n", "\n"), ("\r", "\n"), ("\ufeff", ""), ("\u2212", "-"), ("\xa0", " ")):
+        text = text.replace(old, new)
+    return text
+
+
+def numbers(words: Sequence[str] | Sequence[Sequence[str]]) -> Floats:
+    try:
+        return np.array(words, float)
+    except ValueError as error:
+        word = str(error).partition(": ")[2][:40]
+        cause = f"{word} stands where a number should be" if word else "a line has too few numbers"
+        raise FitError(f"{cause}; export it again.") from None
+
+
+def whole(values: Floats) -> Ints:
+    """Counts or indices that were read as numbers of any type."""
+    if (
+        values.dtype.kind == "f"
+        and not ((np.abs(values) < 2**53) & (values == np.rint(values))).all()
+    ):
+        raise FitError("a count or a vertex index is not a whole number; export it again.")
+    return values.astype(np.int64)
+
+
+def count(word: str) -> int:
+    if not (word.isascii() and word.isdigit() and len(word) < 18):
+        raise FitError(f"{word[:40]!r} stands where a count should be; export it again.")
+    return int(word)
+
+
+def data_lines(text: str) -> list[list[str]]:
+    """The words of each line that has any, without comments."""
+    return [words for line in text.split("\n") if (words := line.partition("#")[0].split())]

@@ -1,0 +1,183 @@
+"""Polygon cages and their Catmull-Clark subdivision, as matrices on the cage's points."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from ..arrays import Floats, Ints, Mask, Sparse
+from .mesh import Mesh, edge_keys, twin_half_edges
+
+
+def picker(indices: Ints, count: int) -> Sparse:
+    """The matrix that picks these rows out of `count`."""
+    return sparse.csr_matrix(
+        (np.ones(len(indices)), indices, np.arange(len(indices) + 1)), (len(indices), count)
+    )
+
+
+def mixed(*terms: tuple[Floats | float, Sparse]) -> Sparse:
+    """The sum of matrices whose rows are each scaled."""
+    scaled = [sparse.diags(np.ones(matrix.shape[0]) * scale) @ matrix for scale, matrix in terms]
+    return sum(scaled[1:], scaled[0]).tocsr()
+
+
+@dataclass(frozen=True, eq=False)
+class Cage:
+    """Faces of `sizes` corners, listed in `tails`. A half-edge leaves each corner.
+
+    `creased` marks half-edges; borders are sharp in any case. With `keep_corners`, a border vertex
+    of one face stays where it is.
+    """
+
+    points: Floats
+    tails: Ints
+    sizes: Ints
+    creased: Mask
+    keep_corners: bool = True
+
+    @classmethod
+    def of_quads(cls, points: Floats, quads: Ints) -> "Cage":
+        return cls(points, quads.ravel(), np.full(len(quads), 4), np.zeros(quads.size, bool))
+
+    @property
+    def quads(self) -> Ints:
+        """(f, 4) vertex indices."""
+        return self.tails.reshape(len(self.sizes), 4)
+
+    @property
+    def creases(self) -> Ints:
+        """(e, 2) vertex indices of the creased edges."""
+        return np.column_stack([self.tails, self.heads])[self.creased & (self.tails < self.heads)]
+
+    @cached_property
+    def face_of(self) -> Ints:
+        return np.repeat(np.arange(len(self.sizes)), self.sizes)
+
+    @cached_property
+    def following(self) -> Ints:
+        following, ends = np.arange(len(self.tails)) + 1, np.cumsum(self.sizes)
+        following[ends - 1] = ends - self.sizes
+        return following
+
+    @cached_property
+    def previous(self) -> Ints:
+        return np.argsort(self.following)
+
+    @cached_property
+    def heads(self) -> Ints:
+        heads: Ints = self.tails[self.following]
+        return heads
+
+    @cached_property
+    def edge_of(self) -> Ints:
+        return np.unique(edge_keys(self.tails, self.heads, len(self.points)), return_inverse=True)[
+            1
+        ]
+
+    @cached_property
+    def twins(self) -> Ints:
+        return twin_half_edges(self.edge_of)
+
+    @cached_property
+    def sharp(self) -> Mask:
+        sharp: Mask = self.creased | (self.twins < 0)
+        return sharp
+
+    @cached_property
+    def face_counts(self) -> Ints:
+        return np.bincount(self.tails, minlength=len(self.points))
+
+    @cached_property
+    def sharp_neighbours(self) -> Sparse:
+        """(n, n): ones between the ends of each sharp edge."""
+        ends = self.tails[self.sharp], self.heads[self.sharp]
+        links = sparse.csr_matrix((np.ones(len(ends[0])), ends), (len(self.points),) * 2)
+        return (links + links.T).sign()
+
+    @cached_property
+    def kinds(self) -> tuple[Mask, Mask, Mask]:
+        """Which vertices are smooth, which lie on a sharp line, and which are corners."""
+        count = self.sharp_neighbours.getnnz(axis=1)
+        corner = (
+            (count > 2) | (self.face_counts == 0) | ((self.face_counts == 1) & self.keep_corners)
+        )
+        return (count < 2) & ~corner, (count == 2) & ~corner, corner
+
+    def pick(self, vertices: Ints) -> Sparse:
+        return picker(vertices, len(self.points))
+
+    def around(self, rows: Sparse) -> Sparse:
+        """For each vertex, the mean of the rows of the half-edges that leave it."""
+        return mixed((1 / np.maximum(self.face_counts, 1), self.pick(self.tails).T @ rows))
+
+    def by_kind(self, smooth: Sparse, along_line: float) -> Sparse:
+        """Vertex rows: as given where smooth, a blend with both neighbours on a sharp line."""
+        is_smooth, on_line, is_corner = self.kinds
+        own = sparse.identity(len(self.points), format="csr")
+        return mixed(
+            (is_smooth, smooth),
+            (on_line * along_line, self.sharp_neighbours),
+            (on_line * (1 - 2 * along_line) + is_corner, own),
+        )
+
+    def subdivided(self, smooth: bool = True) -> tuple["Cage", Sparse]:
+        """The quad cage one level finer and the matrix that gives its points.
+
+        The points are the old vertices, then one for each edge, then one for each face. Quad h
+        starts at the tail of half-edge h.
+        """
+        count, edge_count = len(self.points), self.edge_of.max() + 1
+        tails, heads = self.pick(self.tails), self.pick(self.heads)
+        faces = mixed((1 / self.sizes, picker(self.face_of, len(self.sizes)).T @ tails))
+        beside, bent = faces[self.face_of], ~self.sharp & smooth
+        halves = mixed((0.5 - bent / 4, tails + heads), (bent / 2, beside))
+        edges = mixed((1 / np.bincount(self.edge_of), picker(self.edge_of, edge_count).T @ halves))
+        vertices = own = sparse.identity(count, format="csr")
+        if smooth:
+            share = 1 / np.maximum(self.face_counts, 1)
+            vertices = self.by_kind(
+                mixed((share, self.around(beside + heads)), (1 - 2 * share, own)), 1 / 8
+            )
+        matrix = sparse.vstack([vertices, edges, faces], "csr")
+        middles = count + self.edge_of
+        quads = np.column_stack(
+            [self.tails, middles, count + edge_count + self.face_of, middles[self.previous]]
+        )
+        creased = np.zeros(quads.shape, bool)
+        creased[:, 0], creased[:, 3] = self.creased, self.creased[self.previous]
+        finer = Cage.of_quads(matrix @ self.points, quads)
+        return replace(finer, creased=creased.ravel(), keep_corners=self.keep_corners), matrix
+
+    def limit(self) -> Sparse:
+        """The matrix that takes a quad cage's points to their places on the limit surface."""
+        ring = self.around(4 * self.pick(self.heads) + self.pick(self.heads[self.following]))
+        own, valence = sparse.identity(len(self.points), format="csr"), self.face_counts
+        return self.by_kind(mixed((1 / (valence + 5), ring), (valence / (valence + 5), own)), 1 / 6)
+
+    def umbrella(self) -> Sparse:
+        """Each point's offset from the middle of its neighbours, along its sharp line if any."""
+        own = sparse.identity(len(self.points), format="csr")
+        return own - self.by_kind(self.around(self.pick(self.heads)), 1 / 2)
+
+    def triangles(self) -> Mesh:
+        """A quad cage as triangles: faces 2 f and 2 f + 1 are quad f."""
+        return Mesh(self.points, self.quads[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3))
+
+    def subset(self, faces: Mask) -> "Cage":
+        kept = faces[self.face_of]
+        used, tails = np.unique(self.tails[kept], return_inverse=True)
+        return Cage(
+            self.points[used], tails, self.sizes[faces], self.creased[kept], self.keep_corners
+        )
+
+
+def joined(cages: list[Cage]) -> Cage:
+    starts = np.cumsum([0, *(len(cage.points) for cage in cages)])
+    return Cage(
+        np.vstack([cage.points for cage in cages]),
+        np.concatenate([cage.tails + start for cage, start in zip(cages, starts, strict=False)]),
+        np.concatenate([cage.sizes for cage in cages]),
+        np.concatenate([cage.creased for cage in cages]),
+    )

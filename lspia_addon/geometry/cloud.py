@@ -1,0 +1,118 @@
+"""What a point cloud's neighbourhoods tell: its normals, and which points are strays."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import breadth_first_order, minimum_spanning_tree
+
+from ..arrays import TINY, Floats, Ints, Mask, chunks, dot, norm
+from ..steps import Steps
+from .clean import weld
+from .mesh import components
+from .neighbours import nearest, tree_of
+
+NEIGHBOURS = 16
+FEWEST_TO_JUDGE = 200  # among fewer points, none can be called a stray
+LONELY = 2.5  # a point whose neighbours are this much farther off than theirs are
+SPARSE, THICK = 3.0, 0.25  # a neighbourhood this much wider than usual, and this far from flat
+OFF_SURFACE_NOISE, OFF_SURFACE_RADIUS = 6.0, 0.5  # both must be exceeded
+CLUMP = 0.005  # a separate group with less than this share of the points is debris
+
+
+@dataclass(frozen=True, eq=False)
+class Neighbourhoods:
+    """For each point: its neighbours, their extent, and the plane through them.
+
+    `thickness` is their spread across the plane, and `heights` the point's own distance from it.
+    """
+
+    neighbours: Ints
+    radii: Floats
+    normals: Floats
+    thickness: Floats
+    heights: Floats
+
+
+def neighbourhoods(points: Floats, count: int = NEIGHBOURS) -> Steps[Neighbourhoods]:
+    count = min(count, len(points) - 1)
+    neighbours = (yield from nearest(tree_of(points), points, count + 1))[:, 1:]
+    normals, thickness, heights = (
+        np.empty_like(points),
+        np.empty(len(points)),
+        np.empty(len(points)),
+    )
+    for part in chunks(len(points), 2048):
+        yield None
+        around = points[neighbours[part]]
+        centres = around.mean(axis=1)
+        around -= centres[:, None]
+        variances, axes = np.linalg.eigh(around.transpose(0, 2, 1) @ around / count)
+        normals[part], thickness[part] = axes[..., 0], np.sqrt(variances[:, 0].clip(0))
+        heights[part] = np.abs(dot(points[part] - centres, axes[..., 0]))
+    return Neighbourhoods(
+        neighbours, norm(points[neighbours[:, -1]] - points), normals, thickness, heights
+    )
+
+
+def stray_points(points: Floats) -> Steps[Mask]:
+    """The points that lie on no surface with the others."""
+    # Scaled to the bulk of the points, so that one far stray cannot weld the rest together.
+    low, high = np.quantile(points, [0.02, 0.98], axis=0)
+    reach = 10 * norm(high - low)
+    same = weld(points.clip(low - reach, high + reach))
+    kept = np.flatnonzero(same == np.arange(len(points)))
+    if len(kept) < FEWEST_TO_JUDGE:
+        return np.zeros(len(points), bool)
+    for _ in range(2):  # strays hide each other
+        near = yield from neighbourhoods(points[kept])
+        theirs = np.median(near.radii[near.neighbours], axis=1)
+        stray = near.radii > LONELY * theirs
+        stray |= (near.radii > SPARSE * np.median(near.radii)) & (
+            near.thickness > THICK * near.radii / 2
+        )
+        noise = np.median(near.thickness[near.neighbours], axis=1)
+        stray |= near.heights > np.maximum(OFF_SURFACE_NOISE * noise, OFF_SURFACE_RADIUS * theirs)
+        own, other = np.repeat(np.arange(len(kept)), NEIGHBOURS), near.neighbours.ravel()
+        linked = ~stray[own] & ~stray[other]
+        groups = components(len(kept), own[linked], other[linked])
+        sizes = np.bincount(groups)
+        stray |= sizes[groups] < CLUMP * sizes.max()
+        if not stray.any() or (~stray).sum() < FEWEST_TO_JUDGE // 2:
+            break
+        kept = kept[~stray]
+    strays: Mask = ~np.isin(same, kept)
+    return strays
+
+
+def oriented_normals(points: Floats, near: Neighbourhoods) -> Floats:
+    """The normals turned to agree with their neighbours' (Hoppe's spanning tree), and outward."""
+    count, normals = len(points), near.normals.copy()
+    own, other = np.repeat(np.arange(count), near.neighbours.shape[1]), near.neighbours.ravel()
+    links = points[other] - points[own]
+    # A link along the normals may cross a thin wall, so it is the last resort.
+    across = (np.abs(dot(links, normals[own])) + np.abs(dot(links, normals[other]))) / (
+        norm(links) + TINY
+    )
+    doubt = 1.001 - np.abs(dot(normals[own], normals[other])) + across
+    tree = minimum_spanning_tree(sparse.csr_matrix((doubt, (own, other)), (count, count)))
+    groups, view = components(count, own, other), None
+    for group in np.argsort(-np.bincount(groups)):
+        order, parents = breadth_first_order(tree, np.argmax(groups == group), directed=False)
+        agrees, signs = (
+            (dot(normals[order[1:]], normals[parents[order[1:]]]) > 0).tolist(),
+            np.ones(count),
+        )
+        for child, parent, same in zip(
+            order[1:].tolist(), parents[order[1:]].tolist(), agrees, strict=True
+        ):
+            signs[child] = signs[parent] if same else -signs[parent]
+        normals *= signs[:, None]
+        facing = normals[order].mean(axis=0)
+        outward = dot(normals[order], points[order] - points[order].mean(axis=0)).sum()
+        # The open pieces of one range scan all face the scanner.
+        if (facing @ view if view is not None and norm(facing) > 0.5 else outward) < 0:
+            normals[order] *= -1
+        if view is None and norm(facing) > 0.3:
+            view = normals[order].mean(axis=0)
+    return normals

@@ -1,0 +1,95 @@
+"""Parameters of points in a spline solid, and how well its cells are shaped."""
+
+import numpy as np
+
+from ..arrays import TINY, Floats, chunks, dot, norm
+from ..splines.spline import Spline, centres, grid_params
+from ..steps import Steps
+from .closest import Finder
+from .neighbours import nearest, tree_of
+
+ROUNDS = 20
+SEEDS = 60_000
+JACOBIAN_GRID = 60
+SIDES = [(axis, end) for axis in range(3) for end in (0, 1)]
+
+
+def boundary(solid: Spline) -> list[Spline]:
+    """The six sides, in the order of SIDES, with the solid's other two parameters in order."""
+    return [solid.face(axis, end) for axis, end in SIDES]
+
+
+def outward(side: int) -> int:
+    """1 if Su x Sv of that side of a right-handed solid points outward, else -1."""
+    axis, end = SIDES[side]
+    return (2 * end - 1) * (1 - 2 * (axis % 2))
+
+
+def outward_boundary(solid: Spline) -> tuple[Spline, ...]:
+    return tuple(
+        face if outward(side) > 0 else Spline(face.bases[::-1], face.control_points.swapaxes(0, 1))
+        for side, face in enumerate(boundary(solid))
+    )
+
+
+def on_cube(sides: Floats, params: Floats) -> Floats:
+    """(m, 3) parameters of places that are given by side and by (m, 2) parameters there."""
+    cube = np.empty((len(sides), 3))
+    for side, (axis, end) in enumerate(SIDES):
+        cube[sides == side] = np.insert(params[sides == side], axis, end, axis=1)
+    return cube
+
+
+def _newton(solid: Spline, points: Floats, params: Floats) -> tuple[Floats, Floats]:
+    params, spans = params.copy(), np.array(solid.spans)
+    best, distances = params.copy(), np.full(len(points), np.inf)
+    active, pace = np.arange(len(points)), np.ones(len(points))
+    for _ in range(ROUNDS):
+        places, tangents = solid.tangents(params[active])
+        offsets = points[active] - places
+        closer = norm(offsets) < distances[active]
+        best[active[closer]], distances[active[closer]] = (
+            params[active[closer]],
+            norm(offsets[closer]),
+        )
+        pace[active[~closer]] /= 2
+        going = (distances[active] > 1e-10) & (pace[active] > 0.1)
+        active, tangents, offsets = active[going], tangents[going], offsets[going]
+        if not len(active):
+            break
+        metric = tangents @ tangents.transpose(0, 2, 1)
+        metric += (1e-10 * np.trace(metric, axis1=1, axis2=2) + 1e-100)[:, None, None] * np.eye(3)
+        step = np.linalg.solve(metric, tangents @ offsets[..., None])[..., 0]
+        step *= (pace[active] / np.maximum(norm(step * spans), 1))[:, None]
+        params[active] = (params[active] + step).clip(0, 1)
+    return best, distances
+
+
+def invert(
+    solid: Spline, points: Floats, guess: Floats | None = None
+) -> Steps[tuple[Floats, Floats]]:
+    """Each point's parameters, and its distance to the solid, which is zero inside it."""
+    density = (SEEDS / np.prod(solid.spans)) ** (1 / 3)
+    axes = [np.linspace(0, 1, max(round(spans * density), 2) + 1) for spans in solid.spans]
+    if guess is None:
+        guess = grid_params(axes)[
+            (yield from nearest(tree_of(solid.grid(axes).reshape(-1, 3)), points))
+        ]
+    params, distances = np.empty((len(points), 3)), np.empty(len(points))
+    for part in chunks(len(points), 1024):
+        yield None
+        params[part], distances[part] = _newton(solid, points[part], guess[part])
+    outside = np.flatnonzero(distances > 1e-9)
+    if len(outside):
+        feet = yield from Finder(boundary(solid)).find(points[outside])
+        closer = feet.distances < distances[outside]
+        params[outside[closer]] = on_cube(feet.pieces, feet.params)[closer]
+        distances[outside[closer]] = feet.distances[closer]
+    return params, distances
+
+
+def scaled_jacobians(solid: Spline, count: int = JACOBIAN_GRID) -> Floats:
+    """det J over the lengths of its columns, at the centres of a count^3 grid: 1 is a cuboid."""
+    du, dv, dw = (solid.grid([centres(count)] * 3, key) for key in np.eye(3, dtype=int).tolist())
+    scaled: Floats = dot(np.cross(du, dv), dw) / (norm(du) * norm(dv) * norm(dw) + TINY)
+    return scaled

@@ -1,0 +1,136 @@
+"""The paths that curves follow: from edge chains, or found among loose points."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import depth_first_order
+
+from ..arrays import TINY, Floats, Ints, dot, mean_by, norm, unit
+from ..geometry.mesh import components, edge_keys
+from ..geometry.neighbours import tree_of
+
+MOST_GUIDE_POINTS = 20_000
+CLOSING_GAP = 1.5  # ends closer than this many of the longest steps are joined
+SAME_PLACE = 1e-9  # of the diagonal
+
+
+@dataclass(frozen=True, eq=False)
+class Path:
+    """A polyline `guide`, whose last point repeats its first if it is `closed`.
+
+    The input points `members` lie along it, each at a share `positions` of its length.
+    """
+
+    guide: Floats
+    closed: bool
+    members: Ints
+    positions: Floats
+
+    @cached_property
+    def arc(self) -> Floats:
+        """Each guide point's share of the length."""
+        return arc_shares(self.guide)
+
+    @property
+    def length(self) -> float:
+        return float(norm(np.diff(self.guide, axis=0)).sum())
+
+    def at(self, positions: Floats) -> Floats:
+        positions = positions % 1 if self.closed else positions
+        return np.column_stack([np.interp(positions, self.arc, column) for column in self.guide.T])
+
+    def turns(self, positions: Floats, window: float) -> Floats:
+        """The angle between the chords that reach `window` before and after each position."""
+        before, here, after = (self.at(positions + shift) for shift in (-window, 0, window))
+        first, second = here - before, after - here
+        return np.arctan2(norm(np.cross(first, second)), dot(first, second))
+
+    def corners(self, angle: float) -> Floats:
+        """The positions at which the path turns by more than `angle`, at the scale of its steps."""
+        window = min(1.5 * float(np.median(np.diff(self.arc))), 0.01)
+        window = max(window, 0.002)
+        candidates = self.arc[:-1] if self.closed else self.arc[1:-1]
+        turns, found = self.turns(candidates, window), []
+        while len(turns) and turns.max() > angle:
+            found.append(candidates[turns.argmax()])
+            turns[np.abs((candidates - found[-1] + 0.5) % 1 - 0.5) <= window] = 0
+        return np.sort(found)
+
+    def starting_at(self, position: float) -> "Path":
+        """A closed path that starts at one of its guide points."""
+        ring = np.roll(self.guide[:-1], -int(np.abs(self.arc - position).argmin()), axis=0)
+        return Path(
+            np.vstack([ring, ring[:1]]), True, self.members, (self.positions - position) % 1
+        )
+
+
+def arc_shares(polyline: Floats) -> Floats:
+    arc = np.append(0, np.cumsum(norm(np.diff(polyline, axis=0))))
+    shares: Floats = arc / (arc[-1] + TINY)
+    return shares
+
+
+def looks_closed(polyline: Floats) -> bool:
+    """Whether the gap between the ends is one more step. Ends that meet head on, as at a wing's blunt edge, stay open."""
+    steps = np.diff(polyline, axis=0)
+    steps, gap = steps[norm(steps) > SAME_PLACE], float(norm(polyline[0] - polyline[-1]))
+    if len(steps) < 3:
+        return False
+    usual = np.quantile(norm(steps), 0.99, method="higher")
+    onward = dot(unit(steps[0]), unit(steps[-1])) > -0.8
+    return bool(
+        gap <= SAME_PLACE
+        or (gap < CLOSING_GAP * usual and gap < 0.35 * norm(steps).sum() and onward)
+    )
+
+
+def ordered_path(points: Floats, members: Ints, closed: bool) -> Path:
+    """The path through points that are in order. Repeated points are welcome."""
+    chain = points[np.append(members, members[0]) if closed else members]
+    fresh = np.append(True, norm(np.diff(chain, axis=0)) > SAME_PLACE)
+    index = np.cumsum(fresh) - 1
+    if index[-1] < MOST_GUIDE_POINTS:
+        guide = chain[fresh]
+        return Path(guide, closed, members, arc_shares(guide)[index[: len(members)]])
+    place = index * (MOST_GUIDE_POINTS / (index[-1] + 1))
+    guide = np.vstack([chain[0], mean_by(place.astype(int), chain, MOST_GUIDE_POINTS), chain[-1]])
+    knots = np.concatenate(
+        [[0], np.arange(MOST_GUIDE_POINTS) + 0.5, place[-1:].clip(MOST_GUIDE_POINTS - 0.49)]
+    )
+    return Path(guide, closed, members, np.interp(place[: len(members)], knots, arc_shares(guide)))
+
+
+def path_along(guide: Floats, closed: bool, points: Floats, members: Ints) -> Path:
+    """The path for loose points near a polyline."""
+    path = Path(np.vstack([guide, guide[:1]]) if closed else guide, closed, members, np.empty(0))
+    dense = np.linspace(0, 1, 20 * len(guide) + 1)
+    return Path(
+        path.guide, closed, members, dense[tree_of(path.at(dense)).query(points[members])[1]]
+    )
+
+
+def edge_paths(points: Floats, edges: Ints) -> list[Path]:
+    """One path for each chain or loop of edges. Chains end where three or more edges meet."""
+    edges = edges[edges[:, 0] != edges[:, 1]]
+    edges = edges[np.sort(np.unique(edge_keys(*edges.T, len(points)), return_index=True)[1])]
+    ends = edges.ravel().copy()
+    branching = np.flatnonzero(np.bincount(ends)[ends] > 2)
+    source = np.append(np.arange(len(points)), ends[branching])
+    ends[branching] = len(points) + np.arange(len(branching))
+    count, valence = len(source), np.bincount(ends, minlength=len(source))
+    chain = components(count, ends[::2], ends[1::2])
+    used = np.flatnonzero(valence)
+    used = used[np.argsort(valence[used], kind="stable")]  # so that a chain starts at an end
+    starts = used[np.unique(chain[used], return_index=True)[1]]
+    links = np.append(ends[::2], np.full(len(starts), count)), np.append(ends[1::2], starts)
+    graph = sparse.csr_matrix((np.ones(len(links[0])), links), (count + 1, count + 1))
+    order = depth_first_order(graph, count, directed=False, return_predecessors=False)[1:]
+    paths = []
+    for run in np.split(order, np.flatnonzero(np.diff(chain[order])) + 1):
+        members = source[run]
+        if len(run) and np.ptp(points[members], axis=0).max() > SAME_PLACE:
+            meets = norm(points[members[0]] - points[members[-1]]) <= SAME_PLACE
+            paths.append(ordered_path(points, members, bool(valence[run[0]] == 2 or meets)))
+    return paths

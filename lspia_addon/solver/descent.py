@@ -1,0 +1,49 @@
+"""Limited-memory BFGS, for the one energy that is not quadratic: a solid's cell shape."""
+
+from collections import deque
+from collections.abc import Callable
+
+import numpy as np
+
+from ..arrays import Floats
+from ..steps import Steps
+
+MEMORY = 8
+HALVINGS = 12
+
+
+def descend(
+    energy: Callable[[Floats], Steps[tuple[float, Floats]]],
+    start: Floats,
+    scales: Floats,
+    steps: int,
+) -> Steps[Floats]:
+    """A lower point of `energy`, which gives value and gradient. `scales` guess the inverse Hessian's diagonal."""
+
+    def inner(a: Floats, b: Floats) -> float:
+        return float(np.einsum("ij,ij->", a, b))
+
+    point, (value, gradient) = start, (yield from energy(start))
+    history: deque[tuple[Floats, Floats, float]] = deque(maxlen=MEMORY)
+    gain = 1.0
+    for _ in range(steps):
+        direction, shares = -gradient, []
+        for move, change, curvature in reversed(history):
+            shares.append(inner(move, direction) / curvature)
+            direction = direction - shares[-1] * change
+        direction = gain * scales * direction
+        for move, change, curvature in history:
+            direction += (shares.pop() - inner(change, direction) / curvature) * move
+        for _ in range(HALVINGS):
+            new_value, new_gradient = yield from energy(point + direction)
+            if new_value <= value + 1e-4 * inner(gradient, direction):
+                break
+            direction *= 0.35
+        else:
+            break
+        change = new_gradient - gradient
+        if (curvature := inner(direction, change)) > 0:
+            history.append((direction, change, curvature))
+            gain = curvature / inner(change, scales * change)
+        point, value, gradient = point + direction, new_value, new_gradient
+    return point
