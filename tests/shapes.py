@@ -1,8 +1,12 @@
 """Generated meshes for the tests. Each function returns points and triangles."""
 
+from itertools import permutations
+
 import numpy as np
-from scipy.spatial import ConvexHull
+from scipy.spatial import ConvexHull, cKDTree
 from scipy.spatial.transform import Rotation
+
+from lspia_addon.geometry.mesh import Mesh
 
 
 def grid_faces(rows, columns, wrap_rows=False, wrap_columns=False):
@@ -59,3 +63,53 @@ def disguised(points, faces, seed, scale=1.0):
     order = rng.permutation(len(points))
     moved = (Rotation.from_quat(rng.normal(size=4)).apply(points) + rng.normal(size=3) * 10) * scale
     return moved[order], rng.permutation(np.argsort(order)[faces])
+
+
+def box(cells=6, sides=(1, 1, 1)):
+    """The points, the boundary's faces and the tetrahedra of a box."""
+    points = np.mgrid[: cells + 1, : cells + 1, : cells + 1].reshape(3, -1).T / cells * sides
+    strides = np.array([(cells + 1) ** 2, cells + 1, 1])
+    first = np.mgrid[:cells, :cells, :cells].reshape(3, -1).T @ strides
+    paths = [np.append(0, np.cumsum(strides[list(order)])) for order in permutations(range(3))]
+    tets = (first[:, None, None] + paths).reshape(-1, 4)
+    faces = tets[:, [[0, 1, 2], [1, 2, 3]]].reshape(-1, 3)
+    flat = (np.ptp(points[faces], axis=1) == 0) & np.isin(points[faces[:, 0]] / sides, (0, 1))
+    faces = faces[flat.any(axis=1)]
+    inward = np.linalg.det(points[faces] - points.mean(axis=0)) < 0
+    return points, np.where(inward[:, None], faces[:, ::-1], faces), tets
+
+
+def blob(count=1500):
+    points, faces = sphere(count)
+    x, y, z = points.T
+    return points * (1 + 0.15 * np.cos(3 * x) * np.sin(3 * y + z))[:, None] * (1, 0.8, 1.5), faces
+
+
+def wave(count=200):
+    x = np.linspace(0, 4, count)
+    return np.column_stack([x, np.sin(2 * x), 0.2 * x**2])
+
+
+def chain(count, start=0, closed=False):
+    first = np.arange(count - (not closed))
+    return np.column_stack([first, (first + 1) % count]) + start
+
+
+def write_obj(path, points, faces=()):
+    lines = [f"v {x!r} {y!r} {z!r}" for x, y, z in np.asarray(points).tolist()]
+    lines += ["f " + " ".join(str(index + 1) for index in face) for face in faces]
+    path.write_text("\n".join(lines) + "\n")
+    return path
+
+
+def with_smooth_discs_cut(points, faces, count=3):
+    """The faces less discs a tenth of the diagonal across, at the smoothest places; the lost vertices."""
+    mesh, radius = Mesh(points, faces), 0.05 * np.linalg.norm(np.ptp(points, axis=0))
+    tree, options = cKDTree(points), np.random.default_rng(0).choice(len(points), 500)
+    roughness = [mesh.vertex_normals[near].std(axis=0).sum() for near in tree.query_ball_point(points[options], 1.3 * radius)]
+    avoid, kept = list(points[np.concatenate(mesh.loops)]), faces
+    for centre in points[options[np.argsort(roughness)]]:
+        if count and np.linalg.norm(np.array(avoid) - centre, axis=1).min() > 1.6 * radius:
+            avoid += list(points[tree.query_ball_point(centre, radius)])
+            kept, count = cut_disc(points, kept, centre, radius), count - 1
+    return kept, np.setdiff1d(faces, kept)

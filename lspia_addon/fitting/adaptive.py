@@ -10,7 +10,6 @@ from ..splines.tmesh import TMesh
 from ..splines.tspline import TSpline
 from ..steps import Steps
 
-
 REFINED_SHARE = 0.5
 
 

@@ -6,12 +6,14 @@ from functools import reduce
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Floats
+from ..arrays import Floats, Mask
 from ..geometry.box import Box
 from ..geometry.closest import Feet, Finder
-from ..geometry.inside import boundary, on_cube, scaled_jacobians
+from ..geometry.inside import boundary, invert, on_cube, scaled_jacobians
+from ..geometry.neighbours import tree_of
+from ..limits import MAX_LATTICE_POINTS
 from ..splines.basis import Basis
-from ..splines.lattice import MAX_POINTS, Lattice, displacement_matrix
+from ..splines.lattice import Lattice, displacement_matrix
 from ..splines.spline import Spline, grid_params
 from ..splines.tmesh import TMesh
 from ..steps import Steps, between
@@ -25,6 +27,8 @@ HAND_COUNT = 500  # control points with no settings: few enough to edit by hand
 MOST_FOR_TOLERANCE = 40_000
 UNTANGLE_SPANS = 2000  # a net of more cells is untangled at half its spans first
 MOST_POLISHES = 3
+LEASH = 0.08  # of the diagonal: no lattice point lies much farther outside the scan
+MOST_LEASHINGS = 4
 T_MESH_CELLS, MOST_FINEST_CELLS = 300, 200_000
 LEAST_THICKNESS = 0.05  # of an enclosing box's diagonal
 
@@ -33,7 +37,7 @@ def net_for(sides: Floats, count: int, degree: int) -> tuple[int, ...]:
     """About `count` control points, with more of them along the longer sides."""
     shares = (sides / sides.max()).clip(0.05) ** 0.8
     options = (np.outer(np.geomspace(1, 200, 400), shares).round().clip(1) + degree).clip(
-        max=MAX_POINTS
+        max=MAX_LATTICE_POINTS
     )
     return tuple(int(n) for n in options[np.abs(options.prod(axis=1) - count).argmin()])
 
@@ -77,7 +81,7 @@ def on_net(fit: BlockFit, control: tuple[int, ...]) -> Steps[Outcome]:
 def to_tolerance(fit: BlockFit, sides: Floats) -> Steps[Outcome]:
     degree, growth = (
         fit.settings.degree,
-        Growth(fit.settings.tolerance, MOST_FOR_TOLERANCE, least_factor=1.5),
+        Growth(fit.settings, MOST_FOR_TOLERANCE, least_factor=1.5),
     )
     best = outcome = yield from between(0, 0.25, on_net(fit, net_for(sides, HAND_COUNT, degree)))
     count, done = growth.next_count(HAND_COUNT, outcome.distances), 0.25
@@ -129,13 +133,35 @@ def adaptive(fit: BlockFit, sides: Floats, tolerance: float) -> Steps[Outcome]:
     )
 
 
+def _leashed(lattice: Lattice, scan: Floats, leash: float) -> Steps[tuple[Lattice, Mask]]:
+    """The lattice with its spikes drawn in to `leash` from the scan, and which points those were."""
+    points = lattice.points.reshape(-1, 3).copy()
+    distances, found = tree_of(scan).query(points)
+    spikes = distances > leash
+    spikes[spikes] = (yield from invert(lattice.as_spline(), points[spikes]))[1] > 1e-6
+    anchors = scan[found[spikes]]
+    points[spikes] = anchors + (points[spikes] - anchors) * (leash / distances[spikes, None])
+    return replace(lattice, points=points.reshape(lattice.points.shape)), spikes
+
+
 def fitted_lattice(fit: BlockFit, solid: Spline) -> Steps[Lattice]:
     """The lattice for a solid, fitted to the scan again in Blender's own basis."""
-    lattice = Lattice.like(solid)
-    subspace = reduce(
+    lattice, held = Lattice.like(solid), np.zeros(solid.size, bool)
+    everything = reduce(
         lambda a, b: sparse.kron(a, b, "csr"), map(displacement_matrix, lattice.shape)
     )
-    settled = yield from between(0, 0.7, fit.settled(lattice.as_spline(), LATTICE, subspace))
-    if scaled_jacobians(solid).min() > 0:
-        settled = yield from between(0.7, 1, _polished(fit, settled, subspace))
-    return lattice.nearest_to(settled)
+    lattice, spikes = yield from _leashed(lattice, fit.target.mesh.points, LEASH)
+    for attempt in range(MOST_LEASHINGS):
+        held |= spikes
+        start, end = 1 - 0.4**attempt, 1 - 0.4 ** (attempt + 1)
+        settled = yield from between(
+            start, end, fit.settled(lattice.as_spline(), LATTICE, everything[:, ~held])
+        )
+        if scaled_jacobians(solid).min() > 0:
+            settled = yield from between(end, end, _polished(fit, settled, everything[:, ~held]))
+        lattice, spikes = yield from _leashed(
+            lattice.nearest_to(settled), fit.target.mesh.points, 1.1 * LEASH
+        )
+        if not spikes.any():
+            break
+    return lattice

@@ -76,6 +76,7 @@ def curve_steps(
     *,
     control: int | Sequence[int] | None = None,
     tolerance: float | None = None,
+    detail: float = 1.0,
     degree: int = 3,
     smoothing: float | None = None,
     method: str = "accelerated",
@@ -90,6 +91,7 @@ def curve_steps(
 
     control         the number of control points of each curve
     tolerance       use about the fewest with which 99.5 % of the points lie within this distance
+    detail          with neither of those: a multiple of the automatic fineness
     smoothing       a multiple of the automatic amount; 0 is none
     params          (n,) in [0, 1]: fit at exactly these parameters
     weights         (n,): how much each point counts
@@ -98,7 +100,7 @@ def curve_steps(
     corner_angle    keep turns of more than this many degrees sharp
     pins            {index: position} of control points that stay; needs `control` and one curve
     """
-    settings, signs = Settings(degree, smoothing, method, tolerance), mirror_signs(symmetry)
+    settings, signs = Settings(degree, smoothing, method, tolerance, detail), mirror_signs(symmetry)
     net, angle = (
         inputs.as_control(control, 1, degree),
         inputs.as_angle("corner angle", corner_angle),

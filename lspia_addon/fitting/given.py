@@ -3,8 +3,6 @@
 from functools import partial
 from math import prod
 
-import numpy as np
-
 from ..arrays import Floats, spread
 from ..geometry.closest import Finder
 from ..geometry.frame import Frame
@@ -81,7 +79,7 @@ def _local_steps(
 ) -> Steps[Outcome]:
     dimension, measured = params.shape[1], measured_indices(len(points))
     most = MOST_FOR_TOLERANCE if settings.tolerance else min(len(points) // 3, MOST_AUTOMATIC)
-    growth = Growth(settings.tolerance, min(most, 4 * len(points)))
+    growth = Growth(settings, min(most, 4 * len(points)))
     count: int | None = min(6**dimension, len(points))
     while count:
         shape = control or _uniform(count, dimension, settings.degree)

@@ -101,7 +101,7 @@ def _growing(
     pixels: Floats, known: Mask, settings: Settings, solver: Solver
 ) -> Steps[tuple[Spline, str | None]]:
     growth, done = (
-        Growth(settings.tolerance, min(known.size, MOST_FINEST_CELLS), least_factor=1.2),
+        Growth(settings, min(known.size, MOST_FINEST_CELLS), least_factor=1.2),
         0.1,
     )
     count: int | None = min(64, known.size)

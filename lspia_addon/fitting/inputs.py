@@ -18,18 +18,20 @@ from ..splines.basis import Basis
 
 COINCIDENT = 1e-14  # of the distance from the origin: a smaller extent is rounding
 COLLINEAR = 1e-6  # of the length: a smaller breadth is the rounding of single precision
+MOST_DETAIL = 4
 ADAPTIVE_TOLERANCE = 1e-3  # of the diagonal, for a T-spline that is given none
 LARGEST = 1e100  # squares of coordinates and their sums must not overflow
 
 
 @dataclass(frozen=True)
 class Settings:
-    """What every fit takes. `smoothing` is a multiple of the automatic amount."""
+    """What every fit takes. `smoothing` and `detail` are multiples of the automatic amounts."""
 
     degree: int = 3
     smoothing: float | None = None
     method: str = "accelerated"
     tolerance: float | None = None
+    detail: float = 1.0
 
     def scaled(self, size: float) -> "Settings":
         """The settings in a frame where a distance of `size` is one."""
@@ -41,6 +43,10 @@ class Settings:
 
     def __post_init__(self) -> None:
         check_method(self.method)
+        if not (_is_finite(self.detail) and 1 / MOST_DETAIL <= self.detail <= MOST_DETAIL):
+            raise FitError(
+                f"The detail is {self.detail!r}; use {1 / MOST_DETAIL} to {MOST_DETAIL}."
+            )
         if not isinstance(self.degree, Integral) or not 1 <= self.degree <= MAX_DEGREE:
             raise FitError(
                 f"The degree is {self.degree!r}; use a whole number from 1 to {MAX_DEGREE}."

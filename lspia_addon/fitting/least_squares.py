@@ -1,20 +1,17 @@
 """Least-squares systems for a spline at given parameters."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
 from math import prod
 
 import numpy as np
 from scipy import sparse
 
-from ..arrays import TINY, Floats, Ints, Sparse, dot, spread
-from ..solver.iterations import iterate
+from ..arrays import TINY, Floats, Ints, Sparse, dot
 from ..solver.system import System, absolute_row_sums
 from ..splines.basis import Basis
 from ..splines.design import design_matrix
 from ..splines.gram import gram_matrices
-from ..splines.fairing import fairing_matrix
-from ..splines.spline import Spline
 from ..steps import Steps
 
 USUAL_BEND = 0.35  # radians from one span to the next

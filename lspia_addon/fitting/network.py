@@ -215,9 +215,12 @@ class NetworkFit:
                 fewest = FEWEST_DEFAULT_QUADS + DEFAULT_QUADS_A_PART * np.sum(
                     areas > 0.01 * areas.max()
                 )
-                usual = int(min(max(len(self.target.points) // 2, fewest), DEFAULT_QUADS))
+                usual = int(
+                    min(max(len(self.target.points) // 2, fewest), DEFAULT_QUADS)
+                    * self.settings.detail**2
+                )
                 return (yield from self._fit(quads or usual, remesher))
-            growth = Growth(tolerance, MOST_TOLERANCE_QUADS, "quads", least_factor=1.3)
+            growth = Growth(self.settings, MOST_TOLERANCE_QUADS, "quads", least_factor=1.3)
             count: int | None = FIRST_TOLERANCE_QUADS
             done, iterations = 0.0, 0
             while count:

@@ -51,6 +51,8 @@ class Outcome:
             frame.world(self.lattice.origin),
             self.lattice.edges * frame.size,
         )
+        if cage:
+            facts["quads"] = len(cage.sizes)
         if tspline:
             facts |= {"control_points": tspline.mesh.count, "control": None}
         facts |= {"points": len(points), "diagonal": frame.size, "iterations": self.iterations}

@@ -134,8 +134,11 @@ class PatchFit:
     def growing(self) -> Steps[Outcome]:
         """Finer and finer uniform nets, until the tolerance is met or the fit looks right."""
         tolerance, degree = self.settings.tolerance, self.settings.degree
-        most = int(np.clip(len(self.target.points) // 2, 4 * FIRST_COUNT, MOST_AUTOMATIC))
-        growth = Growth(tolerance, MOST_FOR_TOLERANCE if tolerance else most)
+        most = int(
+            np.clip(len(self.target.points) // 2, 4 * FIRST_COUNT, MOST_AUTOMATIC)
+            * self.settings.detail**2
+        )
+        growth = Growth(self.settings, MOST_FOR_TOLERANCE if tolerance else most)
         spline = yield from self.start(
             net_for(
                 self.chart,

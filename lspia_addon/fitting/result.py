@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -48,6 +48,7 @@ class Report:
     rejected: int = 0
     repairs: dict[str, int] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
+    quads: int | None = None  # of a network's cage
     # Solids only.
     empty_control_points: int | None = None
     min_scaled_jacobian: float | None = None
@@ -101,6 +102,24 @@ class Fit:
         if len(self.splines) != 1:
             raise FitError(f"This fit has {len(self.splines)} pieces; use fit.splines.")
         return self.splines[0]
+
+    def moved(self, matrix: Floats) -> Fit:
+        """The same fit after a rigid motion, given as a 4x4 matrix."""
+
+        def move(shape: Any, name: str, **more: Any) -> Any:
+            return replace(
+                shape, **{name: getattr(shape, name) @ matrix[:3, :3].T + matrix[:3, 3]}, **more
+            )
+
+        lattice = self.lattice
+        return replace(
+            self,
+            splines=tuple(move(spline, "control_points") for spline in self.splines),
+            cage=self.cage and move(self.cage, "points"),
+            tspline=self.tspline and move(self.tspline, "control_points"),
+            lattice=lattice
+            and move(move(lattice, "points"), "origin", edges=lattice.edges @ matrix[:3, :3].T),
+        )
 
     @cached_property
     def _located(self) -> tuple[Ints, Floats]:

@@ -19,9 +19,10 @@ from ..geometry.mesh import Mesh
 from ..geometry.neighbours import tree_of
 from ..geometry.remesh import flip_to_delaunay
 from ..geometry.tets import holds_tets, tet_faces, tets_of
+from ..limits import MAX_LATTICE_POINTS
 from ..parameterize.cube import automatic_chart, marked_chart
 from ..splines.design import design_matrix
-from ..splines.lattice import MAX_POINTS, Lattice
+from ..splines.lattice import Lattice
 from ..splines.spline import Spline
 from ..steps import Progress, Steps, between, blocking, drain
 from . import block_plans as plans
@@ -33,7 +34,7 @@ from .measure import measured_indices
 from .outcome import Outcome
 from .prepare import prepare
 from .result import Fit, on_one_piece
-from .symmetry import frame_for, mirror_signs
+from .symmetry import mirror_signs
 from .target import Target
 
 PROXY_VERTICES = 4000
@@ -84,7 +85,7 @@ def _ball_steps(
         box = Box.along(axes * np.array([[np.linalg.det(axes)], [1], [1]]), proxy.points)
     net = control or plans.net_for(
         box.sides,
-        plans.HAND_COUNT if not settings.tolerance else 8 * plans.HAND_COUNT,
+        round(plans.HAND_COUNT * (8 if settings.tolerance else settings.detail**3)),
         settings.degree,
     )
     spans = np.array(net, float) - min(settings.degree, 2) + 1
@@ -107,7 +108,7 @@ def _ball_steps(
             else plans.on_net(fit, net)
         )
     outcome = yield from between(0.1, 0.75, steps)
-    if not adaptive and max(outcome.splines[0].shape) <= MAX_POINTS:
+    if not adaptive and max(outcome.splines[0].shape) <= MAX_LATTICE_POINTS:
         outcome = replace(
             outcome,
             lattice=(yield from between(0.75, 1, plans.fitted_lattice(fit, outcome.splines[0]))),
@@ -119,7 +120,7 @@ def _box_steps(
     points: Floats, measured: Floats, control: tuple[int, ...] | None, degree: int, why: str
 ) -> Steps[Outcome]:
     solid = plans.enclosing_solid(smallest_box(points), control, degree)
-    lattice = Lattice.like(solid) if max(solid.shape) <= MAX_POINTS else None
+    lattice = Lattice.like(solid) if max(solid.shape) <= MAX_LATTICE_POINTS else None
     outcome = Outcome(
         (solid,), (yield from plans.feet_on(solid, measured)).distances, lattice=lattice
     )
@@ -188,6 +189,7 @@ def solid_steps(
     faces: Any = None,
     control: int | Sequence[int] | None = None,
     tolerance: float | None = None,
+    detail: float = 1.0,
     degree: int = 3,
     smoothing: float | None = None,
     method: str = "accelerated",
@@ -201,6 +203,7 @@ def solid_steps(
 
     control         the net, such as (30, 21, 33)
     tolerance       refine until 99.5 % of the boundary's points lie within this distance
+    detail          with neither of those: a multiple of the automatic fineness
     smoothing       a multiple of the automatic amount; 0 is none
     params          (n, 3) in [0, 1]: fit at exactly these parameters
     weights         (n,): how much each point counts
@@ -208,7 +211,7 @@ def solid_steps(
     sides           a label for each face, which marks the six sides
     adaptive        a T-spline, refined only where the tolerance needs it
     """
-    settings, signs = Settings(degree, smoothing, method, tolerance), mirror_signs(symmetry)
+    settings, signs = Settings(degree, smoothing, method, tolerance, detail), mirror_signs(symmetry)
     net = inputs.as_control(control, 3, degree)
     inputs.check_adaptive(adaptive, control, degree)
     cloud = inputs.as_points(points, 3)
@@ -217,7 +220,7 @@ def solid_steps(
         inputs.refuse_with_params(symmetry=symmetry, sides=sides, adaptive=adaptive or None)
         at = inputs.as_params(params, len(cloud), 3)
         fit = yield from given_steps("solid", cloud, at, shares, net, settings)
-        lattice = Lattice.like(fit.spline) if max(fit.spline.shape) <= MAX_POINTS else None
+        lattice = Lattice.like(fit.spline) if max(fit.spline.shape) <= MAX_LATTICE_POINTS else None
         return replace(
             fit,
             lattice=lattice,
@@ -267,7 +270,7 @@ def solid_steps(
         }
     if facts["inverted"]:
         outcome = outcome.warned(
-            f"{facts['inverted']:.2%} of the solid is inverted; try more control points, or mark the six sides."
+            f"{100 * facts['inverted']:.2g} % of the solid is inverted; try more control points, or mark the six sides."
         )
     locate = partial(_inverse, solid, frame, cloud.copy())
     return outcome.as_fit(

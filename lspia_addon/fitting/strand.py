@@ -180,7 +180,7 @@ class Strand:
             if tolerance
             else min(size // 2 + FIRST_COUNT, MOST_AUTOMATIC)
         )
-        growth = Growth(tolerance, max(most, self.fewest), least_factor=1.3)
+        growth = Growth(self.settings, max(most, self.fewest), least_factor=1.3)
         count: int | None = max(self.fewest, 0 if tolerance else min(FIRST_COUNT, size))
         failing = self.fewest - 1
         while count:

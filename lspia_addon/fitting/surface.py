@@ -31,7 +31,7 @@ TRIAL_NET, TRIAL_RMS = (28, 28), 7e-4
 
 
 @dataclass(frozen=True, eq=False)
-class Request:
+class SurfaceOptions:
     """The checked arguments, with places in the fit's frame."""
 
     settings: Settings
@@ -44,59 +44,59 @@ class Request:
     pins: Pins | None
 
 
-def _one_patch(target: Target, layout: str, request: Request) -> Steps[Outcome]:
+def _one_patch(target: Target, layout: str, options: SurfaceOptions) -> Steps[Outcome]:
     yield Progress("Flattening", 0.0)
     if layout == "tube":
         chart = yield from tube_chart(target.mesh)
     else:
-        chart = yield from disc_chart(target.mesh, request.corners, request.signs)
-    fit = PatchFit(target, chart, request.settings, request.signs, request.pins)
-    if request.adaptive and layout == "patch":
+        chart = yield from disc_chart(target.mesh, options.corners, options.signs)
+    fit = PatchFit(target, chart, options.settings, options.signs, options.pins)
+    if options.adaptive and layout == "patch":
         steps = fit.adaptive()
     else:
-        steps = fit.fixed(request.control) if request.control else fit.growing()
+        steps = fit.fixed(options.control) if options.control else fit.growing()
     outcome = yield from between(0.15, 1, steps)
     return outcome.warned(
         f"The scan has {target.mesh.genus} handles, which one patch cannot follow."
         if target.mesh.genus
         else None,
         "One patch has no creases; use the network layout for them."
-        if request.crease_angle
+        if options.crease_angle
         else None,
     )
 
 
-def _network(target: Target, request: Request) -> Steps[Outcome]:
-    if request.pins:
+def _network(target: Target, options: SurfaceOptions) -> Steps[Outcome]:
+    if options.pins:
         raise FitError("Pins apply to one patch, and this scan needs a network; remove the pins.")
-    quads, warning = request.quads, None
-    if request.control and not quads:
+    quads, warning = options.quads, None
+    if options.control and not quads:
         quads = int(
-            np.clip(prod(request.control) // CONTROL_POINTS_A_QUAD, FEWEST_QUADS_A_PART, MOST_QUADS)
+            np.clip(prod(options.control) // CONTROL_POINTS_A_QUAD, FEWEST_QUADS_A_PART, MOST_QUADS)
         )
         warning = f"This scan needs a network, so the control count was taken as {quads:,} quads."
     outcome = yield from NetworkFit(
-        target, request.settings, request.crease_angle, request.signs
+        target, options.settings, options.crease_angle, options.signs
     ).run(quads)
     return outcome.warned(
-        warning, "A network is always cubic." if request.settings.degree != 3 else None
+        warning, "A network is always cubic." if options.settings.degree != 3 else None
     )
 
 
 def _layout_steps(
-    target: Target, layout: str, keep_holes: bool, request: Request
+    target: Target, layout: str, keep_holes: bool, options: SurfaceOptions
 ) -> Steps[Outcome]:
     target = yield from target.filled(holes_to_fill(target.mesh, layout, keep_holes))
     target = target.subdivided()
     outcome = yield from (
-        _network(target, request) if layout == "network" else _one_patch(target, layout, request)
+        _network(target, options) if layout == "network" else _one_patch(target, layout, options)
     )
     return outcome.warned(
         f"Corners apply to one patch only, and this is a {layout}."
-        if request.corners is not None and layout != "patch"
+        if options.corners is not None and layout != "patch"
         else None,
         f"T-splines apply to one patch only, and this is a {layout}."
-        if request.adaptive and layout != "patch"
+        if options.adaptive and layout != "patch"
         else None,
         f"A {layout} cannot keep holes; use the network layout for that."
         if keep_holes and layout != "network"
@@ -104,8 +104,8 @@ def _layout_steps(
     )
 
 
-def _suits_one_patch(target: Target, request: Request) -> Steps[bool]:
-    trial = replace(request, settings=Settings(), control=TRIAL_NET, signs=None)
+def _suits_one_patch(target: Target, options: SurfaceOptions) -> Steps[bool]:
+    trial = replace(options, settings=Settings(), control=TRIAL_NET, signs=None)
     outcome = yield from _layout_steps(target, "patch", False, trial)
     return bool(np.sqrt(np.mean(outcome.distances**2)) < TRIAL_RMS)
 
@@ -123,6 +123,7 @@ def surface_steps(
     *,
     control: int | Sequence[int] | None = None,
     tolerance: float | None = None,
+    detail: float = 1.0,
     degree: int = 3,
     smoothing: float | None = None,
     method: str = "accelerated",
@@ -141,6 +142,7 @@ def surface_steps(
 
     control         the net of one patch, such as (32, 32)
     tolerance       refine until 99.5 % of the points lie within this distance
+    detail          with neither of those: a multiple of the automatic fineness
     smoothing       a multiple of the automatic amount; 0 is none
     params          (n, 2) in [0, 1]: fit at exactly these parameters
     weights         (n,): how much each point counts
@@ -153,7 +155,7 @@ def surface_steps(
     adaptive        a T-spline, refined only where the tolerance needs it
     pins            {(i, j): position} of control points that stay; needs `control`
     """
-    settings, signs = Settings(degree, smoothing, method, tolerance), mirror_signs(symmetry)
+    settings, signs = Settings(degree, smoothing, method, tolerance, detail), mirror_signs(symmetry)
     net = inputs.as_control(control, 2, degree)
     _check_quads(quads)
     angle = inputs.as_angle("crease angle", crease_angle)
@@ -184,7 +186,7 @@ def surface_steps(
     if adaptive and not tolerance:
         settings = replace(settings, tolerance=inputs.ADAPTIVE_TOLERANCE * frame.size)
     places = None if chosen is None else frame.local(cloud[chosen])
-    request = Request(
+    options = SurfaceOptions(
         settings.scaled(frame.size),
         net,
         quads,
@@ -203,10 +205,10 @@ def surface_steps(
         )
         if layout == "patch" and not one_net and is_deep(prepared.target.mesh):
             suits = yield from between(
-                0.1, 0.1, frame.world_steps(_suits_one_patch(prepared.target, request))
+                0.1, 0.1, frame.world_steps(_suits_one_patch(prepared.target, options))
             )
             layout = "patch" if suits else "network"
-    steps = _layout_steps(prepared.target, layout, keep_holes, request)
+    steps = _layout_steps(prepared.target, layout, keep_holes, options)
     outcome = yield from between(0.1, 1, frame.world_steps(steps))
     return outcome.as_fit(
         frame, cloud, settings.tolerance, kind="surface", layout=layout, **prepared.facts

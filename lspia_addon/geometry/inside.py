@@ -8,7 +8,7 @@ from ..steps import Steps
 from .closest import Finder
 from .neighbours import nearest, tree_of
 
-ROUNDS = 20
+ROUNDS, ROUGH_ROUNDS = 20, 4
 SEEDS = 60_000
 JACOBIAN_GRID = 60
 SIDES = [(axis, end) for axis in range(3) for end in (0, 1)]
@@ -40,11 +40,11 @@ def on_cube(sides: Floats, params: Floats) -> Floats:
     return cube
 
 
-def _newton(solid: Spline, points: Floats, params: Floats) -> tuple[Floats, Floats]:
+def _newton(solid: Spline, points: Floats, params: Floats, rounds: int) -> tuple[Floats, Floats]:
     params, spans = params.copy(), np.array(solid.spans)
     best, distances = params.copy(), np.full(len(points), np.inf)
     active, pace = np.arange(len(points)), np.ones(len(points))
-    for _ in range(ROUNDS):
+    for _ in range(rounds):
         places, tangents = solid.tangents(params[active])
         offsets = points[active] - places
         closer = norm(offsets) < distances[active]
@@ -66,9 +66,12 @@ def _newton(solid: Spline, points: Floats, params: Floats) -> tuple[Floats, Floa
 
 
 def invert(
-    solid: Spline, points: Floats, guess: Floats | None = None
+    solid: Spline, points: Floats, guess: Floats | None = None, rough: bool = False
 ) -> Steps[tuple[Floats, Floats]]:
-    """Each point's parameters, and its distance to the solid, which is zero inside it."""
+    """Each point's parameters, and its distance to the solid, which is zero inside it.
+
+    With `rough`, a point outside gets parameters near its foot, several times faster.
+    """
     density = (SEEDS / np.prod(solid.spans)) ** (1 / 3)
     axes = [np.linspace(0, 1, max(round(spans * density), 2) + 1) for spans in solid.spans]
     if guess is None:
@@ -78,9 +81,11 @@ def invert(
     params, distances = np.empty((len(points), 3)), np.empty(len(points))
     for part in chunks(len(points), 1024):
         yield None
-        params[part], distances[part] = _newton(solid, points[part], guess[part])
+        params[part], distances[part] = _newton(
+            solid, points[part], guess[part], ROUGH_ROUNDS if rough else ROUNDS
+        )
     outside = np.flatnonzero(distances > 1e-9)
-    if len(outside):
+    if len(outside) and not rough:
         feet = yield from Finder(boundary(solid)).find(points[outside])
         closer = feet.distances < distances[outside]
         params[outside[closer]] = on_cube(feet.pieces, feet.params)[closer]

@@ -12,21 +12,13 @@ from pathlib import Path
 
 import numpy as np
 
+from ..child import POLL_SECONDS, blender_binary, start_hidden
 from ..steps import Steps
 from .cage import Cage
 from .mesh import Mesh
 
 SCRIPT = Path(__file__).parents[1] / "blender" / "quadriflow_child.py"
-BLENDER_VARIABLE = "LSPIA_BLENDER"
-POLL_SECONDS = 0.003
 PATIENCE_SECONDS, PATIENCE_A_QUAD = 20.0, 0.01  # some twenty times what a healthy run takes
-
-
-def blender_binary() -> str | None:
-    """The Blender application that this process runs in, or that the environment names."""
-    running = getattr(getattr(sys.modules.get("bpy"), "app", None), "binary_path", "")
-    is_application = running and not Path(running).name.lower().startswith("python")
-    return os.environ.get(BLENDER_VARIABLE) or (running if is_application else None)
 
 
 def _command() -> list[str] | None:
@@ -58,14 +50,8 @@ class QuadriFlow:
             ("BLENDER_USER_RESOURCES", "BLENDER_USER_EXTENSIONS", "TMPDIR"), self._folder.name
         )
         try:
-            self._child = subprocess.Popen(
-                self.command,
-                stdin=subprocess.PIPE,
-                stdout=subprocess.DEVNULL,
-                stderr=subprocess.DEVNULL,
-                bufsize=0,
-                env=os.environ | own,
-                creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+            self._child = start_hidden(
+                self.command, os.environ | own, stdin=subprocess.PIPE, bufsize=0
             )
         except OSError:
             self.command = None

@@ -12,8 +12,6 @@ from ..arrays import Floats, Sparse
 from .basis import Basis, transfer
 from .spline import Spline, along, grid_params
 
-MAX_POINTS = 64  # an axis; Blender's limit
-
 
 def _clamped(count: int) -> Basis:
     return Basis(count + 2)

@@ -1,0 +1,147 @@
+"""Images in and out, and the job that fits one."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import bpy
+import numpy as np
+
+from ..arrays import Floats, Mask
+from ..errors import FitError
+from ..fitting.image import height_surface, image_of, image_steps
+from ..fitting.result import Fit
+from ..formats.atomic import replacing
+from ..limits import MAX_POINTS
+from .jobs import Job
+from .nurbs_out import surface_data
+from .parts import activate, visible_collection
+from .record import REPORT
+
+FILE_FORMATS = {
+    ".png": "PNG",
+    ".exr": "OPEN_EXR",
+    ".tif": "TIFF",
+    ".tiff": "TIFF",
+    ".jpg": "JPEG",
+    ".jpeg": "JPEG",
+}
+MOST_SURFACE_POINTS = (
+    128  # a direction, for a height map's automatic net: Blender builds more slowly
+)
+
+
+@dataclass(frozen=True)
+class ImageOutput:
+    """`size` is (width, height), or zeros for the image's own. `relief` is the height of white over the width."""
+
+    size: Sequence[int] = (0, 0)
+    keep_known: bool = False
+    surface: bool = False
+    relief: float = 0.2
+
+
+def _rgba(image: Any) -> Floats:
+    width, height = image.size
+    if not width * height:
+        raise FitError(
+            f"The image {image.name} has no pixels; check that its file is there and is an image."
+        )
+    pixels = np.empty(width * height * image.channels, np.float32)
+    image.pixels.foreach_get(pixels)
+    pixels = pixels.reshape(height, width, -1)
+    colour = pixels[..., :3] if image.channels >= 3 else pixels[..., [0, 0, 0]]
+    return np.dstack(
+        [colour, pixels[..., -1] if image.channels in (2, 4) else np.ones((height, width))]
+    )
+
+
+def read_image(image: Any, mask: Any | None, as_height: bool) -> tuple[Floats, Mask]:
+    """The colours or heights, and which are known: opaque in the image, and not white in the mask."""
+    pixels = _rgba(image)
+    known = pixels[..., 3] >= 0.5
+    if mask is not None:
+        cover = _rgba(mask)
+        if cover.shape != pixels.shape:
+            raise FitError(
+                f"The mask {mask.name} is not the size of the image; scale it to {image.size[0]}x{image.size[1]}."
+            )
+        known &= cover[..., :3].mean(axis=2) * cover[..., 3] < 0.5
+    colour = pixels[..., :3] / (
+        np.maximum(pixels[..., 3:], 0.5) if image.is_float else 1
+    )  # floats are premultiplied
+    return (colour.mean(axis=2, keepdims=True) if as_height else colour), known
+
+
+def load_image(path: Path) -> Any:
+    try:
+        return bpy.data.images.load(str(path.absolute()))
+    except RuntimeError:
+        raise FitError(f"Cannot read {path}: it is missing or is not an image.") from None
+
+
+def save_image(image: Any, path: Path) -> None:
+    image.file_format = FILE_FORMATS[path.suffix.lower()]
+    with replacing(path) as partial_file:
+        try:
+            image.save(filepath=str(partial_file.absolute()))
+        except RuntimeError as error:
+            raise OSError(str(error).strip()) from None
+
+
+def image_job(
+    image: Any,
+    mask: Any | None,
+    as_height: bool,
+    options: dict[str, Any],
+    output: ImageOutput,
+    made: list[Any],
+) -> Job:
+    """Fit an image. The new image is appended to `made`; it holds the report."""
+    pixels, known = read_image(image, mask, as_height or output.surface)
+    rows, columns = known.shape
+    shape = (output.size[1] or rows, output.size[0] or columns)
+    if shape[0] * shape[1] > MAX_POINTS:
+        raise FitError(
+            f"The new image would have more than {MAX_POINTS:,} pixels; make it smaller."
+        )
+    if output.keep_known and shape != known.shape:
+        raise FitError(
+            "Known pixels can be kept only at the image's own size; leave the size automatic."
+        )
+    if output.surface and not (
+        options.get("control") or options.get("tolerance") or options.get("adaptive")
+    ):
+        scale = min(MOST_SURFACE_POINTS / max(known.shape), 0.5)
+        options = options | {
+            "control": [max(round(n * scale), options.get("degree", 3) + 1) for n in known.shape]
+        }
+    name, is_float, colour_space = image.name, image.is_float, image.colorspace_settings.name
+
+    def finish(fit: Fit) -> Sequence[str]:
+        values = image_of(fit.spline, shape)
+        if output.keep_known:
+            values[known] = pixels[known]
+        new = bpy.data.images.new(f"{name} Fit", shape[1], shape[0], float_buffer=is_float)
+        if not is_float or colour_space == "Non-Color":
+            new.colorspace_settings.name = colour_space
+        rgba = np.ones((*shape, 4), np.float32)
+        rgba[..., :3] = values if is_float else values.clip(0, 1)
+        new.pixels.foreach_set(rgba.ravel())
+        new.pack()
+        new[REPORT], new.use_fake_user = json.dumps(fit.report.to_dict()), True
+        made.append(new)
+        if output.surface:
+            data = surface_data(
+                f"{name} Surface", height_surface(fit, (2, 2 * rows / columns, 2 * output.relief))
+            )
+            obj = bpy.data.objects.new(data.name, data)
+            obj[REPORT] = new[REPORT]
+            visible_collection().objects.link(obj)
+            activate(obj)
+        return fit.report.warnings
+
+    return Job(partial(image_steps, pixels, known, **options), known.size, finish)

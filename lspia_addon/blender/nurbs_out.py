@@ -1,0 +1,124 @@
+"""Splines as Blender's curve and surface data."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import bpy
+import numpy as np
+
+from ..arrays import Floats
+from ..splines.spline import Spline
+from . import meshes
+
+DISPLAY_VERTICES = 150_000  # of a whole surface's tessellation
+
+
+def _with_weights(points: Floats) -> Floats:
+    return np.column_stack([points.reshape(-1, 3), np.ones(points.size // 3)])
+
+
+def reversed_v(patch: Spline) -> Spline:
+    """Between our patches and Blender's, whose front is Sv x Su where ours is Su x Sv."""
+    return Spline(patch.bases, patch.control_points[:, ::-1])
+
+
+def _set_bases(nurbs: Any, spline: Spline) -> None:
+    for axis, basis in zip("uv", spline.bases, strict=False):
+        setattr(nurbs, f"order_{axis}", basis.degree + 1)
+        setattr(nurbs, f"use_cyclic_{axis}", basis.periodic)
+        setattr(nurbs, f"use_endpoint_{axis}", not basis.periodic)
+    nurbs.use_smooth = True
+
+
+def _add_bezier(data: Any, spline: Spline) -> None:
+    """One cubic segment a span, from the ends' points and tangents."""
+    basis = spline.bases[0]
+    pieces = basis.powers @ spline.control_points[basis.indices]
+    starts, ends = pieces[:, 0], pieces.sum(axis=1)
+    leaving, arriving = pieces[:, 1] / 3, np.arange(basis.degree + 1) @ pieces / 3
+    if basis.periodic:
+        points, arriving = starts, np.roll(arriving, 1, axis=0)
+    else:
+        points = np.vstack([starts, ends[-1:]])
+        leaving, arriving = np.vstack([leaving, arriving[-1:]]), np.vstack([leaving[:1], arriving])
+    bezier = data.splines.new("BEZIER")
+    bezier.bezier_points.add(len(points) - 1)
+    for name, values in (
+        ("co", points),
+        ("handle_left", points - arriving),
+        ("handle_right", points + leaving),
+    ):
+        meshes.write(bezier.bezier_points, name, values)
+    smooth = np.einsum("mk,mk->m", leaving, arriving) > 1e-9 * np.mean(leaving**2)
+    for point, aligned in zip(bezier.bezier_points, smooth & (basis.degree > 1), strict=True):
+        point.handle_left_type = point.handle_right_type = "ALIGNED" if aligned else "FREE"
+    bezier.use_cyclic_u = basis.periodic
+
+
+def curve_data(name: str, splines: Sequence[Spline], bezier: bool) -> Any:
+    data = bpy.data.curves.new(name, "CURVE")
+    data.dimensions = "3D"
+    for spline in splines:
+        if bezier:
+            _add_bezier(data, spline)
+            continue
+        nurbs = data.splines.new("NURBS")
+        nurbs.points.add(spline.size - 1)
+        meshes.write(nurbs.points, "co", _with_weights(spline.rows))
+        _set_bases(nurbs, spline)
+    return data
+
+
+@contextmanager
+def _editing(data: Any) -> Iterator[None]:
+    """Edit Mode on the data in a scene of its own, so the user's mode and selection stay."""
+    scene, holder = bpy.data.scenes.new("LSPIA"), bpy.data.objects.new("LSPIA", data)
+    try:
+        scene.collection.objects.link(holder)
+        layer = scene.view_layers[0]
+        layer.update()
+        layer.objects.active = holder
+        own = {"scene": scene, "view_layer": layer, "active_object": holder, "object": holder}
+        with bpy.context.temp_override(**own, edit_object=None, area=None, region=None):
+            bpy.ops.object.editmode_toggle()
+        with bpy.context.temp_override(**own, edit_object=holder, area=None, region=None):
+            try:
+                yield
+            finally:
+                bpy.ops.object.editmode_toggle()
+    finally:
+        bpy.data.objects.remove(holder)
+        bpy.data.scenes.remove(scene)
+
+
+def _add_net(data: Any, shape: tuple[int, ...]) -> None:
+    """A script cannot size a patch; Blender makes one by joining selected rows."""
+    for row in range(shape[0]):
+        points = data.splines.new("NURBS").points
+        points.add(shape[1] - 1)
+        meshes.write(
+            points, "co", _with_weights(np.array([(row, column, 0) for column in range(shape[1])]))
+        )
+        meshes.write(points, "select", np.ones(shape[1]), bool)
+    bpy.ops.curve.make_segment()
+    points = data.splines[-1].points
+    meshes.write(points, "select", np.zeros(len(points)), bool)
+
+
+def surface_data(name: str, patches: Sequence[Spline]) -> Any:
+    data = bpy.data.curves.new(name, "SURFACE")
+    data.resolution_u = data.resolution_v = 1
+    with _editing(data):
+        for patch in patches:
+            _add_net(data, patch.shape)
+    resolution = int(
+        np.clip(np.sqrt(DISPLAY_VERTICES / sum(patch.size for patch in patches)), 2, 12)
+    )
+    data.resolution_u = data.resolution_v = resolution
+    for nurbs, patch in zip(data.splines, patches, strict=True):
+        if (nurbs.point_count_u, nurbs.point_count_v) != patch.shape:
+            raise RuntimeError(f"Blender joined {patch.shape} rows into another net.")
+        meshes.write(nurbs.points, "co", _with_weights(reversed_v(patch).control_points.swapaxes(0, 1)))
+        _set_bases(nurbs, patch)
+    return data

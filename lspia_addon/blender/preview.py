@@ -1,0 +1,85 @@
+"""The object that shows a fit while it runs. It is a plain mesh, which is quick to rewrite."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import bpy
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..geometry.inside import outward_boundary
+from ..splines.spline import Spline
+from . import meshes
+from .parts import visible_collection
+from .placement import as_matrix, far_offset, shifted
+from .record import PREVIEW
+
+VERTICES = 12_000
+MANY_PIECES = 12  # beyond this, control nets are shown as they are
+
+
+def _tessellated(splines: Sequence[Spline]) -> tuple[Floats, Ints | None, Ints | None]:
+    """Points, and quads or edges."""
+    pieces = [p for s in splines for p in (outward_boundary(s) if len(s.bases) == 3 else [s])]
+    dimension, grids = len(pieces[0].bases), []
+    density = min((VERTICES / sum(piece.size for piece in pieces)) ** (1 / dimension), 8)
+    for piece in pieces:
+        if len(pieces) > MANY_PIECES and dimension == 2:
+            grids.append(piece.control_points)
+        else:
+            grids.append(
+                piece.grid([np.linspace(0, 1, int(density * count) + 2) for count in piece.shape])
+            )
+    starts = np.cumsum([0, *(grid.size // 3 for grid in grids)])
+    indices = [
+        start + np.arange(grid.size // 3).reshape(grid.shape[:-1])
+        for start, grid in zip(starts, grids, strict=False)
+    ]
+    points = np.vstack([grid.reshape(-1, 3) for grid in grids])
+    if dimension == 1:
+        return (
+            points,
+            None,
+            np.vstack([np.column_stack([index[:-1], index[1:]]) for index in indices]),
+        )
+    return points, np.vstack([*map(meshes.grid_quads, indices)]), None
+
+
+def find_object(uid: int) -> Any | None:
+    """The object with this session_uid, if it is still in a collection. References go stale on undo."""
+    return next(
+        (obj for obj in bpy.data.objects if obj.session_uid == uid and obj.users_collection), None
+    )
+
+
+class Preview:
+    def __init__(self, to_world: Floats) -> None:
+        self.to_world = to_world
+        self.uid: int | None = None
+        self.shapes: list[tuple[int, ...]] = []
+
+    @property
+    def was_deleted(self) -> bool:
+        return self.uid is not None and find_object(self.uid) is None
+
+    def show(self, splines: Sequence[Spline]) -> None:
+        obj = None if self.uid is None else find_object(self.uid)
+        if obj is None:
+            obj = bpy.data.objects.new("LSPIA Preview", bpy.data.meshes.new("LSPIA Preview"))
+            obj[PREVIEW] = obj.data[PREVIEW] = True
+            obj.show_in_front = obj.hide_render = True
+            visible_collection().objects.link(obj)
+            self.uid = obj.session_uid
+        if obj.mode != "OBJECT":
+            return
+        points, quads, edges = _tessellated(splines)
+        offset, shapes = far_offset(points), [spline.shape for spline in splines]
+        obj.matrix_world = as_matrix(shifted(self.to_world, offset))
+        if shapes == self.shapes and len(points) == len(obj.data.vertices):
+            meshes.write(obj.data.attributes["position"].data, "vector", points - offset)
+            obj.data.update()
+        else:
+            obj.data.clear_geometry()
+            meshes.fill_mesh(obj.data, points - offset, quads, edges)
+            obj.data.shade_smooth()
+            self.shapes = shapes

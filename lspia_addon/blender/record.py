@@ -1,0 +1,109 @@
+"""What a fitted object remembers, in custom properties that need no add-on to survive.
+
+`obj["lspia_fit"]` holds the format's version, the kind, the source object, and as JSON the
+settings and the state. `obj["lspia_report"]` holds the report as JSON.
+"""
+
+import base64
+import json
+import zlib
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Mask
+from ..errors import FitError
+from ..settings import Values, completed
+
+FIT, REPORT, ROLE = "lspia_fit", "lspia_report", "lspia_role"
+PREVIEW = "lspia_preview"  # marks the data that only a running fit should have
+VERSION = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Selection:
+    vertices: Mask
+    edges: Mask
+    faces: Mask
+
+    def suits(self, mesh: Any) -> bool:
+        return (len(mesh.vertices), len(mesh.edges), len(mesh.polygons)) == (
+            len(self.vertices),
+            len(self.edges),
+            len(self.faces),
+        )
+
+    def packed(self) -> list[tuple[int, str]]:
+        masks = (self.vertices, self.edges, self.faces)
+        return [
+            (len(mask), base64.b64encode(zlib.compress(np.packbits(mask).tobytes())).decode())
+            for mask in masks
+        ]
+
+    @classmethod
+    def unpacked(cls, packed: list[tuple[int, str]]) -> "Selection":
+        bits = [
+            np.unpackbits(
+                np.frombuffer(zlib.decompress(base64.b64decode(text)), np.uint8), count=count
+            )
+            for count, text in packed
+        ]
+        return cls(*(mask.astype(bool) for mask in bits))
+
+
+@dataclass
+class Record:
+    """`state` may hold the packed "selection", "pins", the cutting plane's "through" point, and
+    the "to_world" matrix and "offset" with which the result was last placed."""
+
+    kind: str
+    source: Any
+    settings: Values
+    state: dict[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, obj: Any) -> "Record":
+        stored = obj[FIT]
+        if stored["version"] > VERSION:
+            raise FitError(f"{obj.name} was fitted by a newer LSPIA; update the add-on.")
+        settings = completed(stored["kind"], json.loads(stored["settings"]))
+        return cls(stored["kind"], stored.get("source"), settings, json.loads(stored["state"]))
+
+    def store(self, obj: Any) -> None:
+        texts = {"settings": json.dumps(self.settings), "state": json.dumps(self.state)}
+        obj[FIT] = {"version": VERSION, "kind": self.kind, **texts}
+        if self.source is not None:
+            obj[FIT]["source"] = self.source
+
+    @property
+    def selection(self) -> Selection | None:
+        return Selection.unpacked(self.state["selection"]) if "selection" in self.state else None
+
+    @property
+    def has_source(self) -> bool:
+        """A deleted object lives on while this record points to it, but is in no collection."""
+        return self.source is not None and bool(self.source.users_collection)
+
+    def require_source(self) -> Any:
+        if not self.has_source:
+            raise FitError(
+                "The scan of this fit has been deleted; undo that, or fit another scan anew."
+            )
+        return self.source
+
+
+def fit_of(obj: Any) -> Any | None:
+    """The fitted object that this one is, or comes with."""
+    if obj is not None and ROLE in obj:
+        obj = obj.parent
+    return obj if obj is not None and FIT in obj else None
+
+
+def report_of(obj: Any) -> dict[str, Any]:
+    report: dict[str, Any] = json.loads(obj.get(REPORT, "{}"))
+    return report
+
+
+def companion(obj: Any, role: str) -> Any | None:
+    return next((child for child in obj.children if child.get(ROLE) == role), None)

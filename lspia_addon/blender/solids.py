@@ -1,0 +1,147 @@
+"""A solid in the scene: its lattice, the cube that the lattice bends, and the scan bound to it."""
+
+from typing import Any
+
+import bpy
+import numpy as np
+
+from ..arrays import Floats, Ints, Mask
+from ..formats.hexahedra import hexahedra
+from ..splines.lattice import Lattice
+from ..splines.spline import grid_params
+from ..splines.tspline import TSpline
+from . import meshes
+from .parts import Part
+from .placement import transformed
+
+CUBE_CELLS = 48  # along the longest direction, at least
+CUT_AWAY_CELLS = 16
+HEXAHEDRON_FACES = np.array(
+    [[0, 3, 2, 1], [4, 5, 6, 7], [0, 1, 5, 4], [1, 2, 6, 5], [2, 3, 7, 6], [3, 0, 4, 7]]
+)
+REST, DETAIL = "lspia_rest", "lspia_detail"
+
+
+def lattice_part(lattice: Lattice) -> Part:
+    data = bpy.data.lattices.new("Lattice")
+    data.points_u, data.points_v, data.points_w = lattice.shape
+    rest = meshes.read(data.points, "co", np.float32, 3).astype(float)
+    matrix = np.eye(4)
+    matrix[:3, :3] = lattice.edges.T / (rest[-1] - rest[0])
+    matrix[:3, 3] = lattice.origin - matrix[:3, :3] @ rest[0]
+    points = transformed(np.linalg.inv(matrix), lattice.points)
+    meshes.write(data.points, "co_deform", points.transpose(2, 1, 0, 3))
+    return Part(data, matrix)
+
+
+def _block(lattice: Lattice, filled: Mask) -> Any:
+    """The outside of some cells of an even grid over the lattice's rest box."""
+    shape = np.add(filled.shape, 1)
+    index, padded, quads = np.arange(shape.prod()).reshape(shape), np.pad(filled, 1).astype(int), []
+    for axis in range(3):
+        steps = np.diff(np.transpose(padded, np.roll(range(3), -axis))[:, 1:-1, 1:-1], axis=0)
+        for layer, step in zip(np.transpose(index, np.roll(range(3), -axis)), steps, strict=True):
+            own = meshes.grid_quads(layer)
+            quads += [own[step.ravel() < 0], own[step.ravel() > 0, ::-1]]
+    used, faces = np.unique(np.vstack(quads), return_inverse=True)
+    params = grid_params([np.linspace(0, 1, count) for count in shape])[used]
+    return meshes.new_mesh("Cube", lattice.at_rest(params), faces.reshape(-1, 4))
+
+
+def _cells(lattice: Lattice, fewest: int) -> Ints:
+    spans = np.subtract(lattice.shape, 1)
+    return spans * -(-fewest // spans.max())
+
+
+def _add_lattice_modifier(obj: Any, lattice: Any) -> None:
+    obj.modifiers.new("Lattice", "LATTICE").object = lattice
+
+
+def cube_part(lattice: Lattice) -> Part:
+    """The cube of parameters. It lies where the scan does, so it starts hidden."""
+
+    def dress(obj: Any, main: Any) -> None:
+        _add_lattice_modifier(obj, main)
+        obj.hide_render = True
+        bpy.context.view_layer.update()
+        if obj.name in bpy.context.view_layer.objects:
+            obj.hide_set(True)
+
+    return Part(_block(lattice, np.ones(_cells(lattice, CUBE_CELLS), bool)), dress=dress)
+
+
+def cut_away_part(lattice: Lattice) -> Part:
+    """The solid less a quarter, with its cells drawn, shown beside the scan."""
+    filled = np.ones(_cells(lattice, CUT_AWAY_CELLS), bool)
+    longest = int(np.argmax(filled.shape))
+    filled[
+        tuple(
+            slice(0 if axis == longest else (n + 1) // 2, None)
+            for axis, n in enumerate(filled.shape)
+        )
+    ] = False
+
+    def dress(obj: Any, main: Any) -> None:
+        _add_lattice_modifier(obj, main)
+        aside = obj.modifiers.new("Beside the Scan", "DISPLACE")
+        aside.direction, aside.mid_level, aside.strength = (
+            "X",
+            0,
+            1.1 * np.ptp(lattice.points[..., 0]),
+        )
+        obj.show_wire = obj.show_all_edges = True
+
+    return Part(_block(lattice, filled), dress=dress)
+
+
+def _position_nodes(name: str, attribute: str, socket: str) -> Any:
+    """Geometry nodes that feed an attribute to Set Position's "Position" or "Offset"."""
+    group = bpy.data.node_groups.get(name)
+    if group is not None and group.get("lspia_attribute") == attribute:
+        return group
+    group = bpy.data.node_groups.new(name, "GeometryNodeTree")
+    group["lspia_attribute"] = attribute
+    for way in ("INPUT", "OUTPUT"):
+        group.interface.new_socket("Geometry", in_out=way, socket_type="NodeSocketGeometry")
+    kinds = (
+        "NodeGroupInput",
+        "GeometryNodeInputNamedAttribute",
+        "GeometryNodeSetPosition",
+        "NodeGroupOutput",
+    )
+    start, stored, move, end = nodes = [group.nodes.new(kind) for kind in kinds]
+    for index, node in enumerate(nodes):
+        node.location = (200 * index, -150 * (node == stored))
+    stored.data_type, stored.inputs["Name"].default_value = "FLOAT_VECTOR", attribute
+    group.links.new(start.outputs[0], move.inputs["Geometry"])
+    group.links.new(stored.outputs["Attribute"], move.inputs[socket])
+    group.links.new(move.outputs[0], end.inputs[0])
+    return group
+
+
+def bound_part(copy: Any, rest: Floats, detail: Floats) -> Part:
+    """A copy of the scan that goes into the cube, through the lattice, and gets its detail back."""
+    meshes.set_attribute(copy, REST, "FLOAT_VECTOR", "POINT", rest)
+    meshes.set_attribute(copy, DETAIL, "FLOAT_VECTOR", "POINT", detail)
+
+    def dress(obj: Any, main: Any) -> None:
+        obj.modifiers.new("Into the Cube", "NODES").node_group = _position_nodes(
+            "LSPIA Into the Cube", REST, "Position"
+        )
+        _add_lattice_modifier(obj, main)
+        obj.modifiers.new("Fine Detail", "NODES").node_group = _position_nodes(
+            "LSPIA Fine Detail", DETAIL, "Offset"
+        )
+
+    return Part(copy, dress=dress)
+
+
+def hexahedra_part(tspline: TSpline) -> Part:
+    """A T-spline solid's elements. Blender has no lattice that could hold it."""
+    points, cells = hexahedra(tspline.tensor, tspline.mesh)
+    quads = cells[:, HEXAHEDRON_FACES].reshape(-1, 4)
+    quads = quads[np.unique(np.sort(quads, axis=1), axis=0, return_index=True)[1]]
+    return Part(
+        meshes.new_mesh("Hexahedra", points, quads),
+        dress=lambda obj, _: setattr(obj, "show_wire", True),
+    )

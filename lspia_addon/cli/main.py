@@ -1,0 +1,110 @@
+"""`lspia fit ...`, and `blender --command lspia fit ...`."""
+
+import argparse
+import json
+import signal
+import sys
+from collections.abc import Sequence
+from contextlib import closing, suppress
+from pathlib import Path
+from typing import Any
+
+from ..errors import FitError
+from ..formats.atomic import check_writable, write_text
+from ..steps import Progress
+from .batch import run_batch
+from .parser import DIMENSIONS, make_parser
+from .plan import Task, UsageError, is_folder, plan
+from .single import outcome, run_task
+from .terminal import clear_progress, show_outcome, show_progress
+
+DONE, FAILED, USAGE, TOLERANCE_NOT_MET, INTERRUPTED = 0, 1, 2, 3, 130
+
+
+def _checked(args: argparse.Namespace) -> None:
+    if args.control and len(args.control) not in (1, DIMENSIONS[args.kind]):
+        raise UsageError(
+            f"--control for a {args.kind} is like {'x'.join(['16'] * DIMENSIONS[args.kind])}"
+        )
+    if args.control and len(args.control) == 1:
+        args.control *= DIMENSIONS[args.kind]
+    if args.control and getattr(args, "adaptive", False):
+        raise UsageError("--adaptive follows a tolerance, and takes no --control")
+
+
+def _earlier_entries(report: Path | None) -> dict[str, dict[str, Any]]:
+    """The figures of the run that is being resumed, by output."""
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        stored = json.loads(report.read_text("utf-8")) if report else []
+        return {
+            e["output"]: e for e in (stored if isinstance(stored, list) else [stored]) if "rms" in e
+        }
+    return {}
+
+
+def _run(args: argparse.Namespace, arguments: Sequence[str]) -> int:
+    tasks, is_batch = plan(args), len(args.inputs) > 1 or is_folder(args.inputs[0])
+    if args.report:
+        check_writable(args.report)
+    entries = {task: outcome(task, "pending") for task in tasks}
+
+    def record(task: Task, entry: dict[str, Any]) -> None:
+        entries[task] = entry
+        show_outcome(entry)
+
+    def save() -> None:
+        if args.report:
+            write_text(
+                args.report,
+                json.dumps(list(entries.values()) if is_batch else entries[tasks[0]], indent=1)
+                + "\n",
+            )
+
+    earlier = _earlier_entries(args.report) if args.skip_existing else {}
+    for task in tasks:
+        with suppress(OSError):
+            if args.skip_existing and task.output.is_file():
+                record(task, earlier.get(str(task.output), {}) | outcome(task, "skipped"))
+    waiting = [task for task in tasks if entries[task]["status"] == "pending"]
+    if is_batch:
+        show_progress(Progress(f"0 of {len(waiting)} files", 0))
+        with closing(run_batch(arguments, waiting, args.jobs)) as finished:
+            for count, (task, entry) in enumerate(finished, 1):
+                record(task, entry)
+                save()
+                show_progress(Progress(f"{count} of {len(waiting)} files", count / len(waiting)))
+    elif waiting:
+        record(waiting[0], run_task(waiting[0], args, show_progress))
+    save()
+    if any(entry["status"] == "failed" for entry in entries.values()):
+        return FAILED
+    return (
+        TOLERANCE_NOT_MET
+        if any(entry.get("tolerance_met") is False for entry in entries.values())
+        else DONE
+    )
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command line, and return its exit status."""
+    arguments = sys.argv[1:] if arguments is None else arguments
+    try:
+        args = make_parser().parse_args(arguments)
+    except SystemExit as stop:
+        return USAGE if stop.code else DONE
+    # A polite kill unwinds like Ctrl-C, which removes partial files and ends the workers.
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        _checked(args)
+        if args.worker:
+            write_text(args.worker[2], json.dumps(run_task(Task(*args.worker[:2]), args, None)))
+            return DONE
+        return _run(args, arguments)
+    except (UsageError, FitError) as error:
+        print(f"lspia: {error}", file=sys.stderr)
+        return USAGE if isinstance(error, UsageError) else FAILED
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    finally:
+        clear_progress()
+        signal.signal(signal.SIGTERM, previous or signal.SIG_DFL)

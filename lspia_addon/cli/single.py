@@ -1,0 +1,178 @@
+"""Fitting one file."""
+
+import argparse
+import sys
+from collections.abc import Callable
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats, Ints, diagonal
+from ..errors import FitError
+from ..fitting.request import Product, Request
+from ..fitting.result import Fit
+from ..formats.atomic import check_writable
+from ..formats.hexahedra import hexahedra, write_vtu
+from ..formats.scan import read_scan
+from ..formats.spline_json import write_json
+from ..formats.step import MILLIMETRES, write_step
+from ..settings import check_lattice, pipeline_options
+from ..steps import Progress, drain
+from .parser import kind_of, settings_of
+from .plan import IMAGES, Task
+
+Watch = Callable[[Progress], None] | None
+
+
+def _is_blend(path: Path) -> bool:
+    return path.suffix.lower() == ".blend"
+
+
+def _require_blender(reason: str) -> None:
+    if "bpy" not in sys.modules and not find_spec("bpy"):
+        raise FitError(
+            f"{reason} need Blender; install this package with its [blender] extra, or run blender --command lspia."
+        )
+
+
+def _extent(points: Floats, cells: Ints | None) -> float:
+    """The diagonal of the points that are in use; 1 for points that the fit will refuse."""
+    used = points if cells is None else points[np.flatnonzero(np.bincount(cells.ravel()))]
+    return (diagonal(used) or 1.0) if len(used) and np.isfinite(used).all() else 1.0
+
+
+def _write_plain(path: Path, name: str, fit: Fit, millimetres: float) -> None:
+    if path.suffix.lower() == ".json":
+        write_json(path, fit)
+    elif path.suffix.lower() == ".vtu":
+        write_vtu(path, *hexahedra(fit.spline, fit.tspline.mesh if fit.tspline else None))
+    else:
+        write_step(path, [(name, fit.splines)], millimetres)
+
+
+def _fit_scan(task: Task, args: argparse.Namespace, watch: Watch) -> Fit:
+    """The fit runs on the file's own numbers, so a .blend's single precision does not enter it."""
+    if getattr(args, "sides", "auto") != "auto" or args.object:
+        raise FitError(
+            f"--object and --sides are for .blend inputs, and {task.input.name} is not one."
+        )
+    kind, scan, to_blend = kind_of(args), read_scan(task.input), _is_blend(task.output)
+    values = settings_of(args, _extent(scan.points, scan.faces if scan.tets is None else scan.tets))
+    options = pipeline_options(kind, values)
+    if kind == "sections":
+        options |= {"normal": np.eye(3)["XYZ".index(values["axis"])], "through": None}
+    if kind == "solid" and to_blend:
+        check_lattice(values)
+    bound = scan.points if to_blend and values.get("bind_scan") else None
+    product = drain(
+        Request(kind, scan.points, scan.faces, scan.edges, scan.tets, options, bound).steps(), watch
+    )
+    if to_blend:
+        from ..blender import files
+
+        files.save_with_scan(task.output, task.input.stem, scan, product, kind, values)
+    else:
+        _write_plain(task.output, task.input.stem, product.fit, MILLIMETRES[args.units or "mm"])
+    return product.fit
+
+
+def _fit_blend(task: Task, args: argparse.Namespace, watch: Watch) -> Fit:
+    from ..blender import files
+    from ..blender.jobs import new_fit_job
+    from ..blender.source import read_source
+
+    scan = files.open_scan_object(task.input, args.object)
+    source = read_source(scan, None, {})
+    job = new_fit_job(
+        kind_of(args),
+        scan,
+        settings_of(args, _extent(source.points, source.faces)),
+        _is_blend(task.output),
+    )
+    product: Product = drain(job.pipeline(), watch)
+    if _is_blend(task.output):
+        job.finish(product)
+        files.save_blend(task.output)
+    else:
+        millimetres = MILLIMETRES[args.units] if args.units else files.scene_millimetres()
+        _write_plain(
+            task.output, scan.name, product.fit.moved(source.placement.to_world), millimetres
+        )
+    return product.fit
+
+
+def _fit_image(task: Task, args: argparse.Namespace, watch: Watch) -> Fit:
+    from ..blender import files, images
+    from ..fitting.image import height_surface
+
+    ending, made = task.output.suffix.lower(), list[Any]()
+    files.empty_scene()
+    image, mask = images.load_image(task.input), args.mask and images.load_image(args.mask)
+    options = {
+        "control": args.control and args.control[::-1],
+        "tolerance": args.tolerance and args.tolerance[0] / (100 if args.tolerance[1] else 1),
+        "degree": args.degree,
+        "smoothing": args.smoothing,
+        "method": args.method,
+        "adaptive": args.adaptive,
+    }
+    is_step = ending in (".step", ".stp")
+    output = images.ImageOutput(
+        (args.size * 2)[:2],
+        args.keep_known,
+        is_step or (args.height and ending == ".blend"),
+        args.relief,
+    )
+    job = images.image_job(image, mask, args.height, options, output, made)
+    fit: Fit = drain(job.pipeline(), watch)
+    if is_step:
+        width, height = image.size
+        write_step(
+            task.output,
+            [(task.input.stem, height_surface(fit, (width, height, args.relief * width)))],
+            1.0,
+        )
+    elif ending == ".json":
+        write_json(task.output, fit)
+    else:
+        job.finish(fit)
+        if ending in IMAGES:
+            images.save_image(made[0], task.output)
+        else:
+            image.pack()
+            image.use_fake_user = True
+            files.save_blend(task.output)
+    return fit
+
+
+def outcome(task: Task, status: str, **fields: Any) -> dict[str, Any]:
+    return {"input": str(task.input), "output": str(task.output), "status": status, **fields}
+
+
+def run_task(task: Task, args: argparse.Namespace, watch: Watch) -> dict[str, Any]:
+    """The task's entry in the report, whether it worked or not."""
+    try:
+        check_writable(task.output)
+        if args.kind == "image" or _is_blend(task.input) or _is_blend(task.output):
+            _require_blender("Images" if args.kind == "image" else ".blend files")
+        run = (
+            _fit_image
+            if args.kind == "image"
+            else _fit_blend
+            if _is_blend(task.input)
+            else _fit_scan
+        )
+        report = run(task, args, watch).report
+    except FitError as error:
+        return outcome(task, "failed", error=str(error))
+    except MemoryError:
+        return outcome(
+            task,
+            "failed",
+            error="There is not enough memory for this fit; use fewer points or less detail.",
+        )
+    return outcome(
+        task, "tolerance_not_met" if report.tolerance_met is False else "done", **report.to_dict()
+    )

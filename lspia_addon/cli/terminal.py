@@ -1,0 +1,60 @@
+"""What the command line prints."""
+
+import shutil
+import sys
+from typing import Any
+
+from ..steps import Progress
+
+BAR_WIDTH = 24
+
+
+def show_progress(progress: Progress) -> None:
+    """A bar on standard error, if that is a terminal."""
+    if sys.stderr.isatty():
+        filled, error = (
+            round(BAR_WIDTH * progress.done),
+            f", deviation {progress.error:.3g}" if progress.error else "",
+        )
+        line = f"[{'#' * filled:.<{BAR_WIDTH}}] {progress.done:4.0%} {progress.stage}{error}"
+        width = shutil.get_terminal_size().columns - 1
+        print(f"\r{line[:width]:<{width}}", end="", file=sys.stderr, flush=True)
+
+
+def clear_progress() -> None:
+    if sys.stderr.isatty():
+        print(
+            f"\r{' ' * (shutil.get_terminal_size().columns - 1)}\r",
+            end="",
+            file=sys.stderr,
+            flush=True,
+        )
+
+
+def _printable(text: str) -> str:
+    encoding = sys.stdout.encoding or "ascii"
+    return text.encode(encoding, "backslashreplace").decode(encoding)
+
+
+def show_outcome(entry: dict[str, Any]) -> None:
+    clear_progress()
+    if entry["status"] == "failed":
+        where = "" if entry["error"].startswith("Cannot ") else f"{entry['input']}: "
+        print(f"lspia: {where}{entry['error']}", file=sys.stderr)
+        return
+    if entry["status"] == "skipped":
+        print(_printable(f"{entry['output']}: there already, skipped"))
+        return
+    pieces = f" of {entry['pieces']} pieces" if entry["pieces"] > 1 else ""
+    within = (
+        ""
+        if entry["tolerance"] is None
+        else f", {entry['within_tolerance']:.2%} within the tolerance"
+    )
+    figures = f"{entry['control_points']:,} control points, rms {entry['rms']:.4g}, max {entry['max']:.4g}{within}"
+    print(
+        _printable(f"{entry['output']}: {entry['kind']} ({entry['layout']}){pieces}, {figures}"),
+        flush=True,
+    )
+    for warning in entry["warnings"]:
+        print(f"lspia: {entry['input']}: warning: {warning}", file=sys.stderr)

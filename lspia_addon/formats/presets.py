@@ -1,0 +1,55 @@
+"""Presets: named settings, built in or kept as one JSON file each."""
+
+import json
+from pathlib import Path
+from urllib.parse import quote, unquote
+
+from ..errors import FitError
+from ..settings import DEFAULTS, Values, completed
+from .atomic import write_text
+from .text import decode
+
+FORMAT, VERSION = "lspia-preset", 1
+BUILT_IN = {"Draft": 0.6, "Balanced": 1.0, "Fine": 1.6}  # their detail
+OF_ONE_SCAN = ("corners", "vertex_group", "uv_map")  # a preset leaves these as they are
+
+
+def _path(folder: Path, name: str) -> Path:
+    return folder / f"{quote(name, safe=' ')}.json"
+
+
+def own_presets(folder: Path) -> list[str]:
+    return sorted(unquote(path.stem) for path in folder.glob("*.json"))
+
+
+def save_preset(folder: Path, name: str, settings: dict[str, Values]) -> None:
+    """`settings` holds the values for each kind of fit."""
+    if not name.strip() or name in BUILT_IN:
+        raise FitError(f"A preset cannot be called {name!r}; choose another name.")
+    write_text(
+        _path(folder, name),
+        json.dumps({"format": FORMAT, "version": VERSION, "settings": settings}, indent=1),
+    )
+
+
+def remove_preset(folder: Path, name: str) -> None:
+    if name not in own_presets(folder):
+        raise FitError(f"You have no preset called {name!r}.")
+    _path(folder, name).unlink()
+
+
+def load_preset(folder: Path, name: str, kind: str) -> Values:
+    if name in BUILT_IN:
+        return {
+            key: DEFAULTS[kind][key]
+            for key in ("tolerance", "control", "quads")
+            if key in DEFAULTS[kind]
+        } | {"detail": BUILT_IN[name]}
+    try:
+        document = json.loads(decode(_path(folder, name).read_bytes()))
+        if document["format"] != FORMAT or document["version"] > VERSION:
+            raise ValueError("it is from a newer LSPIA")
+        values = completed(kind, document["settings"].get(kind, {}))
+    except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
+        raise FitError(f"Cannot read the preset {name!r}: {error}.") from None
+    return {key: value for key, value in values.items() if key not in OF_ONE_SCAN}

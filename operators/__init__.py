@@ -1,0 +1,39 @@
+"""The operators and their properties. The library, and scipy with it, loads when one first runs."""
+
+from typing import Any
+
+import bpy
+
+from . import files, fit, image, modal, presets, properties, result
+
+CLASSES = (
+    *properties.CLASSES,
+    *fit.CLASSES,
+    *result.CLASSES,
+    *presets.CLASSES,
+    *files.CLASSES,
+    *image.CLASSES,
+)
+_commands: list[Any] = []
+
+
+def _command(arguments: list[str]) -> int:
+    from ..lspia_addon.cli.main import main
+
+    return main(arguments)
+
+
+def register() -> None:
+    for cls in CLASSES:
+        bpy.utils.register_class(cls)
+    properties.attach()
+    modal.add_handlers()
+    _commands.append(bpy.utils.register_cli_command("lspia", _command))
+
+
+def unregister() -> None:
+    bpy.utils.unregister_cli_command(_commands.pop())
+    modal.remove_handlers()
+    properties.detach()
+    for cls in reversed(CLASSES):
+        bpy.utils.unregister_class(cls)

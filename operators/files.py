@@ -1,0 +1,108 @@
+"""File > Import and File > Export."""
+
+from pathlib import Path
+from typing import Any
+
+import bpy
+from bpy_extras.io_utils import ExportHelper, ImportHelper
+
+from ..lspia_addon.blender.record import ROLE, fit_of
+from ..lspia_addon.errors import FitError
+from ..lspia_addon.formats.scan import POINT_LISTS, VOLUMES, read_scan
+from .modal import allowed, refuse
+
+
+def _filter(*endings: str) -> Any:
+    return bpy.props.StringProperty(
+        default=";".join(f"*{e}" for e in endings),
+        description="The files to list",
+        options={"HIDDEN"},
+    )
+
+
+class FileOperator:
+    filepath: str
+
+    def act(self, context: Any, path: Path) -> None:
+        raise NotImplementedError
+
+    def execute(self, context: Any) -> set[str]:
+        try:
+            self.act(context, Path(bpy.path.abspath(self.filepath)))
+        except FitError as error:
+            return refuse(self, error)
+        return {"FINISHED"}
+
+
+class Importer(FileOperator, ImportHelper):
+    def act(self, context: Any, path: Path) -> None:
+        from ..lspia_addon.blender.files import add_scan
+
+        add_scan(path.stem, read_scan(path))
+
+
+class LSPIA_OT_import_volume(Importer, bpy.types.Operator):
+    """Import a tetrahedral mesh from Medit, Gmsh, TetGen or VTK"""
+
+    bl_idname, bl_label, bl_options = "lspia.import_volume", "Import Tetrahedral Mesh", {"UNDO"}
+    filter_glob: _filter(*VOLUMES)  # type: ignore[valid-type]
+
+
+class LSPIA_OT_import_points(Importer, bpy.types.Operator):
+    """Import a list of points, such as XYZ or CSV, or an OFF mesh"""
+
+    bl_idname, bl_label, bl_options = "lspia.import_points", "Import Points", {"UNDO"}
+    filter_glob: _filter(*POINT_LISTS, ".off")  # type: ignore[valid-type]
+
+
+def _exportable(context: Any) -> list[Any]:
+    """The selected splines. A solid's Boundary is left out if its lattice goes too."""
+    chosen = [
+        obj for obj in context.selected_objects if obj.type in ("CURVE", "SURFACE", "LATTICE")
+    ]
+    return [obj for obj in chosen if not (ROLE in obj and obj.parent in chosen)]
+
+
+class LSPIA_OT_export_step(FileOperator, ExportHelper, bpy.types.Operator):
+    """Write the selected curves, surfaces and lattices for CAD programs, at the scene's scale"""
+
+    bl_idname, bl_label, filename_ext = "lspia.export_step", "Export STEP", ".step"
+    filter_glob: _filter(".step", ".stp")  # type: ignore[valid-type]
+
+    @classmethod
+    def poll(cls, context: Any) -> bool:
+        return allowed(cls, None if _exportable(context) else "Select curves, surfaces or lattices")
+
+    def act(self, context: Any, path: Path) -> None:
+        from ..lspia_addon.blender.files import export_step
+
+        export_step(path, _exportable(context))
+
+
+class LSPIA_OT_export_hexahedra(FileOperator, ExportHelper, bpy.types.Operator):
+    """Write the active solid as a hexahedral mesh"""
+
+    bl_idname, bl_label, filename_ext = "lspia.export_hexahedra", "Export Hexahedra", ".vtu"
+    filter_glob: _filter(".vtu")  # type: ignore[valid-type]
+
+    @staticmethod
+    def _lattice(context: Any) -> Any:
+        obj = fit_of(context.active_object) or context.active_object
+        return obj if obj is not None and obj.type == "LATTICE" else None
+
+    @classmethod
+    def poll(cls, context: Any) -> bool:
+        return allowed(cls, None if cls._lattice(context) else "Select a lattice")
+
+    def act(self, context: Any, path: Path) -> None:
+        from ..lspia_addon.blender.files import export_hexahedra
+
+        export_hexahedra(path, self._lattice(context))
+
+
+CLASSES = (
+    LSPIA_OT_import_volume,
+    LSPIA_OT_import_points,
+    LSPIA_OT_export_step,
+    LSPIA_OT_export_hexahedra,
+)

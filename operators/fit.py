@@ -1,0 +1,175 @@
+"""The operators that fit a scan."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import bpy
+
+from ..lspia_addon.blender.legend import length_text
+from ..lspia_addon.blender.record import FIT, Record, report_of
+from ..lspia_addon.settings import DEFAULTS
+from .layout import draw_settings
+from .modal import JobOperator, allowed
+from .properties import values_of, with_settings
+
+if TYPE_CHECKING:
+    from ..lspia_addon.blender.jobs import Job
+
+SCAN_TYPES = ("MESH", "POINTCLOUD")
+LAYOUT_NAMES = {
+    "patch": "One patch",
+    "ball": "Solid",
+    "box": "Enclosing box",
+    "given": "One patch, by UV map",
+}
+
+
+def layout_text(report: dict[str, Any]) -> str:
+    if report["kind"] == "curve":
+        return (
+            f"{report['pieces']} curves"
+            if report["pieces"] > 1
+            else f"{report['layout'].title()} curve"
+        )
+    if report["pieces"] > 1:
+        return f"{'Network' if report['layout'] != 'patch' else 'T-spline'} of {report['pieces']} patches"
+    return LAYOUT_NAMES.get(report["layout"], str(report["layout"]).title())
+
+
+def announce(operator: Any, obj: Any) -> None:
+    report = report_of(obj)
+    operator.report(
+        {"INFO"},
+        f"{layout_text(report)}, {report['control_points']:,} control points, deviation {length_text(report['rms'])}",
+    )
+
+
+class FitOperator(JobOperator):
+    kind: str
+    layout: Any
+    properties: Any
+
+    @classmethod
+    def refusal(cls, context: Any) -> str | None:
+        scan = context.active_object
+        if scan is None or scan.type not in SCAN_TYPES:
+            return "Select a scan: a mesh or a point cloud"
+        return None if scan.mode in ("OBJECT", "EDIT") else "Switch to Object Mode or Edit Mode"
+
+    def invoke(self, context: Any, event: Any) -> set[str]:
+        panel = context.scene.lspia
+        for name, value in values_of(getattr(panel, self.kind), self.kind).items():
+            is_foreign = name == "corners" and panel.corner_scan != context.active_object.name
+            if not self.properties.is_property_set(name) and not is_foreign:
+                setattr(self, name, value)
+        return super().invoke(context, event)
+
+    def job(self, context: Any) -> Job:
+        from ..lspia_addon.blender.jobs import new_fit_job
+
+        return new_fit_job(self.kind, context.active_object, values_of(self, self.kind))
+
+    def done(self, context: Any) -> None:
+        announce(self, context.view_layer.objects.active)
+
+    def draw(self, context: Any) -> None:
+        result = context.active_object
+        scan = Record.of(result).source if result is not None and FIT in result else result
+        draw_settings(self.layout, self, self.kind, scan, "redo")
+
+
+@with_settings("curve", options={"SKIP_SAVE"})
+class LSPIA_OT_fit_curve(FitOperator, bpy.types.Operator):
+    """Fit NURBS curves to edge chains, to a mesh's border or to loose points"""
+
+    bl_idname, bl_label, kind = "lspia.fit_curve", "Fit Curve", "curve"
+
+
+@with_settings("surface", options={"SKIP_SAVE"})
+class LSPIA_OT_fit_surface(FitOperator, bpy.types.Operator):
+    """Fit a NURBS surface to the scan, or to its selection in Edit Mode"""
+
+    bl_idname, bl_label, kind = "lspia.fit_surface", "Fit Surface", "surface"
+
+
+@with_settings("solid", options={"SKIP_SAVE"})
+class LSPIA_OT_fit_solid(FitOperator, bpy.types.Operator):
+    """Fit a B-spline solid to a closed scan or a tetrahedral mesh, as a lattice"""
+
+    bl_idname, bl_label, kind = "lspia.fit_solid", "Fit Solid", "solid"
+
+
+@with_settings("sections", options={"SKIP_SAVE"})
+class LSPIA_OT_fit_sections(FitOperator, bpy.types.Operator):
+    """Slice the scan with planes, and fit a curve to each contour"""
+
+    bl_idname, bl_label, kind = "lspia.fit_sections", "Fit Cross-Sections", "sections"
+
+
+class LSPIA_OT_fit_to_scan(JobOperator, bpy.types.Operator):
+    """Pull the active curve, surface or subdivision cage onto the other selected object"""
+
+    bl_idname, bl_label = "lspia.fit_to_scan", "Fit to Scan"
+
+    @staticmethod
+    def _scans(context: Any) -> list[Any]:
+        return [
+            obj
+            for obj in context.selected_objects
+            if obj != context.active_object and obj.type in SCAN_TYPES
+        ]
+
+    @classmethod
+    def refusal(cls, context: Any) -> str | None:
+        own = context.active_object
+        if (
+            own is None
+            or own.type not in ("CURVE", "SURFACE", "MESH")
+            or len(cls._scans(context)) != 1
+        ):
+            return "Select the scan, then Shift-select your curve, surface or cage"
+        return None if own.mode == "OBJECT" else "Switch to Object Mode"
+
+    def job(self, context: Any) -> Job:
+        from ..lspia_addon.blender.snapping import snap_job
+
+        return snap_job(context.active_object, self._scans(context)[0])
+
+
+class LSPIA_OT_pick_corners(bpy.types.Operator):
+    """Use the four selected vertices as the corners of the next patch, and of this scan's patches when they are refitted"""
+
+    bl_idname, bl_label, bl_options = "lspia.pick_corners", "Pick Corners", {"UNDO"}
+
+    @classmethod
+    def poll(cls, context: Any) -> bool:
+        ready = context.mode == "EDIT_MESH" and context.active_object.data.total_vert_sel in (0, 4)
+        return allowed(
+            cls,
+            None
+            if ready
+            else "Select four vertices of the scan in Edit Mode, or none to clear the corners",
+        )
+
+    def execute(self, context: Any) -> set[str]:
+        scan, panel = context.active_object, context.scene.lspia
+        scan.update_from_editmode()
+        corners = [vertex.index for vertex in scan.data.vertices if vertex.select] or DEFAULTS[
+            "surface"
+        ]["corners"]
+        panel.surface.corners, panel.corner_scan = corners, scan.name
+        for obj in context.scene.objects:
+            if FIT in obj and obj[FIT].get("source") == scan:
+                obj.lspia.surface.corners = corners
+        return {"FINISHED"}
+
+
+CLASSES = (
+    LSPIA_OT_fit_curve,
+    LSPIA_OT_fit_surface,
+    LSPIA_OT_fit_solid,
+    LSPIA_OT_fit_sections,
+    LSPIA_OT_fit_to_scan,
+    LSPIA_OT_pick_corners,
+)

@@ -1,0 +1,154 @@
+"""The LSPIA tab: in the 3D Viewport for scans and their fits, and in the Image Editor."""
+
+import textwrap
+from typing import Any
+
+import bpy
+
+from ..lspia_addon.blender.legend import legend, length_text
+from ..lspia_addon.blender.record import FIT, REPORT, Record, fit_of, report_of
+from ..lspia_addon.errors import FitError
+from ..operators.fit import layout_text
+from ..operators.layout import draw_settings
+
+LETTER_WIDTH = 7.5  # pixels, before the interface's scale
+
+
+def _note(layout: Any, context: Any, text: str, icon: str = "ERROR") -> None:
+    column = layout.column(align=True)
+    width = context.region.width / (LETTER_WIDTH * context.preferences.system.ui_scale) - 6
+    for index, line in enumerate(textwrap.wrap(text, max(int(width), 16))):
+        column.label(text=line, icon="BLANK1" if index else icon)
+
+
+def _big_button(layout: Any, operator: str) -> None:
+    row = layout.row()
+    row.scale_y = 1.6
+    row.operator(operator)
+
+
+def _figures(layout: Any, figures: dict[str, str]) -> None:
+    column = layout.column(align=True)
+    for name, value in figures.items():
+        split = column.split(factor=0.55)
+        split.label(text=name)
+        split.label(text=value)
+
+
+def _draw_report(layout: Any, context: Any, report: dict[str, Any]) -> None:
+    box = layout.box()
+    box.label(text=layout_text(report))
+    figures = {
+        "Control Points": f"{report['control_points']:,}",
+        "Deviation": length_text(report["rms"]),
+        "Largest": length_text(report["max"]),
+    }
+    if report["within_tolerance"] is not None:
+        figures["In Tolerance"] = f"{report['within_tolerance']:.1%}"
+    if report["inverted"] is not None:
+        figures["Inverted"] = f"{report['inverted']:.2%}"
+    if report["rejected"]:
+        figures["Stray Points"] = f"{report['rejected']:,}"
+    _figures(box, figures)
+    if report["sampled"]:
+        _note(box, context, f"Measured on {report['measured_points']:,} of the points.", "INFO")
+    if report["repairs"]:
+        repairs = ", ".join(f"{count:,} {name}" for name, count in report["repairs"].items())
+        _note(box, context, f"Cleaned on a copy: {repairs}.", "INFO")
+    for warning in report["warnings"]:
+        _note(box, context, warning)
+
+
+class Tab:
+    bl_space_type, bl_region_type, bl_category = "VIEW_3D", "UI", "LSPIA"
+
+
+class LSPIA_PT_fit(Tab, bpy.types.Panel):
+    bl_label = "Fit"
+
+    @classmethod
+    def poll(cls, context: Any) -> bool:
+        return fit_of(context.active_object) is None
+
+    def draw(self: Any, context: Any) -> None:
+        layout, panel = self.layout, context.scene.lspia
+        layout.grid_flow(columns=2, row_major=True, align=True).prop(panel, "kind", expand=True)
+        _big_button(layout, f"lspia.fit_{panel.kind}")
+        layout.menu("LSPIA_MT_presets")
+        sections = draw_settings(
+            layout, getattr(panel, panel.kind), panel.kind, context.active_object, "next"
+        )
+        if panel.kind == "surface" and "Steering" in sections:
+            picked = (
+                panel.corner_scan == getattr(context.active_object, "name", None)
+                and min(panel.surface.corners) >= 0
+            )
+            sections["Steering"].operator(
+                "lspia.pick_corners", icon="CHECKMARK" if picked else "NONE"
+            )
+        if len(context.selected_objects) == 2:
+            layout.operator("lspia.fit_to_scan")
+
+
+class LSPIA_PT_result(Tab, bpy.types.Panel):
+    bl_label = "Result"
+
+    @classmethod
+    def poll(cls, context: Any) -> bool:
+        return fit_of(context.active_object) is not None
+
+    def draw(self: Any, context: Any) -> None:
+        layout, main = self.layout, fit_of(context.active_object)
+        assert main is not None
+        try:
+            record = Record.of(main)
+            _draw_report(layout, context, report_of(main))
+            record.require_source()
+        except FitError as error:
+            _note(layout, context, str(error))
+            return
+        column = layout.column(align=True)
+        column.operator("lspia.hide_deviation" if legend(main) else "lspia.show_deviation")
+        column.operator("lspia.measure")
+        row = layout.row(align=True)
+        row.operator("lspia.less_detail")
+        row.operator("lspia.more_detail")
+        _big_button(layout, "lspia.refit")
+        layout.menu("LSPIA_MT_presets")
+        sections = draw_settings(
+            layout, main.lspia.settings, main[FIT]["kind"], record.source, "kept"
+        )
+        if "Steering" in sections and record.kind != "solid":
+            row = sections["Steering"].row(align=True)
+            row.operator("lspia.pin")
+            row.operator("lspia.unpin", text=f"Clear {len(record.state.get('pins', []))} Pins")
+        if len(context.selected_objects) == 2:
+            layout.operator("lspia.fit_to_scan")
+        layout.operator("lspia.export_step", icon="EXPORT")
+
+
+class LSPIA_PT_image(Tab, bpy.types.Panel):
+    bl_label, bl_space_type = "Fit", "IMAGE_EDITOR"
+
+    def draw(self: Any, context: Any) -> None:
+        _big_button(self.layout, "lspia.fit_image")
+        image = context.space_data.image
+        if image is not None and REPORT in image:
+            report = report_of(image)
+            _figures(
+                self.layout.box(),
+                {
+                    "Control Points": f"{report['control_points']:,}",
+                    "Deviation": f"{report['rms']:.3g}",
+                },
+            )
+        else:
+            _note(
+                self.layout,
+                context,
+                "Transparent pixels are holes. Adjust the fit in the redo panel.",
+                "INFO",
+            )
+
+
+CLASSES = (LSPIA_PT_fit, LSPIA_PT_result, LSPIA_PT_image)
