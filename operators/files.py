@@ -21,12 +21,10 @@ def _filter(*endings: str) -> Any:
 
 
 class FileOperator:
-    filepath: str
-
     def act(self, context: Any, path: Path) -> None:
         raise NotImplementedError
 
-    def execute(self, context: Any) -> set[str]:
+    def execute(self: Any, context: Any) -> set[str]:
         try:
             self.act(context, Path(bpy.path.abspath(self.filepath)))
         except FitError as error:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import bpy
 
 from ..lspia_addon.blender.legend import length_text
-from ..lspia_addon.blender.record import FIT, Record, report_of
+from ..lspia_addon.blender.record import FIT, report_of
 from ..lspia_addon.settings import DEFAULTS
 from .layout import draw_settings
 from .modal import JobOperator, allowed
@@ -45,6 +45,13 @@ def announce(operator: Any, obj: Any) -> None:
     )
 
 
+def active_scan(context: Any) -> Any:
+    """The active object, or its scan if it is a fit. Blender polls for a redo with the fit active."""
+    obj = context.active_object
+    source = obj[FIT].get("source") if obj is not None and FIT in obj else None
+    return source if source is not None and source.users_collection else obj
+
+
 class FitOperator(JobOperator):
     kind: str
     layout: Any
@@ -52,7 +59,7 @@ class FitOperator(JobOperator):
 
     @classmethod
     def refusal(cls, context: Any) -> str | None:
-        scan = context.active_object
+        scan = active_scan(context)
         if scan is None or scan.type not in SCAN_TYPES:
             return "Select a scan: a mesh or a point cloud"
         return None if scan.mode in ("OBJECT", "EDIT") else "Switch to Object Mode or Edit Mode"
@@ -60,7 +67,7 @@ class FitOperator(JobOperator):
     def invoke(self, context: Any, event: Any) -> set[str]:
         panel = context.scene.lspia
         for name, value in values_of(getattr(panel, self.kind), self.kind).items():
-            is_foreign = name == "corners" and panel.corner_scan != context.active_object.name
+            is_foreign = name == "corners" and panel.corner_scan != active_scan(context).name
             if not self.properties.is_property_set(name) and not is_foreign:
                 setattr(self, name, value)
         return super().invoke(context, event)
@@ -68,15 +75,13 @@ class FitOperator(JobOperator):
     def job(self, context: Any) -> Job:
         from ..lspia_addon.blender.jobs import new_fit_job
 
-        return new_fit_job(self.kind, context.active_object, values_of(self, self.kind))
+        return new_fit_job(self.kind, active_scan(context), values_of(self, self.kind))
 
     def done(self, context: Any) -> None:
         announce(self, context.view_layer.objects.active)
 
     def draw(self, context: Any) -> None:
-        result = context.active_object
-        scan = Record.of(result).source if result is not None and FIT in result else result
-        draw_settings(self.layout, self, self.kind, scan, "redo")
+        draw_settings(self.layout, self, self.kind, active_scan(context), "redo")
 
 
 @with_settings("curve", options={"SKIP_SAVE"})

@@ -257,7 +257,9 @@ CLASSES = (*_NEXT.values(), *_KEPT.values(), SceneSettings, ObjectSettings)
 
 def attach() -> None:
     for owner, group in ((bpy.types.Scene, SceneSettings), (bpy.types.Object, ObjectSettings)):
-        owner.lspia = props.PointerProperty(type=group, name="LSPIA", description="The settings of LSPIA's fits")
+        owner.lspia = props.PointerProperty(
+            type=group, name="LSPIA", description="The settings of LSPIA's fits"
+        )
 
 
 def detach() -> None:

@@ -30,7 +30,9 @@ def nearest_on(mesh, points):
     from mathutils.bvhtree import BVHTree
 
     centre, scale = mesh[0].mean(axis=0), 100 / diagonal(mesh[0])
-    tree = BVHTree.FromPolygons(((mesh[0] - centre) * scale).tolist(), mesh[1].tolist(), all_triangles=True)
+    tree = BVHTree.FromPolygons(
+        ((mesh[0] - centre) * scale).tolist(), mesh[1].tolist(), all_triangles=True
+    )
     hits = [tree.find_nearest(point) for point in ((points - centre) * scale).tolist()]
     return np.array([hit[3] for hit in hits]) / scale, np.array([hit[1][:] for hit in hits])
 
@@ -71,7 +73,9 @@ def seams(splines):
     gaps, found = cKDTree(places).query(places, 2)
     joined = gaps[:, 1] < 1e-9 * diagonal(places)
     kinked = (normals[found[:, 0]] * normals[found[:, 1]]).sum(axis=1) < np.cos(np.radians(1))
-    return lengths[~joined].sum() / lengths.sum(), lengths[joined & kinked].sum() / lengths[joined].sum()
+    return lengths[~joined].sum() / lengths.sum(), lengths[joined & kinked].sum() / lengths[
+        joined
+    ].sum()
 
 
 def polyline(spline, count=4000):
@@ -83,7 +87,9 @@ def to_polyline(line, points):
     starts, steps = line[:-1], np.diff(line, axis=0)
     distances = []
     for point in points:
-        shares = (((point - starts) * steps).sum(axis=1) / ((steps**2).sum(axis=1) + 1e-300)).clip(0, 1)
+        shares = (((point - starts) * steps).sum(axis=1) / ((steps**2).sum(axis=1) + 1e-300)).clip(
+            0, 1
+        )
         distances.append(np.linalg.norm(starts + shares[:, None] * steps - point, axis=1).min())
     return np.array(distances)
 
@@ -98,7 +104,10 @@ def crossings(line):
     a, b = a[apart], b[apart]
 
     def straddles(first, second):
-        sides = [(steps[first].conj() * (starts[second] + k * steps[second] - starts[first])).imag for k in (0, 1)]
+        sides = [
+            (steps[first].conj() * (starts[second] + k * steps[second] - starts[first])).imag
+            for k in (0, 1)
+        ]
         return sides[0] * sides[1] < 0
 
     return int((straddles(a, b) & straddles(b, a)).sum())

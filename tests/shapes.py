@@ -106,10 +106,16 @@ def with_smooth_discs_cut(points, faces, count=3):
     """The faces less discs a tenth of the diagonal across, at the smoothest places; the lost vertices."""
     mesh, radius = Mesh(points, faces), 0.05 * np.linalg.norm(np.ptp(points, axis=0))
     tree, options = cKDTree(points), np.random.default_rng(0).choice(len(points), 500)
-    roughness = [mesh.vertex_normals[near].std(axis=0).sum() for near in tree.query_ball_point(points[options], 1.3 * radius)]
-    avoid, kept = list(points[np.concatenate(mesh.loops)]), faces
+    roughness = [
+        mesh.vertex_normals[near].std(axis=0).sum()
+        for near in tree.query_ball_point(points[options], 1.3 * radius)
+    ]
+    avoid, kept = np.concatenate(mesh.loops), faces
     for centre in points[options[np.argsort(roughness)]]:
-        if count and np.linalg.norm(np.array(avoid) - centre, axis=1).min() > 1.6 * radius:
-            avoid += list(points[tree.query_ball_point(centre, radius)])
+        touched = np.unique(
+            faces[(np.linalg.norm(points - centre, axis=1) <= radius)[faces].any(axis=1)]
+        )
+        if count and not np.isin(touched, avoid).any():
+            avoid = np.append(avoid, touched)
             kept, count = cut_disc(points, kept, centre, radius), count - 1
     return kept, np.setdiff1d(faces, kept)

@@ -25,7 +25,13 @@ PLATFORMS = {
 # By Python version. 1.15 is the last scipy that accepts the numpy 1.24 of Blender 4.2.
 SCIPY = {"3.11": "scipy==1.15.3", "3.13": "scipy==1.17.1"}
 # meshio, and what it imports that Blender does not ship.
-PURE = ("meshio==5.3.5", "rich==14.0.0", "markdown-it-py==3.0.0", "mdurl==0.1.2", "pygments==2.19.2")
+PURE = (
+    "meshio==5.3.5",
+    "rich==14.0.0",
+    "markdown-it-py==3.0.0",
+    "mdurl==0.1.2",
+    "pygments==2.19.2",
+)
 
 
 def wheel(requirement: str, python: str, platform: str) -> Path:
@@ -33,8 +39,18 @@ def wheel(requirement: str, python: str, platform: str) -> Path:
     folder = ROOT / "build" / "wheels" / f"{requirement.replace('==', '-')}-{python}-{platform}"
     if not any(folder.glob("*.whl")):
         tags = [f"--platform={tag}" for tag in PLATFORMS.get(platform, ["any"])]
-        options = ["--quiet", "--no-deps", "--only-binary=:all:", f"--python-version={python}", f"--dest={folder}"]
-        result = subprocess.run([sys.executable, "-m", "pip", "download", *options, *tags, requirement], capture_output=True, text=True)
+        options = [
+            "--quiet",
+            "--no-deps",
+            "--only-binary=:all:",
+            f"--python-version={python}",
+            f"--dest={folder}",
+        ]
+        result = subprocess.run(
+            [sys.executable, "-m", "pip", "download", *options, *tags, requirement],
+            capture_output=True,
+            text=True,
+        )
         if result.returncode:
             sys.exit(f"Cannot download {requirement} for {platform}:\n{result.stderr}")
     return next(folder.glob("*.whl"))
@@ -55,7 +71,10 @@ def build(platform: str, output: Path) -> Path:
     target = output / f"{manifest['id']}-{manifest['version']}-{platform}.zip"
     output.mkdir(parents=True, exist_ok=True)
     with zipfile.ZipFile(target.with_suffix(".partial"), "w", zipfile.ZIP_DEFLATED) as archive:
-        archive.writestr("blender_manifest.toml", f'{head}platforms = ["{platform}"]\nwheels = {listed}\n{table}{rest}')
+        archive.writestr(
+            "blender_manifest.toml",
+            f'{head}platforms = ["{platform}"]\nwheels = {listed}\n{table}{rest}',
+        )
         for file in source_files():
             archive.write(file, file.relative_to(ROOT))
         for file in wheels:

@@ -17,7 +17,7 @@ from . import meshes
 from .jobs import Job
 from .legend import LIMIT, RAMP, ROLE_NAME
 from .nurbs_in import read_splines
-from .parts import Part, attach
+from .parts import Part, attach, leave_edit_mode
 from .placement import far_offset, shifted
 from .preview import find_object
 from .record import REPORT, Record, companion, report_of
@@ -129,6 +129,7 @@ def measure_job(main: Any, paint: bool) -> Job:
         }
         main[REPORT] = json.dumps(report)
         if paint or companion(main, ROLE_NAME):
+            leave_edit_mode()
             _paint(
                 main, record, source, measured, distances, tolerance or 3 * report["rms"] or 1e-9
             )

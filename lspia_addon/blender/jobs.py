@@ -17,7 +17,6 @@ from ..geometry.neighbours import tree_of
 from ..settings import Values, check_lattice, pipeline_options
 from ..splines.spline import Spline
 from ..steps import Progress, Steps
-from . import meshes
 from .pins import pinned_options
 from .placement import transformed
 from .preview import find_object
@@ -57,13 +56,17 @@ class Job:
 
 def _corner_indices(record: Record, source: Source) -> list[int]:
     """The chosen corners are vertices of the scan's own mesh; these are the points nearest them."""
-    own, corners = meshes.positions(record.source.data), list(record.settings["corners"])
+    own, corners = record.source.data.vertices, list(record.settings["corners"])
     if min(corners) < 0 or max(corners) >= len(own):
         raise FitError(
             f"The corners {corners} are not four vertices of {record.source.name}; pick them again."
         )
     return list(
-        tree_of(source.points).query(transformed(source.placement.from_object, own[corners]))[1]
+        tree_of(source.points).query(
+            transformed(
+                source.placement.from_object, np.array([own[index].co for index in corners])
+            )
+        )[1]
     )
 
 

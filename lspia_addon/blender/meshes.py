@@ -5,7 +5,7 @@ from typing import Any
 import bpy
 import numpy as np
 
-from ..arrays import Floats, Ints, Mask
+from ..arrays import Floats, Ints
 
 VALUE_NAMES = {"FLOAT_VECTOR": "vector", "FLOAT_COLOR": "color"}
 
@@ -29,12 +29,6 @@ def positions(data: Any) -> Floats:
         if attribute
         else np.empty((0, 3))
     )
-
-
-def flags(mesh: Any, name: str, count: int) -> Mask:
-    """A boolean attribute, which Blender leaves out while it is all false."""
-    attribute = mesh.attributes.get(name)
-    return read(attribute.data, "value", bool) if attribute else np.zeros(count, bool)
 
 
 def corner_values(mesh: Any, name: str) -> Ints:

@@ -94,16 +94,21 @@ def _editing(data: Any) -> Iterator[None]:
 
 def _add_net(data: Any, shape: tuple[int, ...]) -> None:
     """A script cannot size a patch; Blender makes one by joining selected rows."""
+    columns = max(
+        shape[1], 3
+    )  # it does not join rows of two, so their third point is deleted after
     for row in range(shape[0]):
         points = data.splines.new("NURBS").points
-        points.add(shape[1] - 1)
+        points.add(columns - 1)
         meshes.write(
-            points, "co", _with_weights(np.array([(row, column, 0) for column in range(shape[1])]))
+            points, "co", _with_weights(np.array([(row, column, 0) for column in range(columns)]))
         )
-        meshes.write(points, "select", np.ones(shape[1]), bool)
+        meshes.write(points, "select", np.ones(columns), bool)
     bpy.ops.curve.make_segment()
     points = data.splines[-1].points
-    meshes.write(points, "select", np.zeros(len(points)), bool)
+    meshes.write(points, "select", np.arange(len(points)) >= shape[0] * shape[1], bool)
+    if columns > shape[1]:
+        bpy.ops.curve.delete(type="VERT")
 
 
 def surface_data(name: str, patches: Sequence[Spline]) -> Any:
@@ -119,6 +124,8 @@ def surface_data(name: str, patches: Sequence[Spline]) -> Any:
     for nurbs, patch in zip(data.splines, patches, strict=True):
         if (nurbs.point_count_u, nurbs.point_count_v) != patch.shape:
             raise RuntimeError(f"Blender joined {patch.shape} rows into another net.")
-        meshes.write(nurbs.points, "co", _with_weights(reversed_v(patch).control_points.swapaxes(0, 1)))
+        meshes.write(
+            nurbs.points, "co", _with_weights(reversed_v(patch).control_points.swapaxes(0, 1))
+        )
         _set_bases(nurbs, patch)
     return data

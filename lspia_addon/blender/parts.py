@@ -100,11 +100,16 @@ def assemble(
     return main
 
 
+def leave_edit_mode() -> None:
+    active = bpy.context.view_layer.objects.active
+    if active is not None and active.mode != "OBJECT":
+        bpy.ops.object.mode_set(mode="OBJECT")
+
+
 def activate(obj: Any) -> None:
     """Make the object the only selected one, and active, in Object Mode."""
     layer = bpy.context.view_layer
-    if layer.objects.active is not None and layer.objects.active.mode != "OBJECT":
-        bpy.ops.object.mode_set(mode="OBJECT")
+    leave_edit_mode()
     layer.update()
     for other in list(layer.objects.selected):
         other.select_set(False)

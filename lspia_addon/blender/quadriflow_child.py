@@ -26,7 +26,7 @@ def remesh(path: Path) -> None:
     scan.select_set(True)
     bpy.ops.object.quadriflow_remesh(
         use_mesh_symmetry=False,
-        use_preserve_sharp=bool(job["sharp"]),
+        use_preserve_sharp=False,  # it scatters irregular vertices; quads follow edges anyway
         use_preserve_boundary=bool(job["border"]),
         target_faces=int(job["quads"]),
         seed=int(job["seed"]),

@@ -16,7 +16,7 @@ from ..geometry.mesh import edge_keys
 from ..splines.tspline import TSpline
 from . import meshes, solids
 from .nurbs_out import curve_data, surface_data
-from .parts import Part, activate, assemble, visible_collection
+from .parts import Part, activate, assemble, leave_edit_mode, visible_collection
 from .placement import Placement, far_offset, shifted
 from .record import REPORT, Record
 from .source import TETS, scan_data
@@ -127,11 +127,10 @@ def build_result(
             "A lattice and a T-spline solid cannot replace each other; fit the scan anew."
         )
     offset = far_offset(np.vstack([spline.rows for spline in product.fit.splines]))
+    leave_edit_mode()
     copy = None
     if product.binding and bound is not None:
         copy = scan_copy(record.source, "selection" not in record.state, placement, bound - offset)
-    if (active := bpy.context.view_layer.objects.active) is not None and active.mode != "OBJECT":
-        bpy.ops.object.mode_set(mode="OBJECT")
     body, extras = _parts(product.fit.moved(shifted(np.eye(4), -offset)), record)
     if product.binding and copy:
         extras["Bound"] = solids.bound_part(

@@ -40,9 +40,11 @@ def current_selection(scan: Any) -> Selection | None:
         return None
     scan.update_from_editmode()
     mesh = scan.data
-    counts = {"vert": len(mesh.vertices), "edge": len(mesh.edges), "poly": len(mesh.polygons)}
     selection = Selection(
-        *(meshes.flags(mesh, f".select_{name}", count) for name, count in counts.items())
+        *(
+            meshes.read(items, "select", bool)
+            for items in (mesh.vertices, mesh.edges, mesh.polygons)
+        )
     )
     if not selection.vertices.any():
         raise FitError("Nothing is selected; select the vertices to fit, or leave Edit Mode.")
@@ -52,11 +54,19 @@ def current_selection(scan: Any) -> Selection | None:
 @contextmanager
 def scan_data(scan: Any, with_modifiers: bool) -> Iterator[Any]:
     """The mesh or point cloud of a scan, valid inside the block only."""
+    if not with_modifiers and scan.data.is_editmode:  # its arrays are then out of a script's reach
+        scan.update_from_editmode()
+        copy = scan.data.copy()
+        try:
+            yield copy
+        finally:
+            bpy.data.meshes.remove(copy)
+        return
     if not with_modifiers or (
         scan.type == "MESH"
         and not scan.modifiers
         and not scan.data.shape_keys
-        and scan.mode != "EDIT"
+        and not scan.data.is_editmode
     ):
         yield scan.data
         return

@@ -18,6 +18,7 @@ from .target import Scatter
 
 STEPS_A_ROUND = 20
 NORMAL_REACH = 1.0  # place spacings that a unit change of normal counts for when points are paired
+SMOOTH_COSINE = 0.85  # normals that differ by more meet at an edge, not on a curve
 BACK_WEIGHT = 0.15  # of the skin's pull on the scan, against the scan's on the skin
 ASKEW_SLIDING = 0.3
 LINE_WEIGHT = (
@@ -48,7 +49,7 @@ def _heights(offsets: Floats, own: Floats, theirs: Floats) -> Floats:
     Measuring along the mean of both normals cancels the error that curvature would cause.
     """
     agree = dot(own, theirs)
-    mean = own + theirs * (agree > 0.7)[:, None]
+    mean = own + theirs * (agree > SMOOTH_COSINE)[:, None]
     heights: Floats = dot(offsets, mean) / (dot(own, mean) + TINY)
     return heights
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from ..arrays import Floats
 from ..errors import FitError
 from ..parameterize.ordering import loose_path
-from ..parameterize.paths import Path, edge_paths, ordered_path
+from ..parameterize.paths import Path, edge_paths
 from ..splines.spline import Spline
 from ..steps import Progress, Steps, blocking, relay
 from . import inputs
@@ -33,14 +33,12 @@ def _paths(points: Floats, edges: Any, closed: bool | None) -> Steps[list[Path]]
         return [(yield from loose_path(points, closed))]
     if np.count_nonzero(np.bincount(links.ravel()) > 2) > MOST_CURVES:
         raise FitError("The edges form a net, not chains; select edge loops, or fit a surface.")
-    paths = edge_paths(points, links)
+    paths = edge_paths(points, links, closed)
     if not paths:
         raise FitError(
             "None of the edges has any length; select edges between points that are apart."
         )
-    return (
-        paths if closed is None else [ordered_path(points, path.members, closed) for path in paths]
-    )
+    return paths
 
 
 def _strand_steps(strands: Sequence[Strand], count: int | None) -> Steps[Outcome]:
@@ -129,15 +127,15 @@ def curve_steps(
         )
     strands, sampled = [], False
     for path in paths:
+        if shares is not None and not shares[path.members].all():  # these are a gap, not a guide
+            path = path.without(shares[path.members] == 0, local)
         if angle and path.closed and len(path.corners(angle)):
             path = path.starting_at(path.corners(angle)[0])
         measured = measured_indices(len(path.members))
         sampled |= len(measured) < len(path.members)
         path = replace(path, members=path.members[measured], positions=path.positions[measured])
-        trust = (
-            np.ones(len(measured)) if shares is None else shares[path.members] + 1e-6 * shares.max()
-        )
-        corners = path.corners(angle) if angle else np.empty(0)
+        trust = np.ones(len(measured)) if shares is None else shares[path.members]
+        path, corners = path.rounded(path.corners(angle) if angle else np.empty(0))
         strands.append(
             Strand(
                 path, local[path.members], trust, corners, settings.scaled(frame.size), signs, held

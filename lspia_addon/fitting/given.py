@@ -3,6 +3,8 @@
 from functools import partial
 from math import prod
 
+import numpy as np
+
 from ..arrays import Floats, spread
 from ..geometry.closest import Finder
 from ..geometry.frame import Frame
@@ -18,10 +20,12 @@ from .least_squares import point_system
 from .measure import measured_indices
 from .outcome import Outcome
 from .result import Fit, on_one_piece
-from .solving import START_SMOOTHING, Solver, coarse_to_fine
+from .solving import PLAIN_STEPS, START_SMOOTHING, Solver, coarse_to_fine
 
 BENDING = 1e-4
-EXACT = 1e-10
+EXACT = 1e-9
+# A nearly singular system never reaches EXACT, so the steps are capped by the matrix entries they visit.
+STEP_BUDGET, FEWEST_STEPS = 4e8, 600
 START_POINTS = 4  # a control point: the start only has to decide what the data leaves open
 MOST_AUTOMATIC, MOST_FOR_TOLERANCE = 4096, 65_536
 
@@ -51,7 +55,10 @@ def least_squares_spline(
     if settings.smoothing != 0:
         per_cell = (len(points) if weights is None else weights.sum()) / cells
         system = system.faired(settings.smoothing_or(BENDING) * per_cell * fairing_matrix(bases))
-    solution = yield from iterate(system, start, settings.method, EXACT, MAX_ITERATIONS)
+    entries = min(len(points), 3 * count) * prod(basis.degree + 1 for basis in bases)
+    most = int(np.clip(STEP_BUDGET / entries, FEWEST_STEPS, MAX_ITERATIONS))
+    most *= 1 if settings.method == "accelerated" else PLAIN_STEPS
+    solution = yield from iterate(system, start, settings.method, EXACT, most)
     return (
         Spline.from_rows(bases, solution.control_points),
         solver.iterations + solution.iterations,
@@ -93,7 +100,7 @@ def _local_steps(
         outcome = outcome.warned(
             None
             if converged
-            else f"The {settings.method} iteration stopped at its cap of {MAX_ITERATIONS:,} steps."
+            else "The iteration stopped at its cap: the data barely determines some control points."
         )
         if control:
             return outcome

@@ -55,7 +55,7 @@ class Growth:
         if count >= 0.9 * self.most:
             self.warning = f"The tolerance was not met within the cap of {self.most:,} {self.unit}"
         elif any(
-            STALL_FROM <= old <= count / 4 and error > LEAST_GAIN * other
+            STALL_FROM <= old <= count / 6 and error > LEAST_GAIN * other
             for old, other in self.history
         ):
             self.warning = "The tolerance was not met, because more control points stopped helping"

@@ -52,15 +52,12 @@ class NetworkFit:
 
     def _part_cage(self, mesh: Mesh, quads: int, remesher: QuadriFlow) -> Steps[tuple[Cage, bool]]:
         """The cage of one connected mesh, and whether QuadriFlow made it."""
-        sharp = self.crease_angle is not None
-        cage = yield from remeshed_cage(mesh, quads, sharp, remesher)
+        cage = yield from remeshed_cage(mesh, quads, remesher)
         if cage is None:
             return (yield from decimated_cage(mesh, quads)), False
         excess = control_count(rectangles(cage.subdivided()[0])) / (CONTROL_POINTS_A_QUAD * quads)
         if 1 < excess < 1.25:
-            cage = (
-                yield from remeshed_cage(mesh, int(0.9 * quads / excess), sharp, remesher)
-            ) or cage
+            cage = (yield from remeshed_cage(mesh, int(0.9 * quads / excess), remesher)) or cage
         return cage, True
 
     def _cage(self, quads: int, remesher: QuadriFlow) -> Steps[tuple[Cage, Floats, str | None]]:
@@ -142,7 +139,10 @@ class NetworkFit:
 
         # A net finer than the scan's own points must not follow their facets or their noise.
         surplus = np.clip(len(finer.points) / len(self.target.points), 1, 8)
-        bending = settings.smoothing_or(BENDING * surplus**2) * network.bending()
+        bending = (
+            settings.smoothing_or(BENDING * (1 if settings.tolerance else surplus**2))
+            * network.bending()
+        )
         seam_weights = np.full(network.seam_along.shape[0], SEAM_WEIGHT)
 
         def fair_network(rows: Floats, done: float) -> System:

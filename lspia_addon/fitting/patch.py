@@ -35,17 +35,23 @@ T_MESH_CELLS, MOST_FINEST_CELLS = 36, 80_000
 SIDE_GAP = 0.01  # points lifted by this along their normals tell the two sides of a wall apart
 
 
-def net_for(chart: Chart, count: int, degree: int) -> tuple[Basis, ...]:
-    """About `count` control points, in cells that are about square on the scan."""
-    aspect = chart.lengths[0] / chart.lengths[1]
+def net_for(chart: Chart, count: int, degree: int, bias: float = 1.0) -> tuple[Basis, ...]:
+    """About `count` control points, in cells that are about square on the scan, or `bias` times narrower along u."""
+    aspect = bias * chart.lengths[0] / chart.lengths[1]
     roots = np.roots([aspect, degree * (aspect + 1), degree**2 - count])
     across = max(round(roots.real.max()), 1)
     along = min(
-        max(round(count / (across + degree)) - degree, 1), max(round(2 * aspect * across), 1)
+        max(round(count / (across + degree)) - degree, 1), max(round(1.4 * aspect * across), 1)
     )
     if chart.periodic:
         return Basis(max(along + degree, 6), degree, "periodic"), Basis(across + degree, degree)
     return Basis(along + degree, degree), Basis(across + degree, degree)
+
+
+def _outline_need(spline: Spline, missed: Floats) -> float:
+    """From 1 if all the missed points are on the sides along u, to -1 along v: a ragged outline."""
+    at_end = (0.5 - np.abs(missed - 0.5)) * spline.spans < 0.5
+    return float(at_end[:, 1].mean() - at_end[:, 0].mean() * (not spline.periodic[0]))
 
 
 @dataclass(eq=False)
@@ -138,7 +144,12 @@ class PatchFit:
             np.clip(len(self.target.points) // 2, 4 * FIRST_COUNT, MOST_AUTOMATIC)
             * self.settings.detail**2
         )
-        growth = Growth(self.settings, MOST_FOR_TOLERANCE if tolerance else most)
+        growth = Growth(
+            self.settings,
+            int(np.clip(8 * len(self.target.points), 1024, MOST_FOR_TOLERANCE))
+            if tolerance
+            else most,
+        )
         spline = yield from self.start(
             net_for(
                 self.chart,
@@ -148,20 +159,25 @@ class PatchFit:
                 degree,
             )
         )
-        done, asked = 0.0, 0
+        done, asked, bias = 0.0, 0, 1.0
         while True:
             spline = yield from between(
                 done, done + (1 - done) / 5, self.settled(spline, ROUNDS_WHILE_GROWING)
             )
             done += (1 - done) / 5
-            distances = (yield from Finder([spline]).find(self.target.points)).distances
+            feet = yield from Finder([spline]).find(self.target.points)
+            distances = feet.distances
             # Asked counts, not real ones: rounding to a net must not stall the growth.
             count = growth.next_count(max(spline.size, asked), distances)
             if growth.improved:
                 best = Outcome((spline,), distances)
             if count is None:
                 return replace(best, iterations=self.solver.iterations).warned(growth.warning)
-            bases, asked = net_for(self.chart, count, degree), count
+            if tolerance:
+                bias *= (count / spline.size) ** _outline_need(
+                    spline, feet.params[distances > tolerance]
+                )
+            bases, asked = net_for(self.chart, count, degree, bias), count
             # A small net has dragged the parameters far from the shape: begin again from the chart.
             spline = (
                 (yield from self.start(bases))

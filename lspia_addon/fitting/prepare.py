@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats, Ints, spread
+from ..errors import FitError
 from ..geometry.clean import clean, weld
 from ..geometry.cloud import stray_points
 from ..geometry.cluster import cluster
@@ -76,7 +77,9 @@ def _from_mesh(
         index = cleaned.index[owner]
         repairs |= {key: cleaned.repairs.get(key, 0) for key in ("crumbs", "flipped faces")}
         repairs = {name: count for name, count in repairs.items() if count}
-    kept = np.flatnonzero(index >= 0)
+    kept = np.flatnonzero((index >= 0) & (True if weights is None else weights > 0))
+    if not len(kept):
+        raise FitError("Every vertex of the faces has a weight of zero; give weight to some.")
     measured = kept[measured_indices(len(kept))]
     trust = _trust(weights, index, len(cleaned.mesh.points))
     target = _target(cleaned.mesh, local[measured], index[measured], trust)
@@ -84,12 +87,13 @@ def _from_mesh(
 
 
 def _from_cloud(points: Floats, weights: Floats | None, signs: Floats | None) -> Steps[Prepared]:
-    chosen = spread(len(points), LARGEST_CLOUD)
+    wanted = np.arange(len(points)) if weights is None else np.flatnonzero(weights)
+    chosen = wanted[spread(len(wanted), LARGEST_CLOUD)]
     rough = Frame.around(points[chosen])
     stray = yield from stray_points(rough.local(points[chosen]))
     facts = {
-        "rejected": round(float(stray.mean()) * len(points)),
-        "sampled": len(chosen) < len(points),
+        "rejected": round(float(stray.mean()) * len(wanted)),
+        "sampled": len(chosen) < len(wanted),
     }
     chosen = chosen[~stray]
     frame = frame_for(points[chosen], signs)

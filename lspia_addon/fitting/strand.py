@@ -1,13 +1,14 @@
 """One curve along one path."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage
 
-from ..arrays import TINY, Floats, Ints, dot, norm, spread, unit
+from ..arrays import TINY, Floats, Ints, Mask, Sparse, dot, norm, spread, unit
 from ..geometry.closest import Finder, project
-from ..parameterize.paths import Path
+from ..geometry.neighbours import Tree, tree_of
+from ..parameterize.paths import Path, crossings
 from ..splines.basis import Basis
 from ..splines.fairing import fairing_matrix
 from ..splines.spline import Spline, centres
@@ -21,12 +22,31 @@ from .solving import Pins, Solver
 from .symmetry import Mirror
 
 SPREADING_ROUNDS = 4
-SLIDING = np.geomspace(0.1, 0.003, 12)
+SLIDING = np.geomspace(0.1, 0.01, 12)
 GUIDE_PLACES = 6  # a span
-GUIDE_WEIGHT = 0.1  # against the points: enough to stop swings, too little to flatten arcs
+GUIDE_WEIGHT = 0.4  # against the points
+PROBE_WEIGHT = 0.05
+MOST_DENSITY = 2.0  # times the mean: a curve that slows down more at a sharp turn loops there
+MOST_SWING = 2.5  # tolerances from the guide; a curve that goes farther, or loops, is not accepted
+GAP_WEIGHT = 1e-8  # across a hole the curve bends freely
 BENDING = 1e-5
+LOOP_PLACES, LOOP_ROUNDS, LOOP_TENSION = (
+    16,
+    12,
+    0.005,
+)  # places a span at which loops are looked for
 MOST_POINTS = 20_000
 FIRST_COUNT, MOST_AUTOMATIC, MOST_FOR_TOLERANCE = 8, 512, 8192
+
+
+@dataclass(frozen=True, eq=False)
+class Beads:
+    """The measured points in order, then places on the guide, with their positions on the path."""
+
+    points: Floats
+    weights: Floats
+    positions: Floats
+    params: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,32 +101,30 @@ class Strand:
             start[self.pins.indices], held[self.pins.indices] = self.pins.points, True
         return Solver(self.settings.method, fixed=held), start
 
-    def fit(self, count: int) -> Steps[Outcome]:
-        """The curve with `count` control points."""
-        path, settings = self.path, self.settings
-        basis = Basis(count, settings.degree, "periodic" if path.closed else "clamped")
+    def _spread(self, basis: Basis) -> Steps[tuple[Spline, Beads, Solver]]:
+        """A first curve, what it was fitted to, and its solver.
+
+        Uniform knots cannot gather where the curve needs them, so the parameters spread instead.
+        """
+        path = self.path
         grid = np.linspace(0, 1, 2 * GUIDE_PLACES * basis.spans + 33)
         middles, mode = (grid[1:] + grid[:-1]) / 2, "wrap" if path.closed else "nearest"
-        turns = path.turns(middles, 0.5 / basis.spans)
-        density = np.sqrt(0.3 + turns / (turns.mean() + 0.01))
-        some = spread(len(self.points), max(MOST_POINTS, 10 * count))
-        places = np.interp(
-            centres(GUIDE_PLACES * basis.spans),
-            np.append(0, np.cumsum(density)) / density.sum(),
-            grid,
-        )
+        turns, gaps = path.turns(middles, 0.5 / basis.spans), path.in_gap(middles)
+        near_gap = ndimage.maximum_filter1d(gaps, 4 * GUIDE_PLACES, mode=mode)
+        density = np.where(near_gap, 1, np.sqrt(0.3 + turns / (turns.mean() + 0.01)))
+        some = spread(len(self.points), max(MOST_POINTS, 10 * basis.count))
+        some = some[np.argsort(path.positions[some], kind="stable")]
+        shares = np.append(0, np.cumsum(density)) / density.sum()
+        places = np.interp(centres(GUIDE_PLACES * basis.spans), shares, grid)
         positions, points = (
             np.append(path.positions[some], places),
             np.vstack([self.points[some], path.at(places)]),
         )
         trust = self.weights[some] / self.weights[some].mean()
-        along = np.argsort(path.positions[some], kind="stable")
-        between = np.interp(places, path.positions[some][along], trust[along])
-        weights = np.append(trust / len(some), GUIDE_WEIGHT * between / len(places)) * basis.spans
-        bending = (settings.smoothing_or(BENDING) + 1e-9) * fairing_matrix((basis,))
-        iterations = 0
-
-        # Uniform knots cannot gather where the curve needs them, so the parameters spread instead.
+        guiding = np.interp(places, path.positions[some], trust) * np.where(
+            path.in_gap(places), GAP_WEIGHT, GUIDE_WEIGHT
+        )
+        weights, iterations = np.append(trust / len(some), guiding / len(places)) * basis.spans, 0
         for _ in range(SPREADING_ROUNDS):
             at_grid, knots = self._layout(basis, grid, density)
             params = np.interp(positions, grid, at_grid)[:, None]
@@ -114,56 +132,108 @@ class Strand:
                 basis, path.at(np.interp(basis.wrap(basis.greville), at_grid, grid)), knots
             )
             system = yield from point_system((basis,), params, points, weights)
-            spline = yield from solver.improve(Spline((basis,), start), system.faired(bending), 40)
+            system = system.faired(self._bending(basis, 0))
+            spline = yield from solver.improve(
+                Spline((basis,), start), system, 60, 1e-6 if gaps.any() else 1e-3
+            )
             iterations += solver.iterations
             errors = norm(spline(np.interp(middles, grid, at_grid)) - path.at(middles)) ** 2
-            errors = ndimage.gaussian_filter1d(errors, GUIDE_PLACES, mode=mode)
-            density = density * ((errors + TINY) / (errors.mean() + TINY) + 0.02) ** 0.12
-        if self.signs is not None:
-            solver.constrain = Mirror.of_net(spline, self.signs)
+            errors = ndimage.gaussian_filter1d(errors * ~near_gap, GUIDE_PLACES, mode=mode) + TINY
+            density = density * np.where(near_gap, 1, errors / errors.mean() + 0.02) ** 0.12
+            density = np.minimum(density, MOST_DENSITY * density.mean())
+        solver.iterations = iterations
+        solver.constrain = None if self.signs is None else Mirror.of_net(spline, self.signs)
+        return spline, Beads(points, weights, positions, params), solver
 
-        boost, order, solver.iterations = (
+    def _bending(self, basis: Basis, noise: float) -> Sparse:
+        return (self.settings.smoothing_or(max(BENDING, noise)) + 1e-9) * fairing_matrix((basis,))
+
+    def _probes(self, spline: Spline, positions: Floats, tree: Tree, scale: float) -> Pulls:
+        """Pulls back to the guide, wherever the curve swings out by more than `scale`."""
+        params = centres(GUIDE_PLACES * spline.spans[0])[:, None]
+        places = spline(params)
+        gaps, found = tree.query(places)
+        weights = (
+            PROBE_WEIGHT
+            * ((gaps / scale - 1).clip(0, 5)) ** 2
+            * ~self.path.in_gap(positions[found])
+        )
+        return Pulls(params, tree.data[found], weights, unit(tree.data[found] - places), 0 * gaps)
+
+    def fit(self, count: int) -> Steps[Outcome]:
+        """The curve with `count` control points."""
+        path, tolerance = self.path, self.settings.tolerance
+        basis = Basis(count, self.settings.degree, "periodic" if path.closed else "clamped")
+        spline, beads, solver = yield from self._spread(basis)
+        params, points, positions = beads.params, beads.points, beads.positions
+        measured = len(positions) - GUIDE_PLACES * basis.spans
+        dense = np.linspace(0, 1, 40 * basis.spans + 2000)
+        guide, boost, order = (
+            tree_of(path.at(dense)),
             np.ones(len(points)),
             np.argsort(positions, kind="stable"),
-            0,
         )
-        for index, sliding in enumerate(SLIDING):
+        restraint = np.zeros(GUIDE_PLACES * basis.spans)
+        checked = np.linspace(0, 1, LOOP_PLACES * basis.spans + 1)
+        slopes, tension = basis.matrix(checked, 1) / basis.spans, np.zeros(len(checked))
+        for index, sliding in enumerate(np.pad(SLIDING, (0, LOOP_ROUNDS), "edge")):
+            # Tension grows wherever there is a loop, and the rounds go on until none is left.
+            looped = self._looped(spline, checked)
+            tension[looped] = np.maximum(3 * tension[looped], LOOP_TENSION / LOOP_PLACES)
+            if index >= len(SLIDING) and not looped.any():
+                break
             moved, distances = project(spline, points, params, 2)
             if path.closed:
                 moved -= np.rint(moved - params)
-            if len(self.points) <= len(path.guide):  # the points' order is certain: keep it
+            if path.is_ordered:
                 moved[order] = np.sort(moved[order], axis=0)
-            params = moved
-            yield Progress(
-                "Fitting", index / len(SLIDING), float(np.sqrt(np.mean(distances**2))), (spline,)
-            )
-            if settings.tolerance and index > 2:
-                distances[len(some) :] /= 3  # the guide's chords cut inside a smooth curve
-                boost = tolerance_boost(boost, distances, settings.tolerance)
+            params, error = moved, float(np.sqrt(np.mean(distances[:measured] ** 2)))
+            yield Progress("Fitting", min(index / len(SLIDING), 1), error, (spline,))
+            if tolerance and index > 2:
+                distances[measured:] /= 3  # the guide's chords cut inside a smooth curve
+                boost = tolerance_boost(boost, distances, tolerance)
             feet, tangents = spline.tangents(params)
-            tangents, offsets = unit(tangents[:, 0]), (points - feet)[along]
+            tangents, offsets = unit(tangents[:, 0]), (points - feet)[:measured]
             noise = noise_stiffness(
-                offsets,
-                np.arange(len(some)) - 1,
-                len(some) / basis.spans,
-                path.length / basis.spans,
+                offsets, np.arange(measured) - 1, measured / basis.spans, path.length / basis.spans
             )
-            fairing = (
-                bending
-                if settings.tolerance
-                else bending + settings.smoothing_or(noise) * fairing_matrix((basis,))
+            slides = sliding + 0.5 * self._askew(tangents, positions, basis)
+            probes = self._probes(
+                spline, dense, guide, max(tolerance or 0, 3 * error, path.length / len(dense))
             )
-            pulls = Pulls.across(
-                params,
-                points,
-                weights * boost,
-                tangents,
-                sliding + 0.5 * self._askew(tangents, positions, basis),
-            )
-            system = yield from tangent_system((basis,), pulls)
-            spline = yield from solver.improve(spline, system.faired(fairing), 20)
-        feet = yield from Finder([spline]).find(self.points)
-        return Outcome((spline,), feet.distances, iterations + solver.iterations)
+
+            restraint += probes.weights  # it adds up, so that a swing does not spring back
+            pulled = [
+                Pulls.across(params, points, beads.weights * boost, tangents, slides),
+                replace(probes, weights=restraint),
+            ]
+            system = yield from tangent_system((basis,), Pulls.joined(pulled))
+            system = system.faired(self._bending(basis, 0 if tolerance else noise))
+            if (
+                tension.any()
+            ):  # towards a curve with its control points on the guide, which has no loops
+                places = np.interp(basis.greville, np.sort(params[:, 0]), positions[order])
+                system = system.faired(
+                    slopes.T @ slopes.multiply(tension[:, None]), path.at(places)
+                )
+            spline = yield from solver.improve(spline, system, 20)
+        nearest = yield from Finder([spline]).find(self.points)
+        swings = self._probes(
+            spline, dense, guide, MOST_SWING * (tolerance or np.inf)
+        ).weights.any()
+        flaw = (
+            "The curve loops or swings out; try more control points."
+            if swings or looped.any()
+            else None
+        )
+        return Outcome((spline,), nearest.distances, solver.iterations).warned(flaw)
+
+    def _looped(self, spline: Spline, params: Floats) -> Mask:
+        """The parameters near which the curve crosses itself. A path that does so too is left alone."""
+        pairs = np.empty(0) if self.path.crosses_itself else crossings(spline(params))
+        return ndimage.maximum_filter1d(
+            np.isin(np.arange(len(params)), pairs), LOOP_PLACES // 2, mode="wrap"
+        )
 
     def _askew(self, tangents: Floats, positions: Floats, basis: Basis) -> Floats:
         """From 0 where the curve runs the path's way to 1 where it runs across or back."""
@@ -185,14 +255,16 @@ class Strand:
         failing = self.fewest - 1
         while count:
             outcome, tried = (yield from self.fit(count)), count
-            count = growth.next_count(count, outcome.distances)
+            count = growth.next_count(
+                count, outcome.distances + len(outcome.warnings) * 1.01 * (tolerance or 0)
+            )
             failing = tried if count else failing
             if growth.improved:
                 best = outcome
         if tolerance and not growth.warning:
             while tried - failing > max(1, tried // 50):
                 outcome = yield from self.fit(middle := (tried + failing) // 2)
-                if meets(outcome.distances, tolerance):
+                if meets(outcome.distances, tolerance) and not outcome.warnings:
                     best, tried = outcome, middle
                 else:
                     failing = middle

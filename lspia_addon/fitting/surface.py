@@ -110,6 +110,38 @@ def _suits_one_patch(target: Target, options: SurfaceOptions) -> Steps[bool]:
     return bool(np.sqrt(np.mean(outcome.distances**2)) < TRIAL_RMS)
 
 
+def _chosen_steps(
+    target: Target, layout: str, keep_holes: bool, options: SurfaceOptions
+) -> Steps[tuple[Outcome, str]]:
+    """The outcome, and the layout that it has."""
+    one_net = bool(
+        options.control
+        or options.corners is not None
+        or options.adaptive
+        or options.settings.degree != 3
+    )
+    mainland = (
+        target.without_islands()
+        if layout in ("patch", "tube") or (layout == "auto" and one_net)
+        else target
+    )
+    if layout == "auto" and (options.quads or options.crease_angle) and not one_net:
+        layout = "network"
+    elif layout == "auto":
+        layout = choose_layout(mainland.mesh, one_net, keep_holes)
+        if layout == "patch" and not one_net and is_deep(target.mesh):
+            layout = (
+                "patch"
+                if (yield from between(0, 0.1, _suits_one_patch(target, options)))
+                else "network"
+            )
+    if layout == "network":
+        mainland = target
+    outcome = yield from between(0.1, 1, _layout_steps(mainland, layout, keep_holes, options))
+    islands = f"{target.mesh.parts.max()} small separate parts were left out of the one patch."
+    return outcome.warned(None if mainland is target else islands), layout
+
+
 def _check_quads(quads: Any) -> None:
     if quads is not None and not (
         isinstance(quads, Integral) and FEWEST_QUADS_A_PART <= int(quads) <= MOST_QUADS
@@ -196,20 +228,9 @@ def surface_steps(
         adaptive,
         Pins.checked(pins, net, frame),
     )
-    if layout == "auto":
-        one_net = net is not None or corners is not None or adaptive or degree != 3
-        layout = (
-            "network"
-            if (quads or angle) and not one_net
-            else choose_layout(prepared.target.mesh, one_net, keep_holes)
-        )
-        if layout == "patch" and not one_net and is_deep(prepared.target.mesh):
-            suits = yield from between(
-                0.1, 0.1, frame.world_steps(_suits_one_patch(prepared.target, options))
-            )
-            layout = "patch" if suits else "network"
-    steps = _layout_steps(prepared.target, layout, keep_holes, options)
-    outcome = yield from between(0.1, 1, frame.world_steps(steps))
+    outcome, layout = yield from between(
+        0.1, 1, frame.world_steps(_chosen_steps(prepared.target, layout, keep_holes, options))
+    )
     return outcome.as_fit(
         frame, cloud, settings.tolerance, kind="surface", layout=layout, **prepared.facts
     )

@@ -14,6 +14,7 @@ from ..steps import Steps
 
 LID_WEIGHT = 0.02  # a lid is a guess: it steadies the fit and does not compete with the scan
 LID_TRIANGLES = 15_000  # lids are as fine as the whole surface would be in this many triangles
+MAINLAND = 0.95  # of the area
 FACE_SHARE = 0.2  # of the weight, for places on faces; the rest is for the measured points
 
 
@@ -57,6 +58,17 @@ class Target:
         mesh = split_long_edges(self.mesh, longest)[0]
         return replace(
             self, mesh=mesh, trust=self.trust[tree_of(self.mesh.points).query(mesh.points)[1]]
+        )
+
+    def without_islands(self) -> "Target":
+        """The largest part alone, if the others are only islands beside it."""
+        areas = np.bincount(self.mesh.parts, self.mesh.vertex_areas)
+        main = self.mesh.parts == areas.argmax()
+        if main.all() or areas.max() < MAINLAND * areas.sum() or not main[self.owner].any():
+            return self
+        mesh, own = self.mesh.subset(main[self.mesh.faces[:, 0]])[0], main[self.owner]
+        return Target(
+            mesh, self.trust[main], self.points[own], (np.cumsum(main) - 1)[self.owner[own]]
         )
 
     def scatter(self, budget: int) -> Scatter:

@@ -17,11 +17,11 @@ MILLIMETRES = {"um": 1e-3, "mm": 1.0, "cm": 10.0, "m": 1e3, "km": 1e6, "in": 25.
 
 
 def quoted(text: str) -> str:
-    """A STEP string. Everything but printable ASCII is encoded, so a name cannot end it."""
+    """A STEP string. Quotes are encoded, not doubled: OpenCASCADE misreads some doubled ones."""
     parts = []
     for character in text:
-        if " " <= character <= "~":
-            parts.append(character * (2 if character in "'\\" else 1))
+        if " " <= character <= "~" and character not in "'\\":
+            parts.append(character)
         elif ord(character) < 0x10000:
             parts.append(f"\\X2\\{ord(character):04X}\\X0\\")
         else:
@@ -65,6 +65,10 @@ class _Writer:
             f"(GEOMETRIC_REPRESENTATION_CONTEXT(3)GLOBAL_UNCERTAINTY_ASSIGNED_CONTEXT(({uncertainty}))"
             f"GLOBAL_UNIT_ASSIGNED_CONTEXT(({length},{angle},{solid_angle}))REPRESENTATION_CONTEXT('',''))"
         )
+        self.plane = self.add(
+            "(GEOMETRIC_REPRESENTATION_CONTEXT(2)PARAMETRIC_REPRESENTATION_CONTEXT()"
+            "REPRESENTATION_CONTEXT('',''))"
+        )
 
     def add(self, entity: str) -> str:
         reference = f"#{len(self.lines) + 1}"
@@ -93,31 +97,41 @@ class _Writer:
             f".UNSPECIFIED.,.F.,.F.,.F.,{u_counts},{v_counts},{u_knots},{v_knots},.UNSPECIFIED.)"
         )
 
+    def trace(self, surface: str, params: Floats) -> str:
+        """An edge in a surface's own parameters, which spares the reader a projection that can fail."""
+        line = self.curve(Spline((Basis(2, 1),), params))
+        drawing = self.add(f"DEFINITIONAL_REPRESENTATION('',({line}),{self.plane})")
+        return self.add(f"PCURVE('',{surface},{drawing})")
+
     def faces(self, seams: Seams, members: Ints, outward: bool) -> str:
         """The list of a shell's faces, with each edge and vertex written once."""
+        surfaces = {member: self.surface(seams.patches[member]) for member in members}
+        traces: dict[int, list[str]] = {}
+        for member, surface in surfaces.items():
+            for use in seams.loops[member]:
+                traces.setdefault(use.edge, []).append(self.trace(surface, use.params))
         vertices: dict[int, str] = {}
         edges: dict[int, str] = {}
-        for edge in sorted({edge for member in members for edge, _ in seams.loops[member]}):
+        for edge, on_surfaces in traces.items():
             curve, (first, last) = seams.edges[edge], seams.ends[edge]
             for vertex, point in ((first, curve.rows[0]), (last, curve.rows[-1])):
                 if vertex not in vertices:
                     vertices[vertex] = self.add(f"VERTEX_POINT('',{self.point(point)})")
+            shared = self.add(
+                f"SURFACE_CURVE('',{self.curve(curve)},{_list(on_surfaces[:2])},.CURVE_3D.)"
+            )
             edges[edge] = self.add(
-                f"EDGE_CURVE('',{vertices[first]},{vertices[last]},{self.curve(curve)},.T.)"
+                f"EDGE_CURVE('',{vertices[first]},{vertices[last]},{shared},.T.)"
             )
         faces = []
-        for member in members:
+        for member, surface in surfaces.items():
             used = [
-                self.add(f"ORIENTED_EDGE('',*,*,{edges[e]},{_flag(forward)})")
-                for e, forward in seams.loops[member]
+                self.add(f"ORIENTED_EDGE('',*,*,{edges[use.edge]},{_flag(use.forward)})")
+                for use in seams.loops[member]
             ]
             loop = self.add(f"EDGE_LOOP('',{_list(used)})")
             bound = self.add(f"FACE_OUTER_BOUND('',{loop},{_flag(outward)})")
-            faces.append(
-                self.add(
-                    f"ADVANCED_FACE('',({bound}),{self.surface(seams.patches[member])},{_flag(outward)})"
-                )
-            )
+            faces.append(self.add(f"ADVANCED_FACE('',({bound}),{surface},{_flag(outward)})"))
         return _list(faces)
 
     def product(self, name: str, splines: Sequence[Spline]) -> None:

@@ -64,7 +64,7 @@ class QuadriFlow:
             self._folder.cleanup()
         self._child = self._folder = None
 
-    def remesh(self, mesh: Mesh, quads: int, seed: int, sharp: bool) -> Steps[Cage | None]:
+    def remesh(self, mesh: Mesh, quads: int, seed: int) -> Steps[Cage | None]:
         """About `quads` quads for a manifold mesh, or None if QuadriFlow fails."""
         self.start()
         if not (self._child and self._child.stdin and self._folder):
@@ -81,7 +81,6 @@ class QuadriFlow:
             faces=mesh.faces,
             quads=quads,
             seed=seed,
-            sharp=sharp,
             border=bool(mesh.loops),
             seconds=seconds,
         )

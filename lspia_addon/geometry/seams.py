@@ -17,20 +17,31 @@ ROUND = ((1, 0, False), (0, 1, False), (1, 1, True), (0, 0, True))  # axis, end,
 
 
 @dataclass(frozen=True, eq=False)
+class Use:
+    """An edge in a patch's loop. `params` are the patch's at the edge's own start and end."""
+
+    edge: int
+    forward: bool
+    params: Floats
+
+
+@dataclass(frozen=True, eq=False)
 class Seams:
-    """Clamped patches, each with its `loops` of (edge, forward), anticlockwise.
+    """Clamped patches, each with one of the `loops`, which run anticlockwise.
 
     Edge i is the curve `edges[i]`, from vertex `ends[i][0]` to vertex `ends[i][1]`.
     """
 
     patches: list[Spline]
-    loops: list[list[tuple[int, bool]]]
+    loops: list[list[Use]]
     edges: list[Spline]
     ends: list[tuple[int, int]]
 
     def shells(self) -> list[tuple[Ints, bool]]:
         """The patches of each connected shell, and whether it is closed."""
-        patch, edge = np.array([(p, e) for p, loop in enumerate(self.loops) for e, _ in loop]).T
+        patch, edge = np.array(
+            [(p, use.edge) for p, loop in enumerate(self.loops) for use in loop]
+        ).T
         shell = components(len(self.patches) + len(self.edges), patch, len(self.patches) + edge)
         unpaired = shell[patch[np.bincount(edge)[edge] != 2]]
         own = shell[: len(self.patches)]
@@ -82,7 +93,7 @@ def _matched(patches: list[Spline], tolerance: float) -> tuple[Seams, list[list[
     seams, known = Seams(patches, [[] for _ in patches], [], []), dict[tuple[int, ...], int]()
     wraps: list[list[int]] = [[] for _ in patches]
     for index, (side, own) in enumerate(zip(sides, labels, strict=True)):
-        (axis, _, backward), loop = ROUND[index % 4], seams.loops[index // 4]
+        (axis, end, backward), loop = ROUND[index % 4], seams.loops[index // 4]
         pieces = list(pairwise(np.flatnonzero(is_vertex[own[::2]]).tolist()))
         for start, stop in reversed(pieces) if backward else pieces:
             first, middle, last = (int(own[i]) for i in (2 * start, start + stop, 2 * stop))
@@ -94,9 +105,11 @@ def _matched(patches: list[Spline], tolerance: float) -> tuple[Seams, list[list[
                 seams.ends.append((first, last))
             if first == last:
                 wraps[index // 4].append(1 - axis)
-            elif edge in dict(loop):
+            elif any(use.edge == edge for use in loop):
                 wraps[index // 4].append(axis)
-            loop.append((edge, (seams.ends[edge][0] == first) != backward))
+            agrees = seams.ends[edge][0] == first
+            params = np.insert(np.array([[start], [stop]]) / side.spans[0], axis, end, axis=1)
+            loop.append(Use(edge, agrees != backward, params if agrees else params[::-1]))
     return seams, wraps
 
 

@@ -71,17 +71,17 @@ def _without_lids(cage: Cage, closed: Mesh, first_lid: int) -> Cage:
     return cage.subset(keep) if keep.any() else cage
 
 
-def remeshed_cage(mesh: Mesh, quads: int, sharp: bool, remesher: QuadriFlow) -> Steps[Cage | None]:
+def remeshed_cage(mesh: Mesh, quads: int, remesher: QuadriFlow) -> Steps[Cage | None]:
     """QuadriFlow's best cage of a few tries, or None if none of them follows the mesh."""
     if quads < FEWEST_FOR_QUADRIFLOW or remesher.command is None:
         return None
     side = float(np.sqrt(mesh.areas.sum() / quads))
-    proxy = (yield from decimate(mesh, max(3 * quads, 500), 0.01 if sharp else 0.3)).mesh
+    proxy = (yield from decimate(mesh, max(3 * quads, 500), 0.3)).mesh
     proxy = flip_to_delaunay(split_long_edges(flip_to_delaunay(proxy, 0.9), 1.5 * side)[0], 0.9)
     best, least = None, USABLE_GAP
     for seed in range(SEEDS):
         # Seeds alone often give the same cage, so the count changes a little too.
-        cage = yield from remesher.remesh(proxy, round(quads * (1 - 0.04 * seed)), seed, sharp)
+        cage = yield from remesher.remesh(proxy, round(quads * (1 - 0.04 * seed)), seed)
         if cage is None:
             continue
         cage = cage.subset(np.ones(len(cage.sizes), bool))
@@ -166,6 +166,11 @@ def with_creases(cage: Cage, mesh: Mesh, angle: float) -> tuple[Cage, Floats]:
         distances.min(axis=1) < 0.8 * side,
     )
     support = np.bincount(choice[near], norm(along)[near], len(votes)) > 0.5 * norm(edges[votes])
+    ends = np.column_stack([cage.tails[votes], cage.heads[votes]])
+    loose = (np.bincount(ends[support].ravel(), minlength=len(cage.points)) == 1)[ends].all(axis=1)
+    support = np.where(
+        loose, ~support & (np.bincount(choice, minlength=len(votes)) > 0), support
+    )  # gaps and strays
     creased = np.zeros(len(edges), bool)
     creased[votes[support]] = creased[cage.twins[votes[support]]] = True
     return replace(cage, creased=creased), places[near & support[choice]]

@@ -1,18 +1,21 @@
 """The paths that curves follow: from edge chains, or found among loose points."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import depth_first_order
 
-from ..arrays import TINY, Floats, Ints, dot, mean_by, norm, unit
+from ..arrays import TINY, Floats, Ints, Mask, dot, mean_by, norm, unit
+from ..errors import FitError
 from ..geometry.mesh import components, edge_keys
 from ..geometry.neighbours import tree_of
 
 MOST_GUIDE_POINTS = 20_000
 CLOSING_GAP = 1.5  # ends closer than this many of the longest steps are joined
+SPARSE_GUIDE, ARC_STEPS, SMOOTH_COSINE = 1000, 6, 0.6
+GAP = 5  # among loose points, a step of this many usual ones is a hole
 SAME_PLACE = 1e-9  # of the diagonal
 
 
@@ -27,11 +30,17 @@ class Path:
     closed: bool
     members: Ints
     positions: Floats
+    is_ordered: bool = True  # whether the positions are certain
+    has_edges: bool = False  # its long steps are then real, and not gaps in the data
 
     @cached_property
     def arc(self) -> Floats:
         """Each guide point's share of the length."""
         return arc_shares(self.guide)
+
+    @cached_property
+    def crosses_itself(self) -> bool:
+        return bool(len(crossings(self.at(np.linspace(0, 1, 5000)))))
 
     @property
     def length(self) -> float:
@@ -58,11 +67,53 @@ class Path:
             turns[np.abs((candidates - found[-1] + 0.5) % 1 - 0.5) <= window] = 0
         return np.sort(found)
 
+    def rounded(self, corners: Floats) -> tuple["Path", Floats]:
+        """With arcs in place of the chords between sparse points, and the corners' new positions.
+
+        Corners and sharp turns stay as they are, and so does a long step between short ones.
+        """
+        if not 3 < len(self.guide) < SPARSE_GUIDE:
+            return self, corners
+        steps = np.diff(self.guide, axis=0)
+        before, lengths = np.roll(steps, 1, axis=0), norm(steps)[:, None]
+        smooth = (dot(unit(before), unit(steps)) > SMOOTH_COSINE) & ~np.isin(self.arc[:-1], corners)
+        smooth[0] &= self.closed
+        tangents = unit(before + steps)
+        leaving = np.where(smooth[:, None], tangents * lengths, steps) - steps
+        arriving = (
+            np.where(np.roll(smooth, -1)[:, None], np.roll(tangents, -1, axis=0) * lengths, steps)
+            - steps
+        )
+        t = np.arange(ARC_STEPS)[:, None, None] / ARC_STEPS
+        arcs = self.guide[:-1] + t * steps + t * (1 - t) * ((1 - t) * leaving - t * arriving)
+        guide = np.vstack([arcs.swapaxes(0, 1).reshape(-1, 3), self.guide[-1:]])
+        positions, corners = (
+            np.interp(p, self.arc, arc_shares(guide)[::ARC_STEPS])
+            for p in (self.positions, corners)
+        )
+        return replace(self, guide=guide, positions=positions), corners
+
+    def without(self, dropped: Mask, points: Floats) -> "Path":
+        order = np.argsort(self.positions, kind="stable")
+        members = self.members[order[~dropped[order]]]
+        if len(members) < 2 or np.ptp(points[members], axis=0).max() <= SAME_PLACE:
+            raise FitError(
+                "A curve has fewer than two points with any weight; give weight to more."
+            )
+        return replace(ordered_path(points, members, self.closed), has_edges=False)
+
+    def in_gap(self, positions: Floats) -> Mask:
+        """Whether positions lie where data is missing, so that the guide is only a chord."""
+        known = np.unique(np.concatenate([[0], self.positions, [1]]))
+        steps = np.diff(known)
+        is_gap = steps > max(GAP * np.quantile(steps, 0.9), 0.02)
+        return is_gap[(np.searchsorted(known, positions) - 1).clip(0)] & (not self.has_edges)
+
     def starting_at(self, position: float) -> "Path":
         """A closed path that starts at one of its guide points."""
         ring = np.roll(self.guide[:-1], -int(np.abs(self.arc - position).argmin()), axis=0)
-        return Path(
-            np.vstack([ring, ring[:1]]), True, self.members, (self.positions - position) % 1
+        return replace(
+            self, guide=np.vstack([ring, ring[:1]]), positions=(self.positions - position) % 1
         )
 
 
@@ -70,6 +121,20 @@ def arc_shares(polyline: Floats) -> Floats:
     arc = np.append(0, np.cumsum(norm(np.diff(polyline, axis=0))))
     shares: Floats = arc / (arc[-1] + TINY)
     return shares
+
+
+def crossings(polyline: Floats) -> Ints:
+    """The (c, 2) pairs of segments at which a polyline passes through itself."""
+    steps, middles = np.diff(polyline, axis=0), (polyline[1:] + polyline[:-1]) / 2
+    first, second = tree_of(middles).query_pairs(norm(steps).max(), output_type="ndarray").T
+    apart = (second - first > 1) & (second - first < len(steps) - 1)
+    first, second = first[apart], second[apart]
+    normals, offsets = np.cross(steps[first], steps[second]), middles[second] - middles[first]
+    squares = dot(normals, normals)
+    meet = np.abs(dot(offsets, unit(normals))) < 0.1 * norm(steps[first])
+    for other in (first, second):
+        meet &= np.abs(dot(np.cross(offsets, steps[other]), normals)) < squares / 2
+    return np.column_stack([first, second])[meet]
 
 
 def looks_closed(polyline: Floats) -> bool:
@@ -107,11 +172,11 @@ def path_along(guide: Floats, closed: bool, points: Floats, members: Ints) -> Pa
     path = Path(np.vstack([guide, guide[:1]]) if closed else guide, closed, members, np.empty(0))
     dense = np.linspace(0, 1, 20 * len(guide) + 1)
     return Path(
-        path.guide, closed, members, dense[tree_of(path.at(dense)).query(points[members])[1]]
+        path.guide, closed, members, dense[tree_of(path.at(dense)).query(points[members])[1]], False
     )
 
 
-def edge_paths(points: Floats, edges: Ints) -> list[Path]:
+def edge_paths(points: Floats, edges: Ints, closed: bool | None) -> list[Path]:
     """One path for each chain or loop of edges. Chains end where three or more edges meet."""
     edges = edges[edges[:, 0] != edges[:, 1]]
     edges = edges[np.sort(np.unique(edge_keys(*edges.T, len(points)), return_index=True)[1])]
@@ -132,5 +197,6 @@ def edge_paths(points: Floats, edges: Ints) -> list[Path]:
         members = source[run]
         if len(run) and np.ptp(points[members], axis=0).max() > SAME_PLACE:
             meets = norm(points[members[0]] - points[members[-1]]) <= SAME_PLACE
-            paths.append(ordered_path(points, members, bool(valence[run[0]] == 2 or meets)))
+            is_loop = bool(valence[run[0]] == 2 or meets) if closed is None else closed
+            paths.append(replace(ordered_path(points, members, is_loop), has_edges=True))
     return paths

@@ -24,10 +24,18 @@ def refinements(spans, seed, steps):
 
 def blending(knots, params):
     """(m, n) values of the functions on their local knot vectors, by scipy."""
-    return np.column_stack([
-        np.prod([np.nan_to_num(BSpline.basis_element(k, False)(t)) for k, t in zip(own, params.T, strict=True)], axis=0)
-        for own in knots
-    ])
+    return np.column_stack(
+        [
+            np.prod(
+                [
+                    np.nan_to_num(BSpline.basis_element(k, False)(t))
+                    for k, t in zip(own, params.T, strict=True)
+                ],
+                axis=0,
+            )
+            for own in knots
+        ]
+    )
 
 
 @settings(max_examples=8)
@@ -39,7 +47,9 @@ def test_refinement_keeps_a_nested_partition_of_unity(seed, spans):
         assert fine.matrix.data.min() > 0
         np.testing.assert_allclose(fine.matrix.sum(axis=1), 1)
         old = TSpline(coarse, rng.normal(size=(coarse.count, 1))).tensor.in_bases(fine.bases)
-        np.testing.assert_allclose(fine.matrix @ solve(fine.matrix, old.rows).control_points, old.rows, atol=1e-7)
+        np.testing.assert_allclose(
+            fine.matrix @ solve(fine.matrix, old.rows).control_points, old.rows, atol=1e-7
+        )
 
 
 @pytest.mark.parametrize("spans", [(6, 5), (4, 4, 4)])
@@ -48,7 +58,9 @@ def test_it_is_a_local_basis_on_its_own_knot_vectors(spans):
     tspline, params = TSpline(mesh, rng.normal(size=(mesh.count, 3))), rng.random((50, len(spans)))
     assert mesh.count < tspline.tensor.size / 1.5
     assert np.linalg.eigvalsh((mesh.matrix.T @ mesh.matrix).toarray()).min() > 1e-6
-    np.testing.assert_allclose(blending(tspline.knots, params) @ tspline.control_points, tspline(params), atol=1e-10)
+    np.testing.assert_allclose(
+        blending(tspline.knots, params) @ tspline.control_points, tspline(params), atol=1e-10
+    )
 
 
 def test_the_patches_equal_the_surface():
@@ -66,9 +78,15 @@ def test_the_patches_equal_the_surface():
 @pytest.mark.parametrize("method", ["weighted", "accelerated"])
 def test_the_papers_limit_holds_on_a_singular_system(method):
     mesh, rng = refinements((4, 4), 3, 5)[-1], np.random.default_rng(0)
-    design = (design_matrix(mesh.bases, grid_params([np.linspace(0, 1, 5)] * 2)) @ mesh.matrix).toarray()
+    design = (
+        design_matrix(mesh.bases, grid_params([np.linspace(0, 1, 5)] * 2)) @ mesh.matrix
+    ).toarray()
     assert np.linalg.matrix_rank(design) < mesh.count
-    data, start, sums = rng.normal(size=(25, 3)), rng.normal(size=(mesh.count, 3)), design.sum(axis=0)
+    data, start, sums = (
+        rng.normal(size=(25, 3)),
+        rng.normal(size=(mesh.count, 3)),
+        design.sum(axis=0),
+    )
     root = np.divide(1, np.sqrt(sums), out=0 * sums, where=sums > 0)
     limit = start + root[:, None] * (np.linalg.pinv(design * root) @ (data - design @ start))
     np.testing.assert_allclose(solve(design, data, start, method).control_points, limit, atol=1e-7)

@@ -32,7 +32,9 @@ def test_the_fit_stops_at_a_concave_outline():
 def test_stray_points_are_rejected_and_counted():
     rng, points = np.random.default_rng(1), terrain()
     points[:, 2] += rng.normal(0, 5e-4, len(points))
-    strays = points[:150] + np.outer(rng.uniform(0.05, 0.6, 150) * rng.choice([-1, 1], 150), (0, 0, 1))
+    strays = points[:150] + np.outer(
+        rng.uniform(0.05, 0.6, 150) * rng.choice([-1, 1], 150), (0, 0, 1)
+    )
     fit = fit_surface(np.vstack([points, strays, [[1e4, 0, 0]]]))
     x, y, z = judge.tessellate(fit.splines)[0].T
     assert np.abs(z - shapes.hills(x, y)).max() < 0.004
@@ -63,7 +65,10 @@ def test_a_handful_of_points():
     assert fit_surface(terrain(12)).report.max < 0.02
 
 
-@pytest.mark.parametrize(("name", "rms"), [("bun000.ply", 0.05), ("lidar_samp53_ground.xyz", 0.05), ("milk_carton.xyz", 0.25)])
+@pytest.mark.parametrize(
+    ("name", "rms"),
+    [("bun000.ply", 0.05), ("lidar_samp53_ground.xyz", 0.05), ("milk_carton.xyz", 0.25)],
+)
 def test_real_clouds(data, name, rms):
     points = read_scan(data / "clouds" / name).points
     figures = judge.compare(points, None, fit_surface(points).splines)

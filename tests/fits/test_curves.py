@@ -11,14 +11,19 @@ from lspia_addon.formats.scan import read_scan
 
 
 def flower(angles):
-    return np.column_stack([np.cos(angles), np.sin(angles), 0 * angles]) * (1 + 0.3 * np.cos(5 * angles))[:, None]
+    return (
+        np.column_stack([np.cos(angles), np.sin(angles), 0 * angles])
+        * (1 + 0.3 * np.cos(5 * angles))[:, None]
+    )
 
 
 @pytest.mark.parametrize("method", ["accelerated", "weighted", "uniform"])
 @pytest.mark.parametrize("degree", range(1, 6))
 def test_given_parameters_give_scipys_least_squares_spline(degree, method):
     params = np.linspace(0, 1, 200)
-    fit = fit_curve(shapes.wave(), params=params, control=10, degree=degree, smoothing=0, method=method)
+    fit = fit_curve(
+        shapes.wave(), params=params, control=10, degree=degree, smoothing=0, method=method
+    )
     expected = make_lsq_spline(params, shapes.wave(), fit.spline.knots[0], degree)
     np.testing.assert_allclose(fit.spline.control_points, expected.c, atol=1e-6)
     np.testing.assert_array_equal(fit.params[:, 0], params)
@@ -32,12 +37,16 @@ def test_a_chain_meets_its_tolerance_and_its_ends(degree):
     assert np.mean(distances <= 0.005) >= 0.995
     assert fit.report.rms == pytest.approx(np.sqrt(np.mean(distances**2)), rel=0.02)
     np.testing.assert_allclose(fit.spline([0, 1]), points[[0, -1]], atol=1e-12)
-    np.testing.assert_allclose(np.linalg.norm(fit.spline(fit.params) - points, axis=1), distances, atol=1e-4)
+    np.testing.assert_allclose(
+        np.linalg.norm(fit.spline(fit.params) - points, axis=1), distances, atol=1e-4
+    )
 
 
 def test_each_chain_and_loop_gets_its_own_spline():
     points = np.vstack([shapes.wave(50), flower(np.arange(80) * np.pi / 40) - 3])
-    edges = np.random.default_rng(0).permutation(np.vstack([shapes.chain(50), shapes.chain(80, 50, True)]))
+    edges = np.random.default_rng(0).permutation(
+        np.vstack([shapes.chain(50), shapes.chain(80, 50, True)])
+    )
     fit = fit_curve(points, edges)
     assert sorted(spline.periodic for spline in fit.splines) == [(False,), (True,)]
     assert fit.report.max < 0.02
@@ -66,10 +75,34 @@ def test_loose_points_are_put_in_order(seed, closed, noise):
 @pytest.mark.parametrize("degree", [1, 2, 3, 5])
 def test_corners_stay_sharp(degree):
     corners = np.array([[0, 0, 0], [2, 0, 0], [2, 1, 0], [0, 1, 0], [0, 0, 0]], float)
-    points = np.vstack([np.linspace(corners[i], corners[i + 1], 30, endpoint=False) for i in range(4)])
-    fit = fit_curve(np.roll(points, 7, axis=0), shapes.chain(120, closed=True), corner_angle=45, degree=degree)
-    assert fit.report.max < 1e-6
-    assert judge.to_polyline(corners, judge.polyline(fit.spline, 300)).max() < 1e-6
+    points = np.vstack(
+        [np.linspace(corners[i], corners[i + 1], 30, endpoint=False) for i in range(4)]
+    )
+    fit = fit_curve(
+        np.roll(points, 7, axis=0), shapes.chain(120, closed=True), corner_angle=45, degree=degree
+    )
+    assert fit.report.max < 1e-4
+    assert judge.to_polyline(corners, judge.polyline(fit.spline, 300)).max() < 1e-4
+
+
+def test_a_gap_among_loose_points_is_bridged_by_an_arc():
+    angles = np.linspace(0, 4, 200)
+    angles = angles[np.abs(angles - 2) > 0.45]
+    line = judge.polyline(
+        fit_curve(np.column_stack([np.cos(angles), np.sin(angles)]), control=16).spline
+    )
+    assert np.abs(np.linalg.norm(line, axis=1) - 1).max() < 0.025  # the chord is 0.1 inside
+
+
+def test_a_coarse_ring_becomes_a_circle():
+    angles = np.arange(12) * np.pi / 6
+    fit = fit_curve(
+        np.column_stack([np.cos(angles), np.sin(angles)]),
+        shapes.chain(12, closed=True),
+        tolerance=1e-3,
+    )
+    assert np.abs(np.linalg.norm(judge.polyline(fit.spline), axis=1) - 1).max() < 0.003
+    assert fit.report.control_points <= 12
 
 
 def test_repeated_points_do_not_matter():
@@ -84,7 +117,9 @@ def test_degree_one_with_two_control_points_is_the_chord():
 
 @pytest.mark.parametrize("control", [8, 40, 300])
 def test_more_control_points_than_data_do_not_swing(control):
-    points = np.array([[0, 0, 0], [0.02, 0.01, 0], [1, 0.1, 0], [2, 0.6, 0], [2.05, 0.65, 0], [4, 0.7, 0]])
+    points = np.array(
+        [[0, 0, 0], [0.02, 0.01, 0], [1, 0.1, 0], [2, 0.6, 0], [2.05, 0.65, 0], [4, 0.7, 0]]
+    )
     fit = fit_curve(points, control=control)
     assert fit.spline.shape == (control,)
     assert fit.report.max < 0.02

@@ -1,0 +1,73 @@
+"""Drive the installed extension in a real Blender window, and take screenshots.
+
+    python tools/drive_window.py [--blender COMMAND] [--output FOLDER] [--ticks VERTICES]
+
+It starts, orbits, cancels, finishes, undoes and redoes fits, and interrupts them in every way.
+With --ticks it measures the modal ticks on scans of that size instead. It needs Linux, Xvfb, and
+ImageMagick's `import` where Blender runs.
+"""
+
+import argparse
+import json
+import os
+import shlex
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+from build_extension import ROOT, build
+
+SIZE = ("1400", "850")
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description="Drive LSPIA in a real Blender window.")
+    parser.add_argument("--blender", default="blender", help="the command that starts Blender")
+    parser.add_argument(
+        "--output", type=Path, default=ROOT / "out" / "window", help="for the screenshots"
+    )
+    parser.add_argument("--ticks", type=int, metavar="VERTICES", help="measure the ticks instead")
+    args = parser.parse_args()
+    args.output.mkdir(parents=True, exist_ok=True)
+    screen = ["Xvfb", "-displayfd", "1", "-nolisten", "tcp", "-screen", "0", f"{'x'.join(SIZE)}x24"]
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        subprocess.Popen(screen, stdout=subprocess.PIPE, text=True) as xvfb,
+    ):
+        try:
+            assert xvfb.stdout
+            environment = os.environ | {
+                "DISPLAY": f":{xvfb.stdout.readline().strip()}",
+                "BLENDER_USER_RESOURCES": folder,
+            }
+            job = {
+                "zip": str(build("linux-x64", Path(folder))),
+                "output": str(args.output.resolve()),
+                "ticks": args.ticks,
+            }
+            options = ["--enable-event-simulate", "--window-geometry", "0", "0", *SIZE]
+            script = ["--python", str(ROOT / "tools" / "window_script.py"), "--", json.dumps(job)]
+            result = subprocess.run(
+                [*shlex.split(args.blender), *options, *script],
+                env=environment,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.STDOUT,
+                text=True,
+            )
+        finally:
+            xvfb.terminate()
+    passed = (
+        "LSPIA: all passed" in result.stdout
+        and "Traceback" not in result.stdout
+        and not result.returncode
+    )
+    lines = result.stdout.splitlines()
+    print(
+        *([line[7:] for line in lines if line.startswith("LSPIA: ")] if passed else lines), sep="\n"
+    )
+    return 0 if passed else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,133 @@
+"""Driving a real Blender window from a timer. Each function that takes time is a generator."""
+
+import importlib
+import json
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import bpy
+
+JOB = json.loads(sys.argv[-1])
+EXTENSION = "bl_ext.user_default.lspia"
+PATIENCE_SECONDS = 600
+
+Script = Iterator[None]
+
+
+def modal() -> Any:
+    return importlib.import_module(f"{EXTENSION}.operators.modal")
+
+
+def window() -> Any:
+    return bpy.context.window_manager.windows[0]
+
+
+def viewport() -> tuple[Any, Any]:
+    area = max(window().screen.areas, key=lambda area: area.width * area.height)
+    return area, next(region for region in area.regions if region.type == "WINDOW")
+
+
+def in_viewport() -> Any:
+    area, region = viewport()
+    return bpy.context.temp_override(window=window(), area=area, region=region)
+
+
+def wait(seconds: float = 0.3) -> Script:
+    end = time.monotonic() + seconds
+    for _ in range(3):
+        yield
+    while time.monotonic() < end:
+        yield
+
+
+def until(condition: Callable[[], Any]) -> Script:
+    end = time.monotonic() + PATIENCE_SECONDS
+    while not condition():
+        assert time.monotonic() < end, "waited in vain"
+        yield
+
+
+def send(kind: str, value: str, right: int = 0, **modifiers: bool) -> None:
+    area = viewport()[0]
+    window().event_simulate(
+        kind, value, x=area.x + area.width // 2 + right, y=area.y + area.height // 2, **modifiers
+    )
+
+
+def press(key: str, **modifiers: bool) -> Script:
+    send("MOUSEMOVE", "NOTHING")
+    send(key, "PRESS", **modifiers)
+    send(key, "RELEASE", **modifiers)
+    yield from wait(0)
+
+
+def orbit() -> Script:
+    send("MIDDLEMOUSE", "PRESS")
+    for right in (15, 30, 45):
+        yield
+        send("MOUSEMOVE", "NOTHING", right)
+    send("MIDDLEMOUSE", "RELEASE", 45)
+    yield from wait(0)
+
+
+def screenshot(name: str) -> Script:
+    yield from wait()
+    subprocess.run(
+        ["import", "-window", "root", str(Path(JOB["output"], f"{name}.png"))], check=True
+    )
+
+
+def names() -> list[str]:
+    return sorted(
+        item.name
+        for items in (bpy.data.objects, bpy.data.meshes, bpy.data.curves, bpy.data.scenes)
+        for item in items
+    )
+
+
+def active() -> Any:
+    return window().view_layer.objects.active
+
+
+def new_scan(points: Any, faces: Any = None, edges: Any = None) -> Script:
+    """An empty scene with this scan in view, and the LSPIA tab open."""
+    files, scan = (
+        importlib.import_module(f"{EXTENSION}.lspia_addon.{name}")
+        for name in ("blender.files", "formats.scan")
+    )
+    with in_viewport():
+        if bpy.context.mode != "OBJECT":
+            bpy.ops.object.mode_set(mode="OBJECT")
+        bpy.data.batch_remove([*bpy.data.objects, *bpy.data.meshes, *bpy.data.curves])
+        files.add_scan("Scan", scan.Scan(points, faces, edges))
+        bpy.context.space_data.show_region_ui = True
+        bpy.ops.view3d.view_selected()
+        bpy.ops.ed.undo_push(message="Scan")
+    yield from wait()
+    for region in viewport()[0].regions:
+        if region.type == "UI":
+            region.active_panel_category = "LSPIA"
+            region.tag_redraw()
+
+
+def start(name: str, **options: Any) -> None:
+    with in_viewport():
+        assert getattr(bpy.ops.lspia, name)("INVOKE_DEFAULT", True, **options) == {"RUNNING_MODAL"}
+
+
+def started(name: str = "fit_surface", **options: Any) -> Script:
+    start(name, **options)
+    yield from until(lambda: "LSPIA Preview" in bpy.data.objects)
+
+
+def ended() -> Script:
+    yield from until(lambda: not modal().running and not window().modal_operators)
+
+
+def finished(name: str, **options: Any) -> Script:
+    start(name, **options)
+    yield from ended()

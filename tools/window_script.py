@@ -1,0 +1,170 @@
+"""Runs inside a real Blender window, for tools/drive_window.py.
+
+Each scenario is a generator that a timer advances, so Blender handles events between its steps.
+"""
+
+import sys
+import traceback
+from pathlib import Path
+
+import bpy
+
+sys.path.insert(0, str(Path(__file__).parent))
+import sample_scans
+import window_ticks
+from window_control import (
+    EXTENSION,
+    JOB,
+    Script,
+    active,
+    ended,
+    finished,
+    in_viewport,
+    modal,
+    names,
+    new_scan,
+    orbit,
+    press,
+    screenshot,
+    started,
+    viewport,
+    wait,
+)
+
+
+def first_fit() -> Script:
+    yield from new_scan(*sample_scans.pebbled_sheet())
+    before, view = names(), viewport()[0].spaces[0].region_3d
+    yield from screenshot("start")
+    yield from started(detail=2)
+    rotation = view.view_rotation.copy()
+    yield from orbit()
+    assert modal().running and view.view_rotation != rotation, "the view orbits during the fit"
+    yield from screenshot("running")
+    yield from press("ESC")
+    assert not modal().running and names() == before, "Esc leaves nothing behind"
+
+    yield from finished("fit_surface")
+    assert active().type == "SURFACE"
+    after = names()
+    yield from screenshot("finished")
+    yield from press("Z", ctrl=True)
+    assert names() == before, "a fit is one undo step"
+    yield from press("Z", ctrl=True, shift=True)
+    assert names() == after
+    yield from finished("show_deviation")
+    yield from screenshot("deviation")
+
+
+def redo_panel() -> Script:
+    for mode in ("OBJECT", "EDIT"):
+        yield from new_scan(*sample_scans.pebbled_sheet(60))
+        with in_viewport():
+            bpy.ops.object.mode_set("EXEC_DEFAULT", True, mode=mode)
+            if mode == "EDIT":
+                bpy.ops.mesh.select_all("EXEC_DEFAULT", True, action="SELECT")
+        before = names()
+        yield from finished("fit_surface", control=(8, 8))
+        after = names()
+        bpy.context.window_manager.operators[-1].properties.control = (11, 9)
+        with in_viewport():
+            bpy.ops.ed.undo_redo()
+        yield from wait()
+        assert names() == after and active().lspia.report["control"] == [11, 9], (
+            f"redo in {mode} mode"
+        )
+        yield from press("F9")
+        yield from screenshot("redo")
+        yield from press("ESC")
+        yield from press("Z", ctrl=True)
+        assert names() == before, f"undo in {mode} mode"
+
+
+def interruptions() -> Script:
+    def remove(name: str) -> None:
+        bpy.data.objects.remove(bpy.data.objects[name])
+
+    def undo() -> None:
+        bpy.ops.ed.undo_push(message="In mid-fit")
+        bpy.ops.ed.undo()
+        bpy.ops.ed.redo()
+
+    for interrupt in (
+        lambda: remove("Scan"),
+        lambda: remove("LSPIA Preview"),
+        undo,
+        lambda: bpy.ops.preferences.addon_disable(module=EXTENSION),
+        lambda: bpy.ops.wm.read_homefile(use_empty=True, load_ui=False),
+    ):
+        yield from new_scan(*sample_scans.pebbled_sheet())
+        yield from started(detail=3)
+        with in_viewport():
+            interrupt()
+        yield from wait()
+        assert not modal().running and not [
+            name for name in names() if name.startswith(("LSPIA", "Scan S"))
+        ]
+        bpy.ops.preferences.addon_enable(module=EXTENSION)
+    yield from new_scan(*sample_scans.pebbled_sheet())
+    yield from started(detail=3)
+    yield from press("RET")
+    yield from ended()
+    assert active().type == "SURFACE" and active().lspia.report["layout"] == "unfinished", (
+        "Enter keeps"
+    )
+
+
+def other_fits() -> Script:
+    yield from new_scan(*sample_scans.pebbled_ball(8000))
+    yield from finished("fit_surface", quads=500)
+    assert len(active().data.splines) > 5
+    yield from screenshot("network")
+    yield from press("Z", ctrl=True)
+    yield from finished("fit_solid")
+    assert active().type == "LATTICE"
+    with in_viewport():
+        bpy.ops.view3d.view_all()
+    yield from screenshot("solid")
+    image = bpy.data.images.new("Grid", 128, 128)
+    image.generated_type = "COLOR_GRID"
+    area = viewport()[0]
+    area.type = "IMAGE_EDITOR"
+    area.spaces[0].image, area.spaces[0].show_region_ui = image, True
+    yield from finished("fit_image")
+    assert area.spaces[0].image.name == "Grid Fit"
+    yield from press("F9")
+    yield from screenshot("image")
+    yield from press("ESC")
+    area.type = "VIEW_3D"
+
+
+def run() -> Script:
+    yield from wait(1)
+    yield from press("ESC")  # closes the splash screen
+    bpy.ops.extensions.package_install_files(
+        filepath=JOB["zip"], repo="user_default", enable_on_install=True
+    )
+    assert not {"scipy", "meshio"} & set(sys.modules), "enabling imports neither scipy nor meshio"
+    scenarios = [first_fit, redo_panel, interruptions, other_fits]
+    if JOB["ticks"]:
+        scenarios = [window_ticks.measure_ticks]
+    for scenario in scenarios:
+        yield from scenario()
+        print(f"LSPIA: {scenario.__name__} passed", flush=True)
+
+
+def advance(script: Script = run()) -> float | None:  # noqa: B008
+    try:
+        next(script)
+        return 0.01
+    except StopIteration:
+        print("LSPIA: all passed", flush=True)
+    except Exception:
+        traceback.print_exc()
+    bpy.ops.wm.quit_blender()
+    return None
+
+
+bpy.context.preferences.view.use_save_prompt = False
+bpy.context.preferences.view.smooth_view = 0
+bpy.app.timers.register(advance, persistent=True)

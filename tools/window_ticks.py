@@ -1,0 +1,75 @@
+"""The length of every modal tick on a large scan, in a real window."""
+
+import time
+from typing import Any
+
+import bpy
+import numpy as np
+import sample_scans
+from window_control import (
+    JOB,
+    Script,
+    active,
+    ended,
+    in_viewport,
+    modal,
+    new_scan,
+    press,
+    start,
+    started,
+    until,
+)
+
+BUDGET_SECONDS = 0.032
+
+
+def _row(label: str, name: str, scan: tuple[Any, ...], **options: Any) -> Script:
+    yield from new_scan(*scan)
+    active().display_type = "BOUNDS"  # drawing is not what is measured
+    scan_object = active()
+    with in_viewport():
+        began = time.perf_counter()
+        bpy.ops.object.mode_set(mode="EDIT")
+        edit_mode = time.perf_counter() - began
+        bpy.ops.object.mode_set(mode="OBJECT")
+    yield from started(name, **options)
+    yield from until(lambda: len(modal().ticks) > 40)
+    count = len(modal().ticks)
+    yield from press("ESC")
+    assert not modal().running
+    after_escape = len(modal().ticks) - count
+
+    began = time.perf_counter()
+    start(name, **options)
+    yield from until(lambda: "LSPIA Preview" in bpy.data.objects)
+    preview = time.perf_counter() - began
+    yield from ended()
+    starts, lengths = np.array(modal().ticks).T
+    whole = starts[-1] + lengths[-1] - began
+    with in_viewport():
+        bpy.data.batch_remove([obj for obj in bpy.data.objects if obj != scan_object])
+        bpy.context.view_layer.objects.active = scan_object
+        began = time.perf_counter()
+        getattr(bpy.ops.lspia, name)(**options)
+        blocking = time.perf_counter() - began
+    print(
+        f"LSPIA: | {label} | {np.mean(lengths <= BUDGET_SECONDS):.1%} of {len(lengths)} "
+        f"| {lengths.max():.2f} s / {edit_mode:.2f} s | {after_escape} | {preview / whole:.0%} "
+        f"| {whole:.1f} s / {blocking:.1f} s |",
+        flush=True,
+    )
+
+
+def measure_ticks() -> Script:
+    count = JOB["ticks"]
+    print(
+        "LSPIA: | fit | ticks within 32 ms | longest / Edit Mode | ticks after Esc | first preview | modal / blocking |"
+    )
+    turns = np.linspace(0, 30, count)
+    spiral = np.column_stack([np.cos(turns), np.sin(turns), turns / 10]) * (1 + turns / 30)[:, None]
+    chain = np.column_stack([np.arange(count - 1), np.arange(1, count)])
+    yield from _row("curve", "fit_curve", (spiral, None, chain))
+    yield from _row("patch", "fit_surface", sample_scans.pebbled_sheet(round(count**0.5)))
+    ball = sample_scans.pebbled_ball(count)
+    yield from _row("network", "fit_surface", ball)
+    yield from _row("solid", "fit_solid", ball)
