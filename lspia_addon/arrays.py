@@ -11,6 +11,7 @@ Ints: TypeAlias = NDArray[Any]
 Mask: TypeAlias = NDArray[Any]
 Sparse: TypeAlias = Any  # a scipy.sparse matrix; scipy has no types of its own
 
+WIDE = 256  # numpy is slow along short rows, so this many are laid side by side
 TINY = 1e-300  # added to a divisor that may be exactly zero
 
 
@@ -38,8 +39,11 @@ def unit(vectors: Floats) -> Floats:
 
 def bounds(points: Floats) -> tuple[Floats, Floats]:
     """The lowest and highest corner of (n, k) points."""
-    columns = points.T  # column by column is several times faster than min(axis=0)
-    return np.array([c.min() for c in columns]), np.array([c.max() for c in columns])
+    whole = len(points) - len(points) % WIDE
+    if not whole or not points.flags.c_contiguous:
+        return points.min(axis=0), points.max(axis=0)
+    wide = points[:whole].reshape(-1, WIDE, points.shape[1])
+    return np.vstack([wide.min(axis=0), points[whole:]]).min(axis=0), np.vstack([wide.max(axis=0), points[whole:]]).max(axis=0)
 
 
 def diagonal(points: Floats) -> float:

@@ -126,6 +126,7 @@ class LSPIA_OT_hide_deviation(bpy.types.Operator):
         main = active_fit(context)
         activate(main)
         remove_object(companion(main, ROLE_NAME))
+        main.show_in_front = main.type != "LATTICE"
         return {"FINISHED"}
 
 

@@ -110,6 +110,7 @@ class LSPIA_PT_result(Tab, bpy.types.Panel):
         column = layout.column(align=True)
         column.operator("lspia.hide_deviation" if legend(main) else "lspia.show_deviation")
         column.operator("lspia.measure")
+        layout.prop(main, "show_in_front", text="Draw over the Scan")
         row = layout.row(align=True)
         row.operator("lspia.less_detail")
         row.operator("lspia.more_detail")

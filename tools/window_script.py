@@ -68,16 +68,17 @@ def redo_panel() -> Script:
         after = names()
         bpy.context.window_manager.operators[-1].properties.control = (11, 9)
         with in_viewport():
-            bpy.ops.ed.undo_redo()
+            bpy.ops.ed.undo_redo("EXEC_DEFAULT", True)
         yield from wait()
         assert names() == after and active().lspia.report["control"] == [11, 9], (
             f"redo in {mode} mode"
         )
-        yield from press("F9")
-        yield from screenshot("redo")
-        yield from press("ESC")
         yield from press("Z", ctrl=True)
         assert names() == before, f"undo in {mode} mode"
+    yield from finished("fit_surface")
+    yield from press("F9")
+    yield from screenshot("redo")
+    yield from press("ESC")
 
 
 def interruptions() -> Script:

@@ -17,7 +17,7 @@ from . import meshes
 from .jobs import Job
 from .legend import LIMIT, RAMP, ROLE_NAME
 from .nurbs_in import read_splines
-from .parts import Part, attach, leave_edit_mode
+from .parts import Part, attach, bring_to_front, leave_edit_mode
 from .placement import far_offset, shifted
 from .preview import find_object
 from .record import REPORT, Record, companion, report_of
@@ -77,7 +77,8 @@ def _paint(
     mesh.color_attributes.active_color_name = COLOUR
     mesh.materials.clear()
     mesh.materials.append(_material())
-    part = Part(mesh, dress=lambda obj, _: setattr(obj, "show_in_front", True))
+    part = Part(mesh, dress=bring_to_front)
+    main.show_in_front = False
     attach(main, ROLE_NAME, part, shifted(source.placement.to_world, offset))[LIMIT] = limit
 
 

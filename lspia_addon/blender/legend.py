@@ -20,7 +20,7 @@ RAMP = (
 
 def length_text(length: float) -> str:
     units = bpy.context.scene.unit_settings
-    if units.system == "NONE":
+    if units.system == "NONE" or not length:
         return f"{length:.3g}"
     return str(
         bpy.utils.units.to_string(units.system, "LENGTH", length * units.scale_length, precision=3)

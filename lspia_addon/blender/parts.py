@@ -24,6 +24,11 @@ class Part:
     dress: Callable[[Any, Any], None] | None = None
 
 
+def bring_to_front(obj: Any, _: Any) -> None:
+    """An object that lies on the scan would flicker through it."""
+    obj.show_in_front = True
+
+
 def remove_object(obj: Any) -> None:
     """The object, and its data unless something else uses that."""
     data = obj.data

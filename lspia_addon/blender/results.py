@@ -16,7 +16,7 @@ from ..geometry.mesh import edge_keys
 from ..splines.tspline import TSpline
 from . import meshes, solids
 from .nurbs_out import curve_data, surface_data
-from .parts import Part, activate, assemble, leave_edit_mode, visible_collection
+from .parts import Part, activate, assemble, bring_to_front, leave_edit_mode, visible_collection
 from .placement import Placement, far_offset, shifted
 from .record import REPORT, Record
 from .source import TETS, scan_data
@@ -83,13 +83,13 @@ def _t_mesh_part(tspline: TSpline) -> Part:
 def _parts(fit: Fit, record: Record) -> tuple[Part, dict[str, Part]]:
     values, extras = record.settings, {}
     if fit.report.kind == "curve":
-        return Part(curve_data("Curve", fit.splines, values["bezier"])), {}
+        return Part(curve_data("Curve", fit.splines, values["bezier"]), dress=bring_to_front), {}
     if fit.report.kind == "surface":
         if fit.cage and values["make_cage"]:
             extras["Cage"] = _cage_part(fit.cage)
         if fit.tspline and values["make_t_mesh"]:
             extras["T-Mesh"] = _t_mesh_part(fit.tspline)
-        return Part(surface_data("Surface", fit.splines)), extras
+        return Part(surface_data("Surface", fit.splines), dress=bring_to_front), extras
     if values["make_boundary"]:
         extras["Boundary"] = Part(surface_data("Boundary", outward_boundary(fit.spline)))
     if fit.tspline:

@@ -16,6 +16,7 @@ from .placement import transformed
 
 CUBE_CELLS = 48  # along the longest direction, at least
 CUT_AWAY_CELLS = 16
+DEFAULT_VIEW = np.array([0.6, -1, 0.5])  # the side from which a new viewport looks
 HEXAHEDRON_FACES = np.array(
     [[0, 3, 2, 1], [4, 5, 6, 7], [0, 1, 5, 4], [1, 2, 6, 5], [2, 3, 7, 6], [3, 0, 4, 7]]
 )
@@ -74,12 +75,14 @@ def cut_away_part(lattice: Lattice) -> Part:
     """The solid less a quarter, with its cells drawn, shown beside the scan."""
     filled = np.ones(_cells(lattice, CUT_AWAY_CELLS), bool)
     longest = int(np.argmax(filled.shape))
-    filled[
-        tuple(
-            slice(0 if axis == longest else (n + 1) // 2, None)
-            for axis, n in enumerate(filled.shape)
-        )
-    ] = False
+    facing = lattice.edges @ DEFAULT_VIEW > 0
+    halves = [
+        slice(n // 2, None) if front else slice((n + 1) // 2)
+        for n, front in zip(filled.shape, facing, strict=True)
+    ]
+    filled[tuple(slice(None) if axis == longest else half for axis, half in enumerate(halves))] = (
+        False
+    )
 
     def dress(obj: Any, main: Any) -> None:
         _add_lattice_modifier(obj, main)

@@ -1,11 +1,13 @@
 """What the T-spline fits share: where to refine, and the T-spline that a fit has reached."""
 
 import numpy as np
+from scipy import sparse
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, Sparse
 from ..solver.iterations import iterate
 from ..solver.system import System
-from ..splines.spline import Spline, grid_params, locate
+from ..splines.design import design_matrix
+from ..splines.spline import Spline, centres, grid_params, locate
 from ..splines.tmesh import TMesh
 from ..splines.tspline import TSpline
 from ..steps import Steps
@@ -52,3 +54,23 @@ def as_tspline(mesh: TMesh, spline: Spline) -> Steps[TSpline]:
     system = System.from_design(mesh.matrix, spline.rows)
     solution = yield from iterate(system, system.target / system.masses[:, None])
     return TSpline(mesh, solution.control_points)
+
+
+def at_params(spline: Spline, values: Floats | float, params: Floats) -> Floats:
+    """The value of the nearest control point at each of the parameters."""
+    nearest = np.rint(params * np.subtract(spline.shape, 1)).astype(int)
+    return (values * np.ones(spline.size)).reshape(spline.shape)[tuple(nearest.T)]
+
+
+def graded_bending(spline: Spline, coarseness: Floats) -> Sparse:
+    """Bending by parameter on a patch's finest net, as stiff in each element as on a net of its size."""
+    params = grid_params([centres(spans) for spans in spline.spans])
+    weights, terms = sparse.diags(at_params(spline, coarseness, params)), []
+    for key in ((2, 0), (1, 1), (0, 2)):
+        rows = (
+            weights
+            @ design_matrix(spline.bases, params, key)
+            / np.prod(np.power(spline.spans, key))
+        )
+        terms.append((1 + (key == (1, 1))) * (rows.T @ rows))
+    return sum(terms[1:], terms[0]).tocsr()

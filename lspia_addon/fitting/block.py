@@ -157,11 +157,10 @@ class BlockFit:
             value = weight * value + float(np.sum(move * (response / 2 - pull)))
             return value, gradient if subspace is None else subspace.T @ gradient
 
-        diagonal = (
-            weight * (yield from shape(rows, stiffness=True))[1]
-            + DIAGONAL_SHARE * system.masses[:, None]
-        )
-        diagonal = diagonal if subspace is None else abs(subspace.T) @ diagonal
+        diagonal, masses = weight * (yield from shape(rows, stiffness=True))[1], system.masses
+        if subspace is not None:
+            diagonal, masses = abs(subspace.T) @ diagonal, system.restricted(subspace).masses
+        diagonal += DIAGONAL_SHARE * masses[:, None]
         change = yield from descend(energy, np.zeros(diagonal.shape), 1 / diagonal, DESCENT_STEPS)
         self.solver.iterations += DESCENT_STEPS
         return rows + (change if subspace is None else subspace @ change)

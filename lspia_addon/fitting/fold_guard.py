@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import ndimage
 
+from .adaptive import at_params
 from ..arrays import TINY, Floats, Ints, Sparse, dot, norm, sum_by, unit
 from ..solver.system import System
 from ..splines.design import coupled_rows, design_matrix
@@ -23,6 +24,7 @@ def springs(
     dv: Floats,
     normals: Floats,
     designs: Callable[[Ints], tuple[Sparse, Sparse]],
+    stiffness: Floats | float = 1.0,
 ) -> System | None:
     """The springs at places with tangents one span long, or None if the net is open at all.
 
@@ -36,13 +38,15 @@ def springs(
     tight = np.flatnonzero((shortfall > 0) & normals.any(axis=1))
     if not len(tight):
         return None
-    (by_u, by_v), scale = designs(tight), np.sqrt(STIFFNESS / squares[tight])[:, None]
+    (by_u, by_v), scale = designs(tight), np.sqrt(STIFFNESS * stiffness / squares)[tight][:, None]
     opening = coupled_rows(by_u, np.cross(dv[tight], normals[tight]) * scale)
     opening += coupled_rows(by_v, np.cross(normals[tight], du[tight]) * scale)
     return System.from_rows(opening, opening @ rows.ravel() + shortfall[tight] * scale[:, 0])
 
 
-def patch_springs(spline: Spline, params: Floats, normals: Floats, density: int) -> System | None:
+def patch_springs(
+    spline: Spline, params: Floats, normals: Floats, density: int, coarseness: Floats | float
+) -> System | None:
     """The springs on a grid of `density` steps a span, for samples with weighted `normals`."""
     axes = [np.linspace(0, 1, density * spans + 1) for spans in spline.spans]
     shape, (first, second) = (len(axes[0]), len(axes[1])), spline.spans
@@ -56,5 +60,6 @@ def patch_springs(spline: Spline, params: Floats, normals: Floats, density: int)
             spline.bases, at, (0, 1)
         ) / second
 
+    stiffness = at_params(spline, coarseness, grid_params(axes)) * (2 / density) ** 2
     du, dv = spline.grid(axes, (1, 0)) / first, spline.grid(axes, (0, 1)) / second
-    return springs(spline.rows, du.reshape(-1, 3), dv.reshape(-1, 3), facing, designs)
+    return springs(spline.rows, du.reshape(-1, 3), dv.reshape(-1, 3), facing, designs, stiffness)

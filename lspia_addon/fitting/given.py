@@ -12,6 +12,7 @@ from ..geometry.inside import invert
 from ..solver.iterations import MAX_ITERATIONS, iterate
 from ..splines.basis import Basis
 from ..splines.fairing import fairing_matrix
+from ..splines.gram import even_inverse
 from ..splines.spline import Spline
 from ..steps import Progress, Steps
 from .growth import Growth
@@ -40,9 +41,10 @@ def least_squares_spline(
     """The spline, the steps it took, and whether they converged."""
     count, cells = prod(b.count for b in bases), prod(b.spans for b in bases)
     system = yield from point_system(bases, params, points, weights)
-    solver = Solver(settings.method)
+    solver, preconditioner = Solver(settings.method), None
     if system.masses.min() > 0.01 * system.masses.mean() and len(points) > 10 * count:
         start = system.target / system.masses[:, None]  # every control point has data
+        preconditioner = even_inverse(bases, system.masses)
     else:
         some = spread(len(points), START_POINTS * count)
         chosen = None if weights is None else weights[some] + 1e-9 * weights.max()
@@ -58,7 +60,7 @@ def least_squares_spline(
     entries = min(len(points), 3 * count) * prod(basis.degree + 1 for basis in bases)
     most = int(np.clip(STEP_BUDGET / entries, FEWEST_STEPS, MAX_ITERATIONS))
     most *= 1 if settings.method == "accelerated" else PLAIN_STEPS
-    solution = yield from iterate(system, start, settings.method, EXACT, most)
+    solution = yield from iterate(system, start, settings.method, EXACT, most, None, preconditioner)
     return (
         Spline.from_rows(bases, solution.control_points),
         solver.iterations + solution.iterations,

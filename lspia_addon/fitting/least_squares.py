@@ -15,7 +15,7 @@ from ..splines.gram import gram_matrices
 from ..steps import Steps
 
 USUAL_BEND = 0.35  # radians from one span to the next
-BOOST_FROM, MOST_BOOST = 0.7, 30
+BOOST_FROM, MOST_BOOST = 0.7, 12
 SYMMETRIC_ROWS, SYMMETRIC_COLUMNS = np.triu_indices(3)
 SYMMETRIC_ENTRY = np.array([[0, 1, 2], [1, 3, 4], [2, 4, 5]])
 

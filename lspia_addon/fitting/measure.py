@@ -9,7 +9,7 @@ from ..splines.spline import Spline
 from ..steps import drain
 
 MEASURE_ALL = 150_000  # up to this many points, the report measures every one
-SAMPLE = 40_000  # beyond, this many: they give the rms to about a percent
+SAMPLE = 30_000  # beyond, this many: they give the rms to about a percent
 
 
 def measured_indices(count: int) -> Ints:

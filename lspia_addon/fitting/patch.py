@@ -29,9 +29,10 @@ SAMPLES = 12  # a control point
 FEWEST_SAMPLES, MOST_SAMPLES = 4000, 400_000
 TOLERANCE_SAMPLES = 30_000  # a tolerance is about the worst points, which a thin sample would miss
 FIRST_COUNT = 144
+RESTART_COUNT = 1200  # a smaller T-spline starts each step from the chart, or it keeps old pleats
 MOST_AUTOMATIC = 4096  # with no settings: more are hard to edit by hand
 MOST_FOR_TOLERANCE = 65_536  # Blender takes two seconds to build a patch of this size
-T_MESH_CELLS, MOST_FINEST_CELLS = 36, 80_000
+T_MESH_CELLS, MOST_FINEST_CELLS = 144, 40_000
 SIDE_GAP = 0.01  # points lifted by this along their normals tell the two sides of a wall apart
 
 
@@ -69,6 +70,7 @@ class PatchFit:
 
     def start(self, bases: tuple[Basis, ...]) -> Steps[Spline]:
         """The fit at the chart's own parameters."""
+        self.solver = Solver(self.settings.method, iterations=self.solver.iterations)
         anchors, at = self.chart.anchors, self.chart.anchor_params
         self.chart = replace(self.chart, params=at[self.chart.owner])
         faces, barycentrics = anchors.sample(6000)
@@ -192,27 +194,28 @@ class PatchFit:
         across = max(
             round(np.sqrt(T_MESH_CELLS * self.chart.lengths[1] / self.chart.lengths[0])), 2
         )
-        mesh = TMesh.uniform((max(min(T_MESH_CELLS // across, 16), 2), min(across, 16)))
+        mesh = TMesh.uniform((max(min(T_MESH_CELLS // across, 24), 2), min(across, 24)))
+        most_cells = int(np.clip(6 * len(self.target.points), 4096, MOST_FINEST_CELLS))
         spline, done, warning = (yield from self.start(mesh.bases)), 0.0, None
         while True:
             spline = yield from between(
-                done, done + (1 - done) / 10, self.settled(spline, ROUNDS_WHILE_GROWING, mesh)
+                done, done + (1 - done) / 10, self.settled(spline, ROUNDS, mesh)
             )
             done += (1 - done) / 10
             feet = yield from Finder([spline]).find(self.target.points)
             if meets(feet.distances, tolerance):
                 break
             axis = None if self.signs is None else Mirror.of_net(spline, self.signs).axis(spline)
-            finer = refine_worst(
-                mesh, feet.params, feet.distances, tolerance, MOST_FINEST_CELLS, axis
-            )
+            finer = refine_worst(mesh, feet.params, feet.distances, tolerance, most_cells, axis)
             if finer is mesh or finer.count > MOST_FOR_TOLERANCE // 4:
                 warning = (
                     f"The tolerance was not met within the T-spline's caps of {MOST_FOR_TOLERANCE // 4:,} control "
-                    f"points and {MOST_FINEST_CELLS:,} finest cells; the best fit was kept."
+                    f"points and {most_cells:,} finest cells; the best fit was kept."
                 )
                 break
             mesh, spline = finer, spline.in_bases(finer.bases)
+            if mesh.count <= RESTART_COUNT:
+                spline = (yield from as_tspline(mesh, (yield from self.start(mesh.bases)))).tensor
         tspline = yield from as_tspline(mesh, spline)
         return Outcome(
             tspline.patches(), feet.distances, self.solver.iterations, tspline=tspline

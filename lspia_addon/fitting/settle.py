@@ -1,16 +1,17 @@
 """Rounds of LSPIA and foot-point correction that settle one patch onto its samples."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import TINY, Floats, dot, norm, unit
+from ..arrays import TINY, Floats, Sparse, dot, norm, unit
 from ..geometry.closest import foot_step
 from ..geometry.neighbours import Tree, nearest, tree_of
 from ..solver.system import System
 from ..splines.fairing import fairing_matrix, wrinkle_matrix
 from ..splines.spline import Spline, centres, grid_params, locate
 from ..steps import Progress, Steps
+from .adaptive import at_params, graded_bending
 from .fold_guard import patch_springs
 from .inputs import Settings
 from .least_squares import Pulls, noise_stiffness, tangent_system, tolerance_boost
@@ -29,7 +30,7 @@ ASKEW_WRINKLES = (
 ASKEW_SLIDING = 0.3
 NOISY_SLIDING = 50  # times the noise stiffness: a net that glides freely finds pleats in the noise
 PROBE_WEIGHT = 0.12
-PROBES = 9  # a control point
+PROBES = 9  # an element
 
 
 def _by_control_point(spline: Spline, params: Floats, values: Floats, weights: Floats) -> Floats:
@@ -57,25 +58,34 @@ class PatchEnergy:
     coarseness: Floats | float = 1.0
     noise: float = 0.0
     probe_weight: float = PROBE_WEIGHT
-    tree: Tree = field(default=None)
+    tree: Tree = None
+    bending: Sparse = None
 
     def __post_init__(self) -> None:
         self.tree = self.tree or tree_of(self.scan.points)
-        self.density = max(round(np.sqrt(PROBES * np.mean(1 / self.coarseness))), 1)
+        self.density = 3 if np.max(self.coarseness) <= 4 else 2  # probes along a span
 
     def _probes(self, spline: Spline) -> Pulls:
         """Pulls from the patch to the scan. Those the other way leave bulges and overhangs unseen."""
         axes = [centres(self.density * spans) for spans in spline.spans]
         places = spline.grid(axes).reshape(-1, 3)
         areas = norm(np.cross(spline.grid(axes, (1, 0)), spline.grid(axes, (0, 1)))).ravel() + TINY
+        params, whole = grid_params(axes), areas.mean()
+        areas /= areas.sum()
+        if isinstance(
+            self.coarseness, np.ndarray
+        ):  # a large element needs no more than a small one
+            shares = (PROBES / self.density**2 / at_params(spline, self.coarseness, params)).clip(
+                max=1
+            )
+            kept = np.random.default_rng(0).random(len(shares)) < shares
+            params, places, areas = params[kept], places[kept], (areas / shares)[kept]
         gaps, found = self.tree.query(places)
         offsets, normals = self.scan.points[found] - places, self.scan.normals[found]
-        beyond = gaps > 2 * np.sqrt(areas.mean() / len(self.scan.points))
+        beyond = gaps > 2 * np.sqrt(whole / len(self.scan.points))
         normals[beyond] = unit(offsets[beyond])
-        weights = (
-            self.probe_weight * np.prod(spline.spans) * areas / areas.sum() * self.scan.trust[found]
-        )
-        return Pulls(grid_params(axes), places + offsets, weights, normals, np.zeros(len(places)))
+        weights = self.probe_weight * np.prod(spline.spans) * areas * self.scan.trust[found]
+        return Pulls(params, places + offsets, weights, normals, np.zeros(len(places)))
 
     def system(
         self, spline: Spline, samples: Samples, tangents: Floats, sliding: float
@@ -108,13 +118,22 @@ class PatchEnergy:
         fairing = wrinkle_matrix(
             spline, (stiffness + ASKEW_WRINKLES * askew**2) * self.coarseness**2
         )
-        fairing += self.settings.smoothing_or(BENDING) * fairing_matrix(
-            spline.bases, 2, self.lengths
-        )
+        if self.bending is None:
+            is_graded = isinstance(self.coarseness, np.ndarray)
+            self.bending = (
+                graded_bending(spline, np.asarray(self.coarseness))
+                if is_graded
+                else fairing_matrix(spline.bases, 2, self.lengths)
+            )
+        fairing += self.settings.smoothing_or(BENDING) * self.bending
         system = system.faired(fairing)
         yield None
         guard = patch_springs(
-            spline, samples.params, samples.normals * weights[:, None], min(self.density, 2)
+            spline,
+            samples.params,
+            samples.normals * weights[:, None],
+            self.density - 1,
+            self.coarseness,
         )
         return system + guard if guard else system
 

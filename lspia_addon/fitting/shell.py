@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Floats, Ints, Mask, norm
+from ..geometry.cage import picker
 from ..geometry.closest import project
 from ..geometry.inside import SIDES, boundary, outward
 from ..geometry.neighbours import Tree, tree_of
@@ -99,6 +100,11 @@ class Shell:
                 (yield from energy.system(face, samples, face.tangents(samples.params)[1], sliding))
             )
 
+        fairings = []
+        for part, index in zip(parts, indices, strict=True) if coarseness is not None else ():
+            pick = picker(index, solid.size)
+            fairings += [pick.T @ fairing @ pick for fairing in part.fairings]
+
         def total(values: list[Floats]) -> Floats:
             result = np.zeros((solid.size, *values[0].shape[1:]))
             for index, value in zip(indices, values, strict=True):
@@ -111,4 +117,5 @@ class Shell:
             ),
             total([part.target for part in parts]),
             total([part.masses for part in parts]),
+            tuple(fairings),
         )

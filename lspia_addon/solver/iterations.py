@@ -8,7 +8,7 @@ singular iterative matrix". With L = diag(1 / column sums of A):
     accelerated   conjugate gradients preconditioned by L, with the limit of `weighted`
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -53,10 +53,10 @@ def _progressive(system: System, control_points: Floats, step: Floats) -> Iterat
         control_points += differences
 
 
-def _conjugate(system: System, control_points: Floats, step: Floats) -> Iterator[float]:
+def _conjugate(system: System, control_points: Floats, average: Callable[[Floats], Floats]) -> Iterator[float]:
     """The same difference vectors, each made conjugate to the last and followed to the minimum."""
     gathered = system.target - system.apply(control_points)
-    direction = step * gathered
+    direction = average(gathered)
     residual = _inner(gathered, direction)
     while True:
         yield residual
@@ -66,7 +66,7 @@ def _conjugate(system: System, control_points: Floats, step: Floats) -> Iterator
             return
         control_points += residual / curvature * direction
         gathered -= residual / curvature * response
-        differences = step * gathered
+        differences = average(gathered)
         previous, residual = residual, _inner(gathered, differences)
         direction = differences + residual / previous * direction
 
@@ -78,11 +78,13 @@ def iterate(
     tolerance: float = TOLERANCE,
     max_iterations: int = MAX_ITERATIONS,
     fixed: Mask | None = None,
+    preconditioner: Callable[[Floats], Floats] | None = None,
 ) -> Steps[Solution]:
     """Iterate from the (n, k) `initial` until |r| <= tolerance |r0|, pausing after each step.
 
     r is the residual A^T (Q - A P), in the norm that the step's diagonal gives. Control points
-    that are `fixed`, an (n,) mask, or that have no mass keep their initial value.
+    that are `fixed`, an (n,) mask, or that have no mass keep their initial value. A
+    `preconditioner` replaces L in the accelerated method; it suits systems that are not singular.
     """
     check_method(method)
     # Below the smallest normal number a mass has no finite inverse.
@@ -94,13 +96,16 @@ def iterate(
     step[free] = 1 / (system.masses.max() if method == "uniform" else system.masses[free, None])
 
     control_points = np.array(initial, float, order="C")
-    advance = _conjugate if method == "accelerated" else _progressive
+    if method == "accelerated":
+        residuals = _conjugate(system, control_points, preconditioner or step.__mul__)
+    else:
+        residuals = _progressive(system, control_points, step)
     size = max(
         _inner(system.target, step * system.target),
         _inner(control_points, (system.masses[:, None] ** 2 * step) * control_points),
     )
     goal, count = NOISE**2 * size, 0
-    for count, residual in enumerate(advance(system, control_points, step)):
+    for count, residual in enumerate(residuals):
         if count == 0:
             goal = max(goal, tolerance**2 * residual)
         if residual <= goal or count >= max_iterations:

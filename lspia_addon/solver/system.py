@@ -25,6 +25,7 @@ class System:
     apply: Callable[[Floats], Floats]
     target: Floats
     masses: Floats
+    fairings: tuple[Sparse, ...] = ()  # the energies that are part of it
 
     @classmethod
     def from_design(cls, design: Sparse, data: Floats, weights: Floats | None = None) -> "System":
@@ -62,16 +63,20 @@ class System:
             lambda control_points: self.apply(control_points) + other.apply(control_points),
             self.target + other.target,
             self.masses + other.masses,
+            self.fairings + other.fairings,
         )
 
     def faired(self, fairing: Sparse, rest: Floats | None = None) -> "System":
         """With the energy (P - rest)^T F (P - rest) added."""
         target = np.zeros_like(self.target) if rest is None else fairing @ rest
-        return self + System.from_matrix(fairing, target)
+        return self + System(fairing.dot, target, absolute_row_sums(fairing), (fairing,))
 
     def restricted(self, subspace: Sparse) -> "System":
         """The system for the unknowns X of P = subspace @ X: tied points, or a coarser basis."""
         spread = sparse.csr_matrix(subspace)
         gather = spread.T.tocsr()
-        masses = abs(gather) @ (self.masses * absolute_row_sums(spread))
+        # A fairing's entries cancel in a coarser basis, so its masses are worked out anew.
+        plain = self.masses - sum(map(absolute_row_sums, self.fairings))
+        masses = abs(gather) @ (np.maximum(plain, 0) * absolute_row_sums(spread))
+        masses += sum(absolute_row_sums(gather @ fairing @ spread) for fairing in self.fairings)
         return System(lambda x: gather @ self.apply(spread @ x), gather @ self.target, masses)

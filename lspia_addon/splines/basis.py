@@ -28,15 +28,11 @@ def bernstein(degree: int, t: Floats) -> Floats:
 def scaled_bernstein(degree: int, t: Floats) -> Floats:
     """t^i (1 - t)^(degree - i): the Bernstein polynomials without their binomial factors."""
     values = np.empty((degree + 1, *t.shape))
-    values[0] = 1
-    for index in range(degree):
-        np.multiply(values[index], t, out=values[index + 1])
-    rest = 1 - t
-    power = rest.copy()
-    for index in range(degree - 1, -1, -1):
-        values[index] *= power
-        if index:
-            power *= rest
+    values[0], values[1] = 1 - t, t
+    rest = values[0].copy()
+    for level in range(1, degree):
+        np.multiply(values[level], t, out=values[level + 1])
+        values[: level + 1] *= rest
     return values
 
 
@@ -134,8 +130,10 @@ class Basis:
 
     def locate(self, params: Floats) -> tuple[Ints, Floats]:
         """Each parameter's span, and its place in that span from 0 to 1."""
-        scaled = self.wrap(params) * self.spans
-        span = np.minimum(scaled.astype(np.intp), self.spans - 1)
+        scaled = self.wrap(np.ascontiguousarray(params))
+        scaled *= self.spans
+        span = scaled.astype(np.intp)
+        span -= span == self.spans
         scaled -= span
         return span, scaled
 

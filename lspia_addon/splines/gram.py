@@ -6,78 +6,91 @@ for a bicubic cell, in place of 16x16. The points are sorted by cell, a chunk at
 forms the sums. All terms are non-negative, so a column without data is exactly zero.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 from math import comb, prod
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import LinearOperator, splu
 
 from ..arrays import Floats, Ints, Sparse, chunks
 from ..steps import Steps
 from .basis import Basis, scaled_bernstein
 from .spline import along, locate
 
-SORT_POINTS = 1 << 19  # points sorted at a time: this bounds the memory
-CACHE_POINTS = 1 << 13  # points expanded at a time: their polynomials stay in the cache
+SORT_POINTS = 1 << 20  # points sorted at a time: this bounds the memory
+CACHE_POINTS = 1 << 15  # worked on at a time, so that they stay in the cache
+CACHE_TERMS = 100 * CACHE_POINTS
 LONGEST_BLOCK = 256
 
 
-def _blocks(cells: Ints, cell_count: int) -> tuple[Ints, Ints]:
+def _blocks(bases: Sequence[Basis], params: Floats) -> tuple[Ints, Ints]:
     """The points in equal blocks of one cell each, -1 filling the gaps, and each block's cell."""
+    cell_count = prod(basis.spans for basis in bases)
+    cells = np.empty(len(params), np.uint16 if cell_count <= 1 << 16 else np.intp)  # short ones sort by radix
+    for part in chunks(len(params), CACHE_POINTS):
+        cells[part] = locate(bases, params[part])[0]
     counts = np.bincount(cells, minlength=cell_count)
     # Half a block a cell is padding, and each block costs a BLAS call: this size balances the two.
-    size = int(np.clip(2.5 * np.sqrt(len(cells) / np.count_nonzero(counts)), 1, LONGEST_BLOCK))
+    size = int(np.clip(4 * np.sqrt(len(cells) / np.count_nonzero(counts)), 1, LONGEST_BLOCK))
     needed = -(-counts // size)
-    shift = (np.cumsum(needed) - needed) * size - (np.cumsum(counts) - counts)
-    keys = cells.astype(np.uint16) if cell_count <= 1 << 16 else cells  # these sort by radix
-    members = np.full(needed.sum() * size, -1)
-    members[np.arange(len(cells)) + np.repeat(shift, counts)] = np.argsort(keys, kind="stable")
+    is_point = np.repeat(np.tile([True, False], cell_count), np.column_stack([counts, needed * size - counts]).ravel())
+    members = np.full(len(is_point), -1, np.int32)
+    members[is_point] = np.argsort(cells, kind="stable")
     return members.reshape(-1, size), np.repeat(np.arange(cell_count), needed)
 
 
-def _block_sums(degrees: Sequence[int], places: Sequence[Floats], values: Floats) -> Floats:
-    """(blocks, terms * k): the sums of (k, blocks, size) values times each polynomial term."""
-    right = values
-    for degree, place in zip(degrees[:0:-1], places[:0:-1], strict=True):
-        right = (scaled_bernstein(degree, place)[:, None] * right).reshape(-1, *place.shape)
-    left = scaled_bernstein(degrees[0], places[0])
-    sums: Floats = left.transpose(1, 0, 2) @ right.transpose(1, 2, 0)
+def _doubled(terms: Floats) -> Floats:
+    """The terms of twice the degree, each a product of two of these."""
+    doubled = np.empty((2 * len(terms) - 1, *terms.shape[1:]))
+    np.multiply(terms, terms[0], out=doubled[: len(terms)])
+    np.multiply(terms[1:], terms[-1], out=doubled[len(terms) :])
+    return doubled
+
+
+def _block_sums(terms: Sequence[Floats], values: Floats | None) -> Floats:
+    """(blocks, products * k): the sums of (k, blocks, size) values times each product of terms."""
+    first, *factors = *terms, *([] if values is None else [values])
+    right = factors.pop() if factors else np.ones_like(first[:1])
+    for factor in reversed(factors):
+        right = (factor[:, None] * right).reshape(-1, *first.shape[1:])
+    sums: Floats = first.transpose(1, 0, 2) @ right.transpose(1, 2, 0)
     return sums.reshape(len(sums), -1)
 
 
-def _moments(
-    bases: Sequence[Basis], params: Floats, weights: Floats | None, values: Floats
-) -> Steps[tuple[Floats, Floats]]:
+def _gathered(array: Floats, block: Ints) -> Floats:
+    """(k, blocks, size) from the rows of an (m, k) array."""
+    return np.ascontiguousarray(array.take(block, axis=0, mode="clip").transpose(2, 0, 1))
+
+
+def _moments(bases: Sequence[Basis], params: Floats, weights: Floats | None, values: Floats) -> Steps[list[Floats]]:
     """By cell, the weights' moments of twice the degree and the values' moments of the degree."""
-    cell_count = prod(basis.spans for basis in bases)
-    degrees = [basis.degree for basis in bases]
-    doubled = [2 * degree for degree in degrees]
-    channels = 1 if weights is None else weights.shape[1]
-    totals = (
-        np.zeros((cell_count, prod(d + 1 for d in doubled) * channels)),
-        np.zeros((cell_count, prod(d + 1 for d in degrees) * values.shape[1])),
+    spans = [basis.spans for basis in bases]
+    sizes = (
+        prod(2 * basis.degree + 1 for basis in bases) * (1 if weights is None else weights.shape[1]),
+        prod(basis.degree + 1 for basis in bases) * values.shape[1],
     )
+    totals = [np.zeros((prod(spans), size)) for size in sizes]
     for chunk in chunks(len(params), SORT_POINTS):
-        cells, places = locate(bases, params[chunk])
-        members, owners = _blocks(cells, cell_count)
-        for part in chunks(len(members), CACHE_POINTS // members.shape[1]):
+        members, owners = _blocks(bases, params[chunk])
+        corners = np.unravel_index(owners, spans)
+        sums = [np.empty((len(owners), size)) for size in sizes]
+        for part in chunks(len(members), max(CACHE_TERMS // sum(sizes) // members.shape[1], 1)):
             yield None
-            block, owner = members[part], owners[part]
-            present = (block >= 0).astype(float)
-            local = [place.take(block) for place in places]
-
-            def gather(array: Floats, block: Ints = block, present: Floats = present) -> Floats:
-                rows = array.take(block, axis=0).transpose(2, 0, 1)
-                return np.multiply(rows, present, order="C")
-
-            masses = present[None] if weights is None else gather(weights[chunk])
-            starts = np.flatnonzero(np.diff(owner, prepend=-1))
-            adder = sparse.csr_matrix(
-                (np.ones(len(owner)), np.arange(len(owner)), np.append(starts, len(owner)))
-            )
-            totals[0][owner[starts]] += adder @ _block_sums(doubled, local, masses)
-            totals[1][owner[starts]] += adder @ _block_sums(degrees, local, gather(values[chunk]))
+            block = members[part].astype(np.intp)
+            terms = [
+                scaled_bernstein(basis.degree, basis.wrap(at) * basis.spans - corner[part, None])
+                for basis, at, corner in zip(bases, _gathered(params[chunk], block), corners, strict=True)
+            ]
+            terms[0] *= block >= 0
+            masses = None if weights is None else _gathered(weights[chunk], block)
+            sums[0][part] = _block_sums([*map(_doubled, terms)], masses)
+            sums[1][part] = _block_sums(terms, _gathered(values[chunk], block))
+        starts = np.searchsorted(owners, np.arange(prod(spans) + 1))
+        adder = sparse.csr_matrix((np.ones(len(owners)), np.arange(len(owners)), starts))
+        for total, own in zip(totals, sums, strict=True):
+            total += adder @ own
     return totals
 
 
@@ -143,3 +156,26 @@ def gram_matrices(
     shape = (len(gathered), len(gathered))
     matrices = [sparse.csr_matrix((e.take(order), columns, starts), shape) for e in entries.T]
     return matrices, gathered
+
+
+def even_inverse(bases: Sequence[Basis], masses: Floats) -> Callable[[Floats], Floats]:
+    """About the inverse of A^T A for data with these column sums, if it covers every cell.
+
+    For evenly spread data A^T A is a Kronecker product, whose inverse is one small solve an axis.
+    """
+    solvers, even = [], np.ones(1)
+    for basis in bases:
+        params, weights = basis.quadrature()
+        design = basis.matrix(params)
+        solve = splu((design.T @ sparse.diags(weights) @ design).tocsc()).solve
+        solvers.append(LinearOperator((basis.count,) * 2, solve, matmat=solve, dtype=float))
+        even = np.outer(even, design.T @ weights).ravel()
+    scale, shape = np.sqrt(even / masses)[:, None], [basis.count for basis in bases]
+
+    def apply(rows: Floats) -> Floats:
+        net = (scale * rows).reshape(*shape, -1)
+        for axis, solver in enumerate(solvers):
+            net = along(solver, net, axis)
+        return scale * net.reshape(rows.shape)
+
+    return apply

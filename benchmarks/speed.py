@@ -1,0 +1,180 @@
+"""Us and the peers on the same data. A row fails if the two do not reach the same answer."""
+
+from collections.abc import Callable
+from functools import partial
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+from scipy.interpolate import make_lsq_spline
+
+from lspia_addon import Spline, fit_surface, solve
+from lspia_addon.arrays import Floats
+from lspia_addon.fitting.given import least_squares_spline
+from lspia_addon.fitting.inputs import Settings
+from lspia_addon.geometry.mesh import Mesh
+from lspia_addon.geometry.remesh import edge_lengths, split_edges
+from lspia_addon.splines.basis import Basis
+from lspia_addon.splines.design import design_matrix
+from lspia_addon.steps import drain
+
+from . import paper, peers
+from .common import row, scan_named, timed
+
+MILLION = 1_000_000
+
+
+def _show(
+    job: str, ours: tuple[float, float, Any], peer: str, theirs: tuple[float, float, Any]
+) -> None:
+    row(
+        job,
+        f"{ours[0]:.3g} s, {ours[1]:.0f} MB",
+        f"{peer}: {theirs[0]:.3g} s, {theirs[1]:.0f} MB",
+        f"{theirs[0] / ours[0]:.1f}",
+    )
+
+
+def _scattered(count: int) -> tuple[Floats, Floats]:
+    rng = np.random.default_rng(0)
+    params = rng.random((count, 2))
+    heights = 0.1 * np.sin(9 * params[:, 0]) * np.cos(7 * params[:, 1]) + rng.normal(0, 1e-3, count)
+    return params, np.column_stack([params, heights])
+
+
+def _residual(spline: Spline, params: Floats, points: Floats) -> float:
+    return float(np.linalg.norm(spline(params) - points))
+
+
+def _solved(bases: tuple[Basis, ...], params: Floats, points: Floats) -> Spline:
+    return drain(least_squares_spline(bases, params, points, None, Settings(smoothing=0)))[0]
+
+
+def patch() -> None:
+    (params, points), bases = _scattered(MILLION), (Basis(64), Basis(64))
+    whole = timed(lambda: fit_surface(points, params=params, control=64, smoothing=0).spline, 3)
+    solved = timed(partial(_solved, bases, params, points), 3)
+    contenders: dict[str, Callable[..., Floats]] = {
+        "G+Smo": peers.gismo,
+        "scipy": peers.scipy_banded,
+        "splinepy": peers.splinepy_banded,
+    }
+    for name, peer in contenders.items():
+        theirs = timed(partial(peer, bases, params, points), 3)
+        for job, ours in (("patch with its report", whole), ("patch, set up and solved", solved)):
+            np.testing.assert_allclose(
+                _residual(ours[2], params, points),
+                _residual(Spline(bases, theirs[2]), params, points),
+                1e-6,
+            )
+            _show(job, ours, name, theirs)
+
+
+def solid() -> None:
+    params, points = paper.samples()
+    start, design = paper.start(points), design_matrix(paper.BASES, params)
+    theirs = timed(
+        lambda: peers.weighted_iteration(
+            peers.scipy_design(paper.BASES, params), points, start, 1000
+        )
+    )
+    goal = np.linalg.norm(design @ theirs[2] - points)
+
+    def run(steps: int) -> Floats:
+        return solve(
+            design_matrix(paper.BASES, params), points, start, max_iterations=steps
+        ).control_points
+
+    low, high = 0, 256
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (
+            (low, middle)
+            if np.linalg.norm(design @ run(middle) - points) <= goal
+            else (middle, high)
+        )
+    ours = timed(partial(run, high), 3)
+    assert np.linalg.norm(design @ ours[2] - points) <= goal
+    _show(f"the paper's solid, {high} steps", ours, "1,000 weighted steps", theirs)
+
+
+def curve() -> None:
+    params, points = _scattered(MILLION)
+    order, bases = np.argsort(params[:, 0]), (Basis(200),)
+    params, points = params[order, :1], points[order]
+    ours = timed(partial(_solved, bases, params, points), 5)
+    for method in ("norm-eq", "qr"):
+        theirs = timed(
+            partial(make_lsq_spline, params[:, 0], points, bases[0].knots, method=method), 5
+        )
+        np.testing.assert_allclose(ours[2].rows, theirs[2].c, atol=1e-6)
+        _show("curve, set up and solved", ours, f"make_lsq_spline, {method}", theirs)
+
+
+def scans() -> None:
+    bases, judge = (Basis(32), Basis(32)), import_module("judge")
+    for name in ("open_mountain", "open_face_bff"):
+        scan = scan_named(name)
+        assert scan.faces is not None
+        points, faces = scan.points, scan.faces
+        ours = timed(lambda p=points, f=faces: fit_surface(p, f, control=32).spline, 3)  # type: ignore[misc]
+        theirs = timed(
+            lambda p=points, f=faces: Spline(
+                bases, peers.gismo(bases, peers.harmonic_map(p, f), p, 1e-9, 5)
+            ),
+            3,
+        )  # type: ignore[misc]
+        errors = [
+            timed(partial(judge.compare, points, faces, [result[2]]))[2]["rms"]
+            for result in (ours, theirs)
+        ]
+        assert errors[0] < errors[1]
+        _show(
+            f"{name}, rms {errors[0]:.3f} %",
+            ours,
+            f"libigl and G+Smo, rms {errors[1]:.3f} %",
+            theirs,
+        )
+
+
+def _subdivided(mesh: Mesh, count: int) -> Mesh:
+    while len(mesh.points) < count:
+        mesh = split_edges(
+            mesh, np.argsort(np.argsort(-edge_lengths(mesh))) < count - len(mesh.points)
+        )[0]
+    return mesh
+
+
+def scaling() -> None:
+    scan = scan_named("open_mountain")
+    assert scan.faces is not None
+    meshes = [
+        _subdivided(Mesh(scan.points, scan.faces), count) for count in (MILLION, MILLION // 10)
+    ]
+    large, small = (
+        timed(lambda m=mesh: fit_surface(m.points, m.faces, control=32).report.rms, 2)
+        for mesh in meshes
+    )  # type: ignore[misc]
+    np.testing.assert_allclose(large[2], small[2], 0.15)
+    _show("a scan of 100,000 vertices", small, "1,000,000", large)
+    runs = []
+    for count in (MILLION, 10 * MILLION):
+        params, points = _scattered(count)
+        runs.append(
+            timed(
+                lambda p=points, t=params: (
+                    fit_surface(p, params=t, control=64, smoothing=0).report.rms
+                ),
+                2,
+            )
+        )  # type: ignore[misc]
+    np.testing.assert_allclose(runs[0][2], runs[1][2], 0.05)
+    _show(
+        "1,000,000 points with params",
+        runs[0],
+        f"10,000,000, {(params.nbytes + points.nbytes) / 1e6:.0f} MB of input",
+        runs[1],
+    )
+
+
+TABLES = (patch, solid, curve, scans, scaling)
