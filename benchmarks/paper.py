@@ -1,6 +1,7 @@
 """The paper's example, as far as public data allows."""
 
 from functools import partial
+from math import prod
 
 import numpy as np
 from scipy.sparse.csgraph import structural_rank
@@ -18,7 +19,7 @@ METHODS = {"weighted": "#2a78d6", "uniform": "#8a8985", "accelerated": "#eb6834"
 
 
 def samples() -> tuple[Floats, Floats]:
-    """Parameters and points of the published solid: dense at the boundary, as a tetrahedral mesh's are."""
+    """Parameters and points of the published solid, dense at the boundary like a mesh's."""
     lines = [
         line
         for line in data_path("balljoint_bspline").read_text().splitlines()
@@ -33,7 +34,7 @@ def samples() -> tuple[Floats, Floats]:
 
 
 def start(points: Floats) -> Floats:
-    return np.tile(points.mean(axis=0), (np.prod([basis.count for basis in BASES]), 1))
+    return np.tile(points.mean(axis=0), (prod(basis.count for basis in BASES), 1))
 
 
 def convergence() -> None:
@@ -44,7 +45,8 @@ def convergence() -> None:
     design.eliminate_zeros()
     empty = int((design.getnnz(axis=0) == 0).sum())
     print(
-        f"order {design.shape[1]:,}, {empty:,} empty columns, rank at most {structural_rank(design):,}, diagonal {diagonal(points):.4f}\n"
+        f"order {design.shape[1]:,}, {empty:,} empty columns, rank at most "
+        f"{structural_rank(design):,}, diagonal {diagonal(points):.4f}\n"
     )
     figure = Figure((7, 4), layout="constrained")
     axes = figure.subplots()

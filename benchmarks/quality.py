@@ -12,8 +12,23 @@ from lspia_addon.arrays import Floats, diagonal
 from .common import data_path, row, scan_named
 
 judge, shapes = import_module("judge"), import_module("shapes")
-OPEN = ("open_max_face", "open_mountain", "open_tooth_crown", "open_beetle", "open_face_bff", "open_lion_head")
-CLOSED = ("closed_igea", "closed_moai", "closed_bone_femur", "closed_fandisk", "genus_rocker_arm", "genus_fertility", "closed_stanford_bunny")
+OPEN = (
+    "open_max_face",
+    "open_mountain",
+    "open_tooth_crown",
+    "open_beetle",
+    "open_face_bff",
+    "open_lion_head",
+)
+CLOSED = (
+    "closed_igea",
+    "closed_moai",
+    "closed_bone_femur",
+    "closed_fandisk",
+    "genus_rocker_arm",
+    "genus_fertility",
+    "closed_stanford_bunny",
+)
 SOLIDS = {
     "balljoint_derived": (30, 21, 33),
     "closed_moai": (20, 20, 20),
@@ -25,10 +40,12 @@ SOLIDS = {
 
 
 def _splprep_count(points: Floats, closed: bool, tolerance: float) -> int:
-    """The fewest control points with which splprep meets the tolerance, over a sweep of its smoothing."""
+    """splprep's fewest control points that meet the tolerance, over a sweep of its smoothing."""
     counts = []
     for share in np.geomspace(0.01, 1, 40):
-        (knots, coefficients, degree), _ = splprep(points.T, s=share * len(points) * tolerance**2, per=closed, quiet=2)
+        (knots, coefficients, degree), _ = splprep(
+            points.T, s=share * len(points) * tolerance**2, per=closed, quiet=2
+        )
         line = np.transpose(splev(np.linspace(0, 1, 6000), (knots, coefficients, degree)))
         if np.mean(judge.to_polyline(line, points) <= tolerance) >= 0.995:
             counts.append(len(knots) - degree - 1 - degree * closed)
@@ -41,18 +58,36 @@ def curves() -> None:
         points = scan_named(name).points
         spline = fit_curve(points, tolerance=(tolerance := 1e-3 * diagonal(points))).spline
         farthest = 100 * judge.to_polyline(points, judge.polyline(spline)).max() / diagonal(points)
-        row(name, len(points), spline.size, _splprep_count(points, spline.periodic[0], tolerance), f"{farthest:.2f}")
+        row(
+            name,
+            len(points),
+            spline.size,
+            _splprep_count(points, spline.periodic[0], tolerance),
+            f"{farthest:.2f}",
+        )
 
 
 def patches() -> None:
     row("scan", "rms", "stray", "flipped", "in cut discs: rms", "max")
     for name in OPEN:
         scan = scan_named(name)
-        found = judge.compare(scan.points, scan.faces, fit_surface(scan.points, scan.faces, control=32).splines, 30_000)
+        found = judge.compare(
+            scan.points,
+            scan.faces,
+            fit_surface(scan.points, scan.faces, control=32).splines,
+            30_000,
+        )
         faces, removed = shapes.with_smooth_discs_cut(scan.points, scan.faces)
         bridged = judge.tessellate(fit_surface(scan.points, faces, control=32).splines)
         gaps = 100 * judge.nearest_on(bridged, scan.points[removed])[0] / diagonal(scan.points)
-        row(name, f"{found['rms']:.3f}", f"{found['stray']:.2f}", f"{found['flipped']:.2f}", f"{np.sqrt(np.mean(gaps**2)):.2f}", f"{gaps.max():.2f}")
+        row(
+            name,
+            f"{found['rms']:.3f}",
+            f"{found['stray']:.2f}",
+            f"{found['flipped']:.2f}",
+            f"{np.sqrt(np.mean(gaps**2)):.2f}",
+            f"{gaps.max():.2f}",
+        )
 
 
 def networks() -> None:
@@ -60,8 +95,19 @@ def networks() -> None:
     for name in CLOSED:
         scan = scan_named(name)
         fit = fit_surface(scan.points, scan.faces, quads=2000)
-        found, kinked = judge.compare(scan.points, scan.faces, fit.splines, 30_000), judge.seams(fit.splines)[1]
-        row(name, f"{found['rms']:.3f}", f"{found['stray']:.2f}", f"{found['flipped']:.2f}", fit.report.pieces, f"{fit.report.control_points:,}", f"{100 * kinked:.2f}")
+        found, kinked = (
+            judge.compare(scan.points, scan.faces, fit.splines, 30_000),
+            judge.seams(fit.splines)[1],
+        )
+        row(
+            name,
+            f"{found['rms']:.3f}",
+            f"{found['stray']:.2f}",
+            f"{found['flipped']:.2f}",
+            fit.report.pieces,
+            f"{fit.report.control_points:,}",
+            f"{100 * kinked:.2f}",
+        )
 
 
 def solids() -> None:
@@ -69,8 +115,17 @@ def solids() -> None:
     for name, control in SOLIDS.items():
         scan = scan_named(name)
         report = fit_solid(scan.points, scan.tets, faces=scan.faces, control=control).report
-        errors = (f"{100 * (error or 0) / report.diagonal:.3f}" for error in (report.rms, report.lattice_rms))
-        row(name, "x".join(map(str, control)), *errors, f"{100 * (report.inverted or 0):.3f}", f"{report.min_scaled_jacobian:.2f}")
+        errors = (
+            f"{100 * (error or 0) / report.diagonal:.3f}"
+            for error in (report.rms, report.lattice_rms)
+        )
+        row(
+            name,
+            "x".join(map(str, control)),
+            *errors,
+            f"{100 * (report.inverted or 0):.3f}",
+            f"{report.min_scaled_jacobian:.2f}",
+        )
 
 
 def tolerances() -> None:
@@ -78,7 +133,13 @@ def tolerances() -> None:
     for path in sorted(data_path("open_max_face").parent.iterdir()):
         scan, start = scan_named(path.name), time.perf_counter()
         report = fit_surface(scan.points, scan.faces, tolerance=2e-3 * diagonal(scan.points)).report
-        row(path.stem, report.layout, f"{report.control_points:,}", f"{report.within_tolerance:.2%}", f"{time.perf_counter() - start:.0f}")
+        row(
+            path.stem,
+            report.layout,
+            f"{report.control_points:,}",
+            f"{report.within_tolerance:.2%}",
+            f"{time.perf_counter() - start:.0f}",
+        )
 
 
 TABLES = (curves, patches, networks, solids, tolerances)

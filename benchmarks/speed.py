@@ -9,7 +9,7 @@ import numpy as np
 from scipy.interpolate import make_lsq_spline
 
 from lspia_addon import Spline, fit_surface, solve
-from lspia_addon.arrays import Floats
+from lspia_addon.arrays import Floats, Ints
 from lspia_addon.fitting.given import least_squares_spline
 from lspia_addon.fitting.inputs import Settings
 from lspia_addon.geometry.mesh import Mesh
@@ -111,19 +111,30 @@ def curve() -> None:
         _show("curve, set up and solved", ours, f"make_lsq_spline, {method}", theirs)
 
 
+def _our_patch(points: Floats, faces: Ints, control: int) -> Spline:
+    return fit_surface(points, faces, control=control).spline
+
+
+def _their_patch(points: Floats, faces: Ints) -> Spline:
+    bases = (Basis(32), Basis(32))
+    return Spline(bases, peers.gismo(bases, peers.harmonic_map(points, faces), points, 1e-9, 5))
+
+
+def _rms(points: Floats, faces: Ints | None, **options: Any) -> float:
+    return fit_surface(points, faces, **options).report.rms
+
+
 def scans() -> None:
-    bases, judge = (Basis(32), Basis(32)), import_module("judge")
+    judge = import_module("judge")
     for name in ("open_mountain", "open_face_bff"):
         scan = scan_named(name)
         assert scan.faces is not None
         points, faces = scan.points, scan.faces
-        ours = timed(lambda p=points, f=faces: fit_surface(p, f, control=32).spline, 3)  # type: ignore[misc]
+        ours = timed(partial(_our_patch, points, faces, control=32), 3)
         theirs = timed(
-            lambda p=points, f=faces: Spline(
-                bases, peers.gismo(bases, peers.harmonic_map(p, f), p, 1e-9, 5)
-            ),
+            partial(_their_patch, points, faces),
             3,
-        )  # type: ignore[misc]
+        )
         errors = [
             timed(partial(judge.compare, points, faces, [result[2]]))[2]["rms"]
             for result in (ours, theirs)
@@ -151,10 +162,7 @@ def scaling() -> None:
     meshes = [
         _subdivided(Mesh(scan.points, scan.faces), count) for count in (MILLION, MILLION // 10)
     ]
-    large, small = (
-        timed(lambda m=mesh: fit_surface(m.points, m.faces, control=32).report.rms, 2)
-        for mesh in meshes
-    )  # type: ignore[misc]
+    large, small = (timed(partial(_rms, mesh.points, mesh.faces, control=32), 2) for mesh in meshes)
     np.testing.assert_allclose(large[2], small[2], 0.15)
     _show("a scan of 100,000 vertices", small, "1,000,000", large)
     runs = []
@@ -162,12 +170,10 @@ def scaling() -> None:
         params, points = _scattered(count)
         runs.append(
             timed(
-                lambda p=points, t=params: (
-                    fit_surface(p, params=t, control=64, smoothing=0).report.rms
-                ),
+                partial(_rms, points, None, params=params, control=64, smoothing=0),
                 2,
             )
-        )  # type: ignore[misc]
+        )
     np.testing.assert_allclose(runs[0][2], runs[1][2], 0.05)
     _show(
         "1,000,000 points with params",

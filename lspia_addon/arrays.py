@@ -43,7 +43,9 @@ def bounds(points: Floats) -> tuple[Floats, Floats]:
     if not whole or not points.flags.c_contiguous:
         return points.min(axis=0), points.max(axis=0)
     wide = points[:whole].reshape(-1, WIDE, points.shape[1])
-    return np.vstack([wide.min(axis=0), points[whole:]]).min(axis=0), np.vstack([wide.max(axis=0), points[whole:]]).max(axis=0)
+    return np.vstack([wide.min(axis=0), points[whole:]]).min(axis=0), np.vstack(
+        [wide.max(axis=0), points[whole:]]
+    ).max(axis=0)
 
 
 def diagonal(points: Floats) -> float:

@@ -76,7 +76,10 @@ def _receive(path: Path) -> Any:
 
 
 def in_child(pipeline: Callable[[], Steps[T]]) -> Steps[T]:
-    """The steps of a picklable pipeline. Closing them ends the child. If none starts, they run here."""
+    """The steps of a picklable pipeline.
+
+    Closing them ends the child. If none starts, they run here.
+    """
     with tempfile.TemporaryDirectory(prefix="lspia-", ignore_cleanup_errors=True) as name:
         folder = Path(name)
         _send(folder / "job", pipeline)

@@ -109,7 +109,7 @@ def pipeline_options(kind: str, values: Values) -> Values:
 
 
 def with_detail(kind: str, values: Values, report: Mapping[str, Any], factor: float) -> Values:
-    """The settings for a fit that is `factor` times as fine along each direction as the reported one."""
+    """The settings for a fit `factor` times as fine in each direction as the reported one."""
     values = dict(values)
     if values["tolerance"] and not net_of(values) and not values.get("quads"):
         values["tolerance"] /= factor**2

@@ -33,7 +33,8 @@ def layout_text(report: dict[str, Any]) -> str:
             else f"{report['layout'].title()} curve"
         )
     if report["pieces"] > 1:
-        return f"{'Network' if report['layout'] != 'patch' else 'T-spline'} of {report['pieces']} patches"
+        name = "T-spline" if report["layout"] == "patch" else "Network"
+        return f"{name} of {report['pieces']} patches"
     return LAYOUT_NAMES.get(report["layout"], str(report["layout"]).title())
 
 
@@ -41,12 +42,16 @@ def announce(operator: Any, obj: Any) -> None:
     report = report_of(obj)
     operator.report(
         {"INFO"},
-        f"{layout_text(report)}, {report['control_points']:,} control points, deviation {length_text(report['rms'])}",
+        f"{layout_text(report)}, {report['control_points']:,} control points, deviation "
+        f"{length_text(report['rms'])}",
     )
 
 
 def active_scan(context: Any) -> Any:
-    """The active object, or its scan if it is a fit. Blender polls for a redo with the fit active."""
+    """The active object, or its scan if it is a fit.
+
+    Blender polls for a redo with the fit active.
+    """
     obj = context.active_object
     source = obj[FIT].get("source") if obj is not None and FIT in obj else None
     return source if source is not None and source.users_collection else obj
@@ -143,7 +148,7 @@ class LSPIA_OT_fit_to_scan(JobOperator, bpy.types.Operator):
 
 
 class LSPIA_OT_pick_corners(bpy.types.Operator):
-    """Use the four selected vertices as the corners of the next patch, and of this scan's patches when they are refitted"""
+    """Use the four selected vertices as the corners of this scan's patches, new or refitted"""
 
     bl_idname, bl_label, bl_options = "lspia.pick_corners", "Pick Corners", {"UNDO"}
 

@@ -38,7 +38,8 @@ class LSPIA_OT_fit_image(JobOperator, bpy.types.Operator):
         "control": define("control", (0, 0)),
         "tolerance": FloatProperty(
             name="Tolerance",
-            description="Refine until 99.5% of the pixels are this close, where white is 1. Zero is automatic",
+            description="Refine until 99.5% of the pixels are this close, where white is 1. Zero "
+            "is automatic",
             min=0,
             soft_max=0.2,
             precision=3,

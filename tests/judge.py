@@ -38,7 +38,7 @@ def nearest_on(mesh, points):
 
 
 def compare(points, faces, fitted, samples=10_000):
-    """rms, max and stray in percent of the diagonal, and the percent of the area that is flipped."""
+    """rms, max and stray in percent of the diagonal, and flipped in percent of the area."""
     fitted = fitted if isinstance(fitted[0], np.ndarray) else tessellate(fitted)
     used = points if faces is None else points[np.unique(faces)]
     rng, percent = np.random.default_rng(0), 100 / diagonal(used)
@@ -58,7 +58,7 @@ def compare(points, faces, fitted, samples=10_000):
 
 
 def seams(splines):
-    """The share of the patches' edges that meet no other, and of the rest that kink by over a degree."""
+    """The share of the edges that meet no other, and of the rest that kink by over a degree."""
     places, normals, lengths = [], [], []
     for spline in splines:
         for axis, end in np.ndindex(2, 2):

@@ -103,7 +103,7 @@ def write_obj(path, points, faces=()):
 
 
 def with_smooth_discs_cut(points, faces, count=3):
-    """The faces less discs a tenth of the diagonal across, at the smoothest places; the lost vertices."""
+    """The faces less smooth discs a tenth of the diagonal across, and the lost vertices."""
     mesh, radius = Mesh(points, faces), 0.05 * np.linalg.norm(np.ptp(points, axis=0))
     tree, options = cKDTree(points), np.random.default_rng(0).choice(len(points), 500)
     roughness = [

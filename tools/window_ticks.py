@@ -63,7 +63,8 @@ def _row(label: str, name: str, scan: tuple[Any, ...], **options: Any) -> Script
 def measure_ticks() -> Script:
     count = JOB["ticks"]
     print(
-        "LSPIA: | fit | ticks within 32 ms | longest / Edit Mode | ticks after Esc | first preview | modal / blocking |"
+        "LSPIA: | fit | ticks within 32 ms | longest / Edit Mode | ticks after Esc | first "
+        "preview | modal / blocking |"
     )
     turns = np.linspace(0, 30, count)
     spiral = np.column_stack([np.cos(turns), np.sin(turns), turns / 10]) * (1 + turns / 30)[:, None]

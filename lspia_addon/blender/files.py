@@ -26,7 +26,10 @@ from .source import store_tets
 
 
 def add_scan(name: str, scan: Scan) -> Any:
-    """A new, active mesh object. A volume shows its boundary, and keeps its tetrahedra in the mesh."""
+    """A new, active mesh object.
+
+    A volume shows its boundary, and keeps its tetrahedra in the mesh.
+    """
     faces, offset = scan.faces, far_offset(scan.points)
     if scan.tets is not None:
         faces, outer = tet_faces(scan.points, scan.tets)

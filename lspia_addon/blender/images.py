@@ -29,14 +29,16 @@ FILE_FORMATS = {
     ".jpg": "JPEG",
     ".jpeg": "JPEG",
 }
-MOST_SURFACE_POINTS = (
-    128  # a direction, for a height map's automatic net: Blender builds more slowly
-)
+# A direction, for a height map's automatic net: Blender builds more slowly.
+MOST_SURFACE_POINTS = 128
 
 
 @dataclass(frozen=True)
 class ImageOutput:
-    """`size` is (width, height), or zeros for the image's own. `relief` is the height of white over the width."""
+    """`size` is (width, height), or zeros for the image's own.
+
+    `relief` is the height of white over the width.
+    """
 
     size: Sequence[int] = (0, 0)
     keep_known: bool = False
@@ -60,19 +62,19 @@ def _rgba(image: Any) -> Floats:
 
 
 def read_image(image: Any, mask: Any | None, as_height: bool) -> tuple[Floats, Mask]:
-    """The colours or heights, and which are known: opaque in the image, and not white in the mask."""
+    """The colours or heights, and which are known: opaque, and not white in the mask."""
     pixels = _rgba(image)
     known = pixels[..., 3] >= 0.5
     if mask is not None:
         cover = _rgba(mask)
         if cover.shape != pixels.shape:
             raise FitError(
-                f"The mask {mask.name} is not the size of the image; scale it to {image.size[0]}x{image.size[1]}."
+                f"The mask {mask.name} is not the size of the image; scale it to "
+                f"{image.size[0]}x{image.size[1]}."
             )
         known &= cover[..., :3].mean(axis=2) * cover[..., 3] < 0.5
-    colour = pixels[..., :3] / (
-        np.maximum(pixels[..., 3:], 0.5) if image.is_float else 1
-    )  # floats are premultiplied
+    # Floats are premultiplied.
+    colour = pixels[..., :3] / (np.maximum(pixels[..., 3:], 0.5) if image.is_float else 1)
     return (colour.mean(axis=2, keepdims=True) if as_height else colour), known
 
 

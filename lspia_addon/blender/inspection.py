@@ -91,7 +91,8 @@ def _measured_points(record: Record, source: Source) -> Floats:
     cells = source.faces if record.kind != "curve" else source.edges
     if record.kind == "sections" or (cells is None and source.faces is not None):
         raise FitError(
-            "This curve follows a border or a section, not the scan's points; refit it to measure it."
+            "This curve follows a border or a section, not the scan's points; refit it "
+            "to measure it."
         )
     return chosen if cells is None else chosen[np.flatnonzero(np.bincount(cells.ravel()))]
 

@@ -27,7 +27,7 @@ def length_text(length: float) -> str:
     )
 
 
-def legend(main: Any) -> list[tuple[tuple[float, ...], str]]:
+def legend(main: Any) -> list[tuple[tuple[float, float, float, float], str]]:
     """The colours of a result's deviation map from the top down, with their distances."""
     painted = companion(main, ROLE_NAME)
     if painted is None:

@@ -94,9 +94,8 @@ def _editing(data: Any) -> Iterator[None]:
 
 def _add_net(data: Any, shape: tuple[int, ...]) -> None:
     """A script cannot size a patch; Blender makes one by joining selected rows."""
-    columns = max(
-        shape[1], 3
-    )  # it does not join rows of two, so their third point is deleted after
+    # It does not join rows of two, so their third point is deleted after.
+    columns = max(shape[1], 3)
     for row in range(shape[0]):
         points = data.splines.new("NURBS").points
         points.add(columns - 1)

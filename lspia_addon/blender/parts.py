@@ -91,7 +91,7 @@ def assemble(
     to_world: Floats,
     collection: Any,
 ) -> Any:
-    """Put a result's main part and its companions, by role, into the scene or in place of `main`."""
+    """Put a main part and its companions, by role, into the scene or in place of `main`."""
     (body, companions), is_new = parts, main is None
     main = _placed(main, name, body, collection)
     main.matrix_world = as_matrix(to_world @ body.matrix)

@@ -22,7 +22,10 @@ def as_matrix(array: Floats) -> Any:
 
 
 def far_offset(points: Floats) -> Floats:
-    """What belongs in an object's location, not in its points. Single precision holds it exactly."""
+    """What belongs in an object's location, not in its points.
+
+    Single precision holds it exactly.
+    """
     low, high = bounds(points)
     centre = (low + high) / 2
     is_far = np.isfinite(centre).all() and np.linalg.norm(centre) > FAR * np.linalg.norm(high - low)

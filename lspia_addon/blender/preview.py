@@ -46,7 +46,10 @@ def _tessellated(splines: Sequence[Spline]) -> tuple[Floats, Ints | None, Ints |
 
 
 def find_object(uid: int) -> Any | None:
-    """The object with this session_uid, if it is still in a collection. References go stale on undo."""
+    """The object with this session_uid, if it is still in a collection.
+
+    References go stale on undo.
+    """
     return next(
         (obj for obj in bpy.data.objects if obj.session_uid == uid and obj.users_collection), None
     )

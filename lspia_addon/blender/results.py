@@ -57,7 +57,8 @@ def _cage_part(cage: Cage) -> Part:
     mesh.shade_smooth()
     if cage.creased.any():
         keys, creases = (
-            edge_keys(*ends.T, len(cage.points)) for ends in (meshes.edge_ends(mesh), cage.creases)
+            edge_keys(ends[:, 0], ends[:, 1], len(cage.points))
+            for ends in (meshes.edge_ends(mesh), cage.creases)
         )
         meshes.set_attribute(mesh, "crease_edge", "FLOAT", "EDGE", np.isin(keys, creases))
 
@@ -100,7 +101,10 @@ def _parts(fit: Fit, record: Record) -> tuple[Part, dict[str, Part]]:
 
 
 def _users_move(main: Any | None, record: Record, placement: Placement) -> Floats:
-    """How the user has moved a result away from its scan. If the scan moved, the result follows it."""
+    """How the user has moved a result away from its scan.
+
+    If the scan moved, the result follows it.
+    """
     if main is None or not np.allclose(record.state["to_world"], placement.to_world):
         return np.eye(4)
     if np.array_equal(record.state["matrix"], main.matrix_world):

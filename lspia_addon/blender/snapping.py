@@ -21,11 +21,13 @@ from .source import read_source
 def snap_job(own: Any, scan: Any) -> Job:
     if own.data.library or own.data.shape_keys:
         raise FitError(
-            f"{own.name} is linked or has shape keys, so its points cannot be moved; use a plain copy."
+            f"{own.name} is linked or has shape keys, so its points cannot be moved; use "
+            "a plain copy."
         )
     if own.data == scan.data:
         raise FitError(
-            f"{own.name} shares its mesh with the scan, which would change too; make it single-user."
+            f"{own.name} shares its mesh with the scan, which would change too; make it "
+            "single-user."
         )
     bpy.context.view_layer.update()
     source = read_source(scan, None, {})

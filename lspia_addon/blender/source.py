@@ -153,7 +153,10 @@ def _loose_edges(mesh: Any, selection: Selection | None) -> Ints:
 
 
 def read_source(scan: Any, selection: Selection | None, values: dict[str, Any]) -> Source:
-    """The whole object with its modifiers, or a selection of its own mesh. `values` are the settings."""
+    """The whole object with its modifiers, or a selection of its own mesh.
+
+    `values` are the settings.
+    """
     placement = Placement.of(scan)
     with scan_data(scan, selection is None) as mesh:
         everything = transformed(placement.from_object, meshes.positions(mesh))
@@ -161,7 +164,8 @@ def read_source(scan: Any, selection: Selection | None, values: dict[str, Any]) 
             return Source(placement, everything, everything)
         if selection and not selection.suits(mesh):
             raise FitError(
-                f"{scan.name} has been edited since this fit, so its selection is lost; fit it anew."
+                f"{scan.name} has been edited since this fit, so its selection is lost; "
+                "fit it anew."
             )
         corners, face_of = meshes.triangle_corners(mesh)
         if placement.mirrors:

@@ -81,9 +81,8 @@ def _add_kind(kinds: Any, kind: str, summary: str, endings: str) -> Any:
     add("--report", type=Path, metavar="REPORT.json", help="write the report here")
     add("--jobs", type=_count, default=1, metavar="N", help="inputs to fit at a time")
     add("--skip-existing", action="store_true", help="leave out inputs whose output is there")
-    add(
-        "--worker", type=Path, nargs=3, help=argparse.SUPPRESS
-    )  # one task of a batch: input, output, report
+    # One task of a batch: input, output, report.
+    add("--worker", type=Path, nargs=3, help=argparse.SUPPRESS)
     if kind != "curve":
         add(
             "--adaptive",

@@ -51,7 +51,8 @@ def show_outcome(entry: dict[str, Any]) -> None:
         if entry["tolerance"] is None
         else f", {entry['within_tolerance']:.2%} within the tolerance"
     )
-    figures = f"{entry['control_points']:,} control points, rms {entry['rms']:.4g}, max {entry['max']:.4g}{within}"
+    errors = f"rms {entry['rms']:.4g}, max {entry['max']:.4g}{within}"
+    figures = f"{entry['control_points']:,} control points, {errors}"
     print(
         _printable(f"{entry['output']}: {entry['kind']} ({entry['layout']}){pieces}, {figures}"),
         flush=True,

@@ -25,7 +25,8 @@ def refine_worst(
 ) -> TMesh:
     """Halve the fewest elements that hold half of what lies beyond the tolerance.
 
-    The finest grid stays within `most_cells`; the mesh comes back as it is if nothing can be halved.
+    The finest grid stays within `most_cells`; the mesh comes back as it is if nothing can be
+    halved.
     """
     errors = (distances / tolerance).clip(0, 4) * (distances > tolerance)
     cells: Ints = locate(mesh.bases, params)[0]
@@ -63,7 +64,7 @@ def at_params(spline: Spline, values: Floats | float, params: Floats) -> Floats:
 
 
 def graded_bending(spline: Spline, coarseness: Floats) -> Sparse:
-    """Bending by parameter on a patch's finest net, as stiff in each element as on a net of its size."""
+    """Bending on a patch's finest net, as stiff in each element as on a net of that size."""
     params = grid_params([centres(spans) for spans in spline.spans])
     weights, terms = sparse.diags(at_params(spline, coarseness, params)), []
     for key in ((2, 0), (1, 1), (0, 2)):

@@ -21,9 +21,8 @@ NORMAL_REACH = 1.0  # place spacings that a unit change of normal counts for whe
 SMOOTH_COSINE = 0.85  # normals that differ by more meet at an edge, not on a curve
 BACK_WEIGHT = 0.15  # of the skin's pull on the scan, against the scan's on the skin
 ASKEW_SLIDING = 0.3
-LINE_WEIGHT = (
-    0.5  # for each place on a sharp line, against one for each unknown's share of the scan
-)
+# For each place on a sharp line, against one for each unknown's share of the scan.
+LINE_WEIGHT = 0.5
 
 
 @dataclass(frozen=True, eq=False)

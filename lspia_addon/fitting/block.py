@@ -78,7 +78,10 @@ class BlockFit:
         self.shell: Shell | None = None
 
     def start(self, bases: tuple[Basis, ...]) -> Steps[Spline]:
-        """LSPIA at the chart's parameters. The inside has no data: it is stretched between the sides."""
+        """LSPIA at the chart's parameters.
+
+        The inside has no data: it is stretched between the sides.
+        """
         solid = yield from coarse_to_fine(
             bases, self.params, self.places, None, START_SMOOTHING, self.solver
         )

@@ -123,7 +123,8 @@ def adaptive(fit: BlockFit, sides: Floats, tolerance: float) -> Steps[Outcome]:
         )
         if finer is mesh or finer.count > MOST_FOR_TOLERANCE:
             warning = (
-                f"The tolerance was not met within the T-spline's caps of {MOST_FOR_TOLERANCE:,} control "
+                "The tolerance was not met within the T-spline's caps of "
+                f"{MOST_FOR_TOLERANCE:,} control "
                 f"points and {MOST_FINEST_CELLS:,} finest cells; the best fit was kept."
             )
             break
@@ -134,7 +135,7 @@ def adaptive(fit: BlockFit, sides: Floats, tolerance: float) -> Steps[Outcome]:
 
 
 def _leashed(lattice: Lattice, scan: Floats, leash: float) -> Steps[tuple[Lattice, Mask]]:
-    """The lattice with its spikes drawn in to `leash` from the scan, and which points those were."""
+    """The lattice with its spikes drawn in to `leash` from the scan, and which those were."""
     points = lattice.points.reshape(-1, 3).copy()
     distances, found = tree_of(scan).query(points)
     spikes = distances > leash

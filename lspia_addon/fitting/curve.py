@@ -123,7 +123,8 @@ def curve_steps(
     paths = yield from _paths(local, edges, closed)
     if len(paths) > 1 and (held or signs is not None):
         raise FitError(
-            f"Pins and symmetry apply to one curve, and there are {len(paths)}; fit them one by one."
+            f"Pins and symmetry apply to one curve, and there are {len(paths)}; fit "
+            "them one by one."
         )
     strands, sampled = [], False
     for path in paths:

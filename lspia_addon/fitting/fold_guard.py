@@ -5,11 +5,11 @@ from collections.abc import Callable
 import numpy as np
 from scipy import ndimage
 
-from .adaptive import at_params
 from ..arrays import TINY, Floats, Ints, Sparse, dot, norm, sum_by, unit
 from ..solver.system import System
 from ..splines.design import coupled_rows, design_matrix
 from ..splines.spline import Spline, grid_params
+from .adaptive import at_params
 
 # The opening is about the sine of the angle from Su to Sv, seen along the scan's normal, and less
 # for a thin cell. It is negative in a fold.

@@ -25,7 +25,8 @@ from .solving import PLAIN_STEPS, START_SMOOTHING, Solver, coarse_to_fine
 
 BENDING = 1e-4
 EXACT = 1e-9
-# A nearly singular system never reaches EXACT, so the steps are capped by the matrix entries they visit.
+# A nearly singular system never reaches EXACT, so the steps are capped by the matrix entries they
+# visit.
 STEP_BUDGET, FEWEST_STEPS = 4e8, 600
 START_POINTS = 4  # a control point: the start only has to decide what the data leaves open
 MOST_AUTOMATIC, MOST_FOR_TOLERANCE = 4096, 65_536

@@ -12,9 +12,8 @@ from .result import TOLERANCE_SHARE, meets
 GOOD_RMS = 4e-4  # of the diagonal: with no tolerance, a fit this close looks like its scan
 WORTH_KEEPING = 0.8  # with no tolerance, a finer net must bring the error below this share
 STALL_FROM = 100  # below this count, a net may simply be too coarse to show any gain
-LEAST_GAIN = (
-    0.85  # twice the control points that keep more of the error than this are fitting noise
-)
+# Twice the control points that keep more of the error than this are fitting noise.
+LEAST_GAIN = 0.85
 
 
 def reach(distances: Floats) -> float:

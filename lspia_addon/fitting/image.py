@@ -122,12 +122,14 @@ def _checked(pixels: ArrayLike, known: ArrayLike | None) -> tuple[Floats, Mask]:
     values = values[..., None] if values.ndim == 2 else values
     if values.ndim != 3 or min(values.shape[:2]) < 2 or not values.size:
         raise FitError(
-            f"The pixels have shape {values.shape}; give (rows, columns) or (rows, columns, channels), at least 2 by 2."
+            f"The pixels have shape {values.shape}; give (rows, columns) or (rows, columns, "
+            "channels), at least 2 by 2."
         )
     mask = np.ones(values.shape[:2], bool) if known is None else np.asarray(known, bool)
     if mask.shape != values.shape[:2]:
         raise FitError(
-            f"The mask has shape {mask.shape} and the image {values.shape[:2]}; make them the same size."
+            f"The mask has shape {mask.shape} and the image {values.shape[:2]}; make them "
+            "the same size."
         )
     mask = mask & np.isfinite(values).all(axis=2)
     if not mask.any():
@@ -212,6 +214,5 @@ def height_surface(fit: Fit, size: Sequence[float]) -> tuple[Spline, ...]:
     rows = np.column_stack([places, spline.rows.mean(axis=1)]) * size
     surface = Spline.from_rows(spline.bases, rows)
     patches = map(surface.part, fit.tspline.rectangles()) if fit.tspline else [surface]
-    return tuple(
-        Spline(p.bases[::-1], p.control_points.swapaxes(0, 1)) for p in patches
-    )  # facing up
+    # Facing up.
+    return tuple(Spline(p.bases[::-1], p.control_points.swapaxes(0, 1)) for p in patches)

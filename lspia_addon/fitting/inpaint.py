@@ -8,9 +8,8 @@ from ..solver.system import System
 from ..steps import Steps
 from .solving import Solver
 
-TENSION = (
-    0.3  # stretching against bending, by the pixel: it keeps an edge from overshooting in a hole
-)
+# Stretching against bending, by the pixel: it keeps an edge from overshooting in a hole.
+TENSION = 0.3
 STEPS = 60
 
 

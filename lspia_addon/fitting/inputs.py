@@ -122,7 +122,8 @@ def as_angle(name: str, degrees: float | None) -> float | None:
 def check_adaptive(adaptive: bool, control: object, degree: int) -> None:
     if adaptive and (control is not None or degree != 3):
         raise FitError(
-            "A T-spline is cubic and follows a tolerance; leave out the control count and the degree."
+            "A T-spline is cubic and follows a tolerance; leave out the control count "
+            "and the degree."
         )
 
 
@@ -130,7 +131,8 @@ def refuse_with_params(**others: object) -> None:
     for name, value in others.items():
         if value is not None:
             raise FitError(
-                f"Given parameters, such as a UV map, leave no room for {name}; use one or the other."
+                f"Given parameters, such as a UV map, leave no room for {name}; use one "
+                "or the other."
             )
 
 

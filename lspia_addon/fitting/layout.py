@@ -65,7 +65,8 @@ def holes_to_fill(mesh: Mesh, layout: str, keep_holes: bool) -> list[Ints]:
             else f"{len(mesh.loops)} borders"
         )
         raise FitError(
-            f"The {layout} layout needs one connected mesh with {'a border' if needed == 1 else 'two borders'}, "
+            f"The {layout} layout needs one connected mesh with "
+            f"{'a border' if needed == 1 else 'two borders'}, "
             f"and this scan has {has}; use the automatic or the network layout."
         )
     borders = _borders(mesh)

@@ -106,6 +106,7 @@ def tangent_system(bases: Sequence[Basis], pulls: Pulls) -> Steps[System]:
     grams, target = yield from gram_matrices(bases, pulls.params, metric, pulls.apply(pulls.points))
     blocks = np.stack([gram.data for gram in grams], axis=1).take(SYMMETRIC_ENTRY, axis=1)
     matrix = sparse.bsr_matrix((blocks, grams[0].indices, grams[0].indptr), (target.size,) * 2)
-    ones = np.ones(len(target))
-    masses = sum(grams[entry] @ ones for entry in SYMMETRIC_ENTRY.diagonal())
+    masses = np.sum(
+        [grams[entry] @ np.ones(len(target)) for entry in SYMMETRIC_ENTRY.diagonal()], axis=0
+    )
     return System(lambda rows: (matrix @ rows.ravel()).reshape(-1, 3), target, masses)

@@ -37,7 +37,7 @@ SIDE_GAP = 0.01  # points lifted by this along their normals tell the two sides 
 
 
 def net_for(chart: Chart, count: int, degree: int, bias: float = 1.0) -> tuple[Basis, ...]:
-    """About `count` control points, in cells that are about square on the scan, or `bias` times narrower along u."""
+    """About `count` control points, in cells that are `bias` times as long in v as in u."""
     aspect = bias * chart.lengths[0] / chart.lengths[1]
     roots = np.roots([aspect, degree * (aspect + 1), degree**2 - count])
     across = max(round(roots.real.max()), 1)
@@ -209,7 +209,8 @@ class PatchFit:
             finer = refine_worst(mesh, feet.params, feet.distances, tolerance, most_cells, axis)
             if finer is mesh or finer.count > MOST_FOR_TOLERANCE // 4:
                 warning = (
-                    f"The tolerance was not met within the T-spline's caps of {MOST_FOR_TOLERANCE // 4:,} control "
+                    "The tolerance was not met within the T-spline's caps of "
+                    f"{MOST_FOR_TOLERANCE // 4:,} control "
                     f"points and {most_cells:,} finest cells; the best fit was kept."
                 )
                 break

@@ -22,9 +22,8 @@ from ..splines.fairing import fairing_matrix
 from ..splines.spline import Spline
 from .skin import Skin
 
-SEAM_PLACES = np.array(
-    [0.02, 0.25, 0.5, 0.8]
-)  # in each of the two spans next to an irregular vertex
+# In each of the two spans next to an irregular vertex.
+SEAM_PLACES = np.array([0.02, 0.25, 0.5, 0.8])
 TURNS = np.array([[1, 0], [0, 1], [-1, 0], [0, -1]])  # the direction of each side of a quad
 STARTS = np.array([[0, 0], [1, 0], [1, 1], [0, 1]])
 
@@ -78,7 +77,7 @@ class PatchNetwork:
         self.seam_right = self._rows(cage.twins[near], 1 - along, 0 * along, (0, 1))
 
     def _control_matrix(self) -> tuple[Sparse, Sparse]:
-        """From the unknowns to all control points; and from the cage's points to the offsets' places."""
+        """From the unknowns to all control points; and from the cage to the offsets' places."""
         cage, count = self.cage, len(self.cage.tails)
         tails, heads = cage.pick(cage.tails), cage.pick(cage.heads)
         # Bezier points by half-edge: inside the quad at its tail, and on the edge at either end.

@@ -27,14 +27,13 @@ from .solid import solid_steps
 from .surface import surface_steps
 
 EARLY_SAMPLE = 5000
-EXACT_BINDING = (
-    100_000  # vertices; a larger scan is bound at parameters that are only near its feet
-)
+# Vertices; a larger scan is bound at parameters that are only near its feet.
+EXACT_BINDING = 100_000
 
 
 @dataclass(frozen=True, eq=False)
 class Binding:
-    """A scan's vertices as places in a lattice's rest box, and the detail that the lattice lacks."""
+    """A scan's vertices as places in a lattice's rest box, and the detail that it lacks."""
 
     rest: Floats
     detail: Floats
@@ -83,7 +82,8 @@ class Request:
         border = cleaned.mesh.twins < 0
         if not border.any():
             raise FitError(
-                "The mesh is closed, so it has no border for a curve; select edges, or take cross-sections."
+                "The mesh is closed, so it has no border for a curve; select edges, or take "
+                "cross-sections."
             )
         return cleaned.source[np.column_stack([cleaned.mesh.tails, cleaned.mesh.heads])[border]]
 

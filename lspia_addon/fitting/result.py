@@ -62,7 +62,7 @@ class Report:
         cls, splines: Sequence[Spline], distances: Floats, tolerance: float | None, **fields: Any
     ) -> Report:
         """The report for measured distances. `fields` gives the rest, and may override."""
-        measured = {
+        measured: dict[str, Any] = {
             "rms": float(np.sqrt(np.mean(distances**2))),
             "max": float(distances.max()),
             "tolerance": tolerance,

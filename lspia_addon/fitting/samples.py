@@ -63,7 +63,7 @@ def gather_samples(target: Target, chart: Chart, start: Spline, budget: int) -> 
     """About `budget` places on the target, and its outline, each at its foot on `start`."""
     inner = target.scatter(budget)
     points, owners, params = [inner.points], [inner.owner], [chart.params[inner.owner]]
-    weights, held = [inner.weights * np.prod(start.spans)], []
+    weights, held = [inner.weights * np.prod(start.spans)], list[Mask]()
     for side in chart.sides:
         places, owner = _along(target.mesh, side, OUTLINE_PLACES * start.spans[1 - side.axis] + 1)
         on_side, fixed = chart.params[owner], np.zeros((len(places), 2), bool)

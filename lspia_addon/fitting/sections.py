@@ -37,7 +37,7 @@ def section_steps(
     through: Floats | None,
     **options: Any,
 ) -> Steps[Fit]:
-    """A curve for each contour of `count` planes, evenly across the scan, or of one `through` a point."""
+    """A curve for each contour of `count` evenly spread planes, or of one `through` a point."""
     cloud = inputs.as_points(points, 3)
     if not norm(normal):
         raise FitError("The planes' direction has no length; choose an axis.")

@@ -24,9 +24,8 @@ STEPS_A_ROUND = 15
 # Weights against one for a knot cell's data.
 BENDING = 1e-4
 WRINKLES = 4e-5
-ASKEW_WRINKLES = (
-    1e-2  # added where the patch faces another way than the scan: the net is too coarse
-)
+# Added where the patch faces another way than the scan: the net is too coarse.
+ASKEW_WRINKLES = 1e-2
 ASKEW_SLIDING = 0.3
 NOISY_SLIDING = 50  # times the noise stiffness: a net that glides freely finds pleats in the noise
 PROBE_WEIGHT = 0.12
@@ -66,15 +65,17 @@ class PatchEnergy:
         self.density = 3 if np.max(self.coarseness) <= 4 else 2  # probes along a span
 
     def _probes(self, spline: Spline) -> Pulls:
-        """Pulls from the patch to the scan. Those the other way leave bulges and overhangs unseen."""
+        """Pulls from the patch to the scan.
+
+        Those the other way leave bulges and overhangs unseen.
+        """
         axes = [centres(self.density * spans) for spans in spline.spans]
         places = spline.grid(axes).reshape(-1, 3)
         areas = norm(np.cross(spline.grid(axes, (1, 0)), spline.grid(axes, (0, 1)))).ravel() + TINY
         params, whole = grid_params(axes), areas.mean()
         areas /= areas.sum()
-        if isinstance(
-            self.coarseness, np.ndarray
-        ):  # a large element needs no more than a small one
+        # A large element needs no more than a small one.
+        if isinstance(self.coarseness, np.ndarray):
             shares = (PROBES / self.density**2 / at_params(spline, self.coarseness, params)).clip(
                 max=1
             )

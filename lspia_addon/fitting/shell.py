@@ -28,7 +28,10 @@ def side_indices(shape: tuple[int, ...]) -> list[Ints]:
 
 @dataclass(eq=False)
 class Shell:
-    """`params` are on the cube's surface, each on its one of `sides`. With `roaming` they may change side."""
+    """`params` are on the cube's surface, each on its one of `sides`.
+
+    With `roaming` they may change side.
+    """
 
     scatter: Scatter
     params: Floats
@@ -55,7 +58,10 @@ class Shell:
             self.distances[rows], self.sides[rows] = distances[keep], side
 
     def correct(self, solid: Spline) -> Steps[float]:
-        """Move each sample to its foot, across the cube's edge if need be. Returns the rms distance."""
+        """Move each sample to its foot, across the cube's edge if need be.
+
+        Returns the rms distance.
+        """
         faces = boundary(solid)
         yield from self._project(faces, np.ones(len(self.sides), bool), self.sides.copy(), False)
         if self.roaming:

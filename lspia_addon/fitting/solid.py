@@ -270,7 +270,8 @@ def solid_steps(
         }
     if facts["inverted"]:
         outcome = outcome.warned(
-            f"{100 * facts['inverted']:.2g} % of the solid is inverted; try more control points, or mark the six sides."
+            f"{100 * facts['inverted']:.2g} % of the solid is inverted; try more control points, "
+            "or mark the six sides."
         )
     locate = partial(_inverse, solid, frame, cloud.copy())
     return outcome.as_fit(

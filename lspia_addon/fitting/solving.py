@@ -45,7 +45,8 @@ class Pins:
             points = np.asarray_chkfinite(list(pins.values()), float).reshape(len(pins), 3)
         except (TypeError, ValueError):
             raise FitError(
-                f"Each pin must map an index into the {'x'.join(map(str, net))} net to a finite point."
+                f"Each pin must map an index into the {'x'.join(map(str, net))} net to a "
+                "finite point."
             ) from None
         return cls(np.asarray(indices), frame.local(points))
 

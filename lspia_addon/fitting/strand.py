@@ -30,11 +30,8 @@ MOST_DENSITY = 2.0  # times the mean: a curve that slows down more at a sharp tu
 MOST_SWING = 2.5  # tolerances from the guide; a curve that goes farther, or loops, is not accepted
 GAP_WEIGHT = 1e-8  # across a hole the curve bends freely
 BENDING = 1e-5
-LOOP_PLACES, LOOP_ROUNDS, LOOP_TENSION = (
-    16,
-    12,
-    0.005,
-)  # places a span at which loops are looked for
+# Places a span at which loops are looked for.
+LOOP_PLACES, LOOP_ROUNDS, LOOP_TENSION = (16, 12, 0.005)
 MOST_POINTS = 20_000
 FIRST_COUNT, MOST_AUTOMATIC, MOST_FOR_TOLERANCE = 8, 512, 8192
 
@@ -74,7 +71,7 @@ class Strand:
         return max(spans, degree + 1, 3) if self.path.closed else spans + degree
 
     def _layout(self, basis: Basis, grid: Floats, density: Floats) -> tuple[Floats, Ints]:
-        """The parameter at each grid position, for a density of control points; the corners' knots."""
+        """Each grid position's parameter at this density, and the corners' knots."""
         share = np.append(0, np.cumsum(density)) / density.sum()
         if not len(self.corners):
             return share, np.empty(0, int)
@@ -91,7 +88,7 @@ class Strand:
         return np.interp(np.interp(share, at_breaks, values[16 * knots]), values, dense), inner
 
     def _solver(self, basis: Basis, start: Floats, knots: Ints) -> tuple[Solver, Floats]:
-        """A solver that holds the ends, the corners and the pins, and a start that has them in place."""
+        """A solver that holds the ends, corners and pins, and a start with them in place."""
         held, start = np.zeros(basis.count, bool), start.copy()
         groups = (knots[:, None] + np.arange(basis.degree)) % basis.count
         start[groups], held[groups] = self.path.at(self.corners)[:, None], True
@@ -209,9 +206,8 @@ class Strand:
             ]
             system = yield from tangent_system((basis,), Pulls.joined(pulled))
             system = system.faired(self._bending(basis, 0 if tolerance else noise))
-            if (
-                tension.any()
-            ):  # towards a curve with its control points on the guide, which has no loops
+            # Towards a curve with its control points on the guide, which has no loops.
+            if tension.any():
                 places = np.interp(basis.greville, np.sort(params[:, 0]), positions[order])
                 system = system.faired(
                     slopes.T @ slopes.multiply(tension[:, None]), path.at(places)
@@ -229,7 +225,10 @@ class Strand:
         return Outcome((spline,), nearest.distances, solver.iterations).warned(flaw)
 
     def _looped(self, spline: Spline, params: Floats) -> Mask:
-        """The parameters near which the curve crosses itself. A path that does so too is left alone."""
+        """The parameters near which the curve crosses itself.
+
+        A path that does so too is left alone.
+        """
         pairs = np.empty(0) if self.path.crosses_itself else crossings(spline(params))
         return ndimage.maximum_filter1d(
             np.isin(np.arange(len(params)), pairs), LOOP_PLACES // 2, mode="wrap"

@@ -26,7 +26,8 @@ from .solving import Pins
 from .symmetry import mirror_signs
 from .target import Target
 
-# A deep shape gets one patch only if a trial on this net comes this close, as a share of the diagonal.
+# A deep shape gets one patch only if a trial on this net comes this close, as a share of the
+# diagonal.
 TRIAL_NET, TRIAL_RMS = (28, 28), 7e-4
 
 

@@ -11,9 +11,8 @@ from ..geometry.frame import Frame
 from ..geometry.neighbours import tree_of
 from ..splines.spline import Spline
 
-NEAR_MIDDLE = (
-    0.1  # of the width: an origin this near the scan's middle is meant as its mirror plane
-)
+# Of the width: an origin this near the scan's middle is meant as its mirror plane.
+NEAR_MIDDLE = 0.1
 MOST_MISMATCH = 0.06  # of the diagonal, on average: beyond this the scan is not symmetric
 
 
@@ -27,7 +26,10 @@ def mirror_signs(symmetry: str | None) -> Floats | None:
 
 
 def frame_for(points: Floats, signs: Floats | None) -> Frame:
-    """The points' frame. A mirror goes through their origin if that is central, else their middle."""
+    """The points' frame.
+
+    A mirror goes through their origin if that is central, else their middle.
+    """
     frame = Frame.around(points)
     if signs is None:
         return frame

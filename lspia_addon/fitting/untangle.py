@@ -55,7 +55,7 @@ class ShapeEnergy:
         return [(self.slopes if axis == direction else self.values)[axis] for axis in range(3)]
 
     def __call__(self, rows: Floats, stiffness: bool = False) -> Steps[tuple[float, Floats]]:
-        """The energy and its gradient; or, with `stiffness`, an estimate of its Hessian's diagonal."""
+        """The energy and its gradient or, with `stiffness`, about its Hessian's diagonal."""
         net = np.ascontiguousarray(rows.T).reshape(3, self.shape[0], -1)
         total, result = 0.0, np.zeros_like(net)
         counts = [len(values) for values in self.values]

@@ -39,7 +39,8 @@ def write_vtu(path: Path, points: Floats, cells: Ints) -> None:
 
     lines = [
         '<?xml version="1.0"?>',
-        '<VTKFile type="UnstructuredGrid" version="0.1" byte_order="LittleEndian"><UnstructuredGrid>',
+        '<VTKFile type="UnstructuredGrid" version="0.1" byte_order="LittleEndian">',
+        "<UnstructuredGrid>",
         f'<Piece NumberOfPoints="{len(points)}" NumberOfCells="{len(cells)}"><Points>',
         array("Float64", 'NumberOfComponents="3"', points),
         "</Points><Cells>",

@@ -1,4 +1,4 @@
-"""Volume formats that meshio reads badly or not at all: Gmsh 1, TetGen, and old VTK with mixed cells."""
+"""Volume formats that meshio reads badly or not at all: Gmsh 1, TetGen and old VTK."""
 
 import re
 from collections import Counter

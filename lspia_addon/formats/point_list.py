@@ -79,7 +79,8 @@ def _decimal_mark(words: list[str]) -> str:
         return "."
     if grouped:
         raise FitError(
-            f"the comma in {commas[0]} may mark decimals or thousands; save the numbers with decimal points."
+            f"the comma in {commas[0]} may mark decimals or thousands; save the numbers with "
+            "decimal points."
         )
     if any(re.search(r"\.(?!\d{3}(\D|$))", word) for word in words):
         raise FitError(

@@ -53,17 +53,20 @@ class _Writer:
         self.lines: list[str] = []
         self.application = self.add("APPLICATION_CONTEXT('automotive design')")
         self.add(
-            f"APPLICATION_PROTOCOL_DEFINITION('international standard','automotive_design',2000,{self.application})"
+            "APPLICATION_PROTOCOL_DEFINITION('international standard','automotive_design',2000,"
+            f"{self.application})"
         )
         length = self.add("(LENGTH_UNIT()NAMED_UNIT(*)SI_UNIT(.MILLI.,.METRE.))")
         angle = self.add("(NAMED_UNIT(*)PLANE_ANGLE_UNIT()SI_UNIT($,.RADIAN.))")
         solid_angle = self.add("(NAMED_UNIT(*)SI_UNIT($,.STERADIAN.)SOLID_ANGLE_UNIT())")
         uncertainty = self.add(
-            f"UNCERTAINTY_MEASURE_WITH_UNIT(LENGTH_MEASURE({_real(accuracy)}),{length},'distance_accuracy_value','')"
+            f"UNCERTAINTY_MEASURE_WITH_UNIT(LENGTH_MEASURE({_real(accuracy)}),{length},"
+            "'distance_accuracy_value','')"
         )
         self.context = self.add(
             f"(GEOMETRIC_REPRESENTATION_CONTEXT(3)GLOBAL_UNCERTAINTY_ASSIGNED_CONTEXT(({uncertainty}))"
-            f"GLOBAL_UNIT_ASSIGNED_CONTEXT(({length},{angle},{solid_angle}))REPRESENTATION_CONTEXT('',''))"
+            f"GLOBAL_UNIT_ASSIGNED_CONTEXT(({length},{angle},"
+            f"{solid_angle}))REPRESENTATION_CONTEXT('',''))"
         )
         self.plane = self.add(
             "(GEOMETRIC_REPRESENTATION_CONTEXT(2)PARAMETRIC_REPRESENTATION_CONTEXT()"
@@ -86,7 +89,8 @@ class _Writer:
             ",".join(_knots(curve.bases[0])),
         )
         return self.add(
-            f"B_SPLINE_CURVE_WITH_KNOTS('',{curve.degrees[0]},{points},.UNSPECIFIED.,{_flag(closed)},.F.,{knots},.UNSPECIFIED.)"
+            f"B_SPLINE_CURVE_WITH_KNOTS('',{curve.degrees[0]},{points},.UNSPECIFIED.,"
+            f"{_flag(closed)},.F.,{knots},.UNSPECIFIED.)"
         )
 
     def surface(self, patch: Spline) -> str:
@@ -98,7 +102,7 @@ class _Writer:
         )
 
     def trace(self, surface: str, params: Floats) -> str:
-        """An edge in a surface's own parameters, which spares the reader a projection that can fail."""
+        """An edge in a surface's parameters: it spares the reader a projection that can fail."""
         line = self.curve(Spline((Basis(2, 1),), params))
         drawing = self.add(f"DEFINITIONAL_REPRESENTATION('',({line}),{self.plane})")
         return self.add(f"PCURVE('',{surface},{drawing})")
@@ -144,7 +148,8 @@ class _Writer:
             for members, closed in seams.shells():
                 outward = not closed or enclosed_volume([seams.patches[m] for m in members]) > 0
                 shell = self.add(
-                    f"{'CLOSED' if closed else 'OPEN'}_SHELL('',{self.faces(seams, members, outward)})"
+                    f"{'CLOSED' if closed else 'OPEN'}_SHELL('',"
+                    f"{self.faces(seams, members, outward)})"
                 )
                 if closed:
                     solids.append(self.add(f"MANIFOLD_SOLID_BREP({name},{shell})"))
@@ -191,7 +196,8 @@ def write_step(
         "ISO-10303-21;",
         "HEADER;",
         "FILE_DESCRIPTION(('B-splines fitted by LSPIA'),'2;1');",
-        f"FILE_NAME({quoted(path.name)},'{datetime.now(UTC):%Y-%m-%dT%H:%M:%S}',(''),(''),'LSPIA','LSPIA','');",
+        f"FILE_NAME({quoted(path.name)},'{datetime.now(UTC):%Y-%m-%dT%H:%M:%S}',(''),(''),'LSPIA',"
+        "'LSPIA','');",
         "FILE_SCHEMA(('AUTOMOTIVE_DESIGN { 1 0 10303 214 1 1 1 1 }'));",
         "ENDSEC;",
         "DATA;",

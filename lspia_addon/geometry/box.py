@@ -44,7 +44,10 @@ def _frames_about(up: Floats, hints: Floats) -> Floats:
 
 
 def smallest_box(points: Floats, up: Floats | None = None) -> Box:
-    """Nearly the smallest box, tried on the largest faces of the hull. It has the axis `up`, if given."""
+    """Nearly the smallest box, tried on the largest faces of the hull.
+
+    It has the axis `up`, if given.
+    """
     some = points[spread(len(points), 20_000)]
     hints = np.linalg.eigh(np.cov(some.T))[1].T
     try:

@@ -112,9 +112,8 @@ class Finder:
                 piece, row = pieces[chosen[0]], rows[chosen]
                 found, distances = project(self.splines[piece], points[row], params[chosen])
                 closer = np.flatnonzero(distances < feet.distances[row])
-                closer = closer[
-                    np.argsort(-distances[closer])
-                ]  # of a row's starts, the last one stays
+                # Of a row's starts, the last one stays.
+                closer = closer[np.argsort(-distances[closer])]
                 row = row[closer]
                 feet.pieces[row], feet.params[row] = piece, found[closer]
                 feet.distances[row] = distances[closer]
@@ -127,9 +126,10 @@ class Finder:
         seeds = yield from nearest(self.tree, points)
         yield from self._improve(feet, points, rows, self.pieces[seeds], self.params[seeds])
         if guess is not None:
-            apart = np.flatnonzero(norm((guess - feet.params) * self.splines[0].spans) > 0.5)
-            yield from self._improve(feet, points, apart, np.zeros_like(apart), guess[apart])
-        # A search may have stopped at a seam, or on the wrong side of a tight bend: try from other seeds.
+            far = np.flatnonzero(norm((guess - feet.params) * self.splines[0].spans) > 0.5)
+            yield from self._improve(feet, points, far, np.zeros_like(far), guess[far])
+        # A search may have stopped at a seam, or on the wrong side of a tight bend: try from other
+        # seeds.
         doubtful = feet.distances > np.quantile(feet.distances, 1 - DOUBTFUL)
         doubtful |= ((feet.params <= 0) | (feet.params >= 1)).any(axis=1) & (len(self.splines) > 1)
         rows, spans = np.flatnonzero(doubtful), np.array([spline.spans for spline in self.splines])

@@ -37,7 +37,7 @@ def cluster(points: Floats, faces: Ints, vertex_count: int) -> Steps[tuple[Mesh,
     some = faces[spread(len(faces), 20_000)]
     area = Mesh(points, some).areas.mean() * len(faces)
     size = np.sqrt(1.4 * area / vertex_count) or norm(np.ptp(points[some[:, 0]], axis=0)) or 1.0
-    cells = grid_cells(points, size)
+    cells = grid_cells(points, float(size))
     links, balance = [], np.zeros(len(points))
     for part in chunks(len(faces), CHUNK):
         yield None

@@ -91,7 +91,7 @@ def _faired(mesh: Mesh, first_new: int) -> Mesh:
     near = np.arange(len(mesh.points)) >= first_new
     for _ in range(2):
         near[mesh.faces[near[mesh.faces].any(axis=1)]] = True
-    local, source = mesh.subset(near[mesh.faces].all(axis=1))
+    local, source = mesh.subset(near[mesh.faces].min(axis=1))
     laplacian = local.laplacian(local.cotangents().clip(0.05, 5))
     areas = local.vertex_areas + 0.1 * local.vertex_areas.mean() + TINY
     bending = (laplacian @ sparse.diags(1 / areas) @ laplacian).tocsr()

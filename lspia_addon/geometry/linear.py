@@ -8,7 +8,7 @@ from ..arrays import Floats, Mask, Sparse
 
 
 def minimise(energy: Sparse, values: Floats, fixed: Mask, force: Floats | None = None) -> Floats:
-    """The x with the least x^T energy x / 2 - force . x among those that equal `values` where fixed."""
+    """The x that equals `values` where fixed and has the least x^T energy x / 2 - force . x."""
     result = values.copy()
     free = np.flatnonzero(~fixed)
     if len(free):

@@ -57,7 +57,7 @@ def _seen_along(points: Floats, near: Neighbourhoods, up: Floats) -> tuple[float
     except QhullError:
         return np.inf, None
     radii = np.minimum(near.radii[mesh.heads], near.radii[mesh.tails])
-    long = (norm(plan[mesh.heads] - plan[mesh.tails]) > GAP * radii).reshape(-1, 3).any(axis=1)
+    long = (norm(plan[mesh.heads] - plan[mesh.tails]) > GAP * radii).reshape(-1, 3).max(axis=1)
     inner = np.flatnonzero((mesh.twins >= 0) & np.repeat(long, 3) & long[mesh.twins // 3])
     gaps = components(len(long), inner // 3, mesh.twins[inner] // 3)
     outside = np.isin(gaps, gaps[np.flatnonzero(mesh.twins < 0) // 3])
@@ -72,7 +72,7 @@ def _seen_along(points: Floats, near: Neighbourhoods, up: Floats) -> tuple[float
 
 
 def _height_field(points: Floats, near: Neighbourhoods) -> Steps[Mesh | None]:
-    """The cloud triangulated from its best side, unless it curves round or hides parts of itself."""
+    """The cloud triangulated from its best side, unless it curves round or hides itself."""
     up = np.linalg.eigh(near.normals.T @ near.normals)[1][:, 2]
     up *= np.sign(up[np.abs(up).argmax()])  # terrain faces up
     level = np.mean(np.abs(near.normals @ up) > LEVEL) > LEVEL_SHARE

@@ -75,18 +75,18 @@ def flip_to_delaunay(mesh: Mesh, least_cosine: float = -1.0) -> Mesh:
 
 
 def cut(mesh: Mesh, field: Floats) -> tuple[Mesh, Mask]:
-    """The part of the mesh where a field on its vertices is positive, and its vertices on the cut."""
+    """The part of the mesh where a vertex field is positive, and its vertices on the cut."""
     field = np.where(field == 0, -1e-12 * np.abs(field).max(), field)
     first, second = field[mesh.edges.T]
     crossing = (first > 0) != (second > 0)
     split, _ = split_edges(mesh, crossing, first[crossing] / (first - second)[crossing])
     field = np.append(field, np.zeros(crossing.sum()))
-    kept, source = split.subset((field[split.faces] > 0).any(axis=1))
+    kept, source = split.subset(field[split.faces].max(axis=1) > 0)
     return kept, field[source] == 0
 
 
 def relaxed(mesh: Mesh, passes: int = 3) -> Mesh:
-    """Inner vertices moved along the surface towards their neighbours' middle, which opens slivers."""
+    """Inner vertices slid towards their neighbours' middle, which opens slivers."""
     laplacian, inner = mesh.laplacian(np.ones(len(mesh.tails))), np.ones((len(mesh.points), 1))
     inner[mesh.tails[mesh.twins < 0]] = 0
     for _ in range(passes):

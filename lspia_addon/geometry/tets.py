@@ -63,7 +63,8 @@ def tets_of(points: Floats, faces: Ints) -> Ints:
     sides = ids[len(faces) :].reshape(-1, 4)
     whole = np.isin(sides, ids[: len(faces)]).all(axis=1)
     tets, sides = tets[whole], sides[whole]
-    # Four faces may also enclose smaller tetrahedra: on each side of a face, only the lowest is real.
+    # Four faces may also enclose smaller tetrahedra: on each side of a face, only the lowest is
+    # real.
     heights = _heights(points, tets)
     slots = 2 * sides + ((heights > 0)[:, None] ^ (np.arange(4) % 2 == 0))
     lowest = np.full(2 * ids.max() + 2, np.inf)

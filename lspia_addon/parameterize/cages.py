@@ -21,7 +21,7 @@ GOOD_GAP, USABLE_GAP = 1.0, 2.5
 
 
 def is_manifold(cage: Cage) -> bool:
-    """Whether the faces agree in direction and form one fan, of three or more inside, at each vertex."""
+    """Whether the faces agree in direction, and each vertex has one proper fan of them."""
     inner = np.flatnonzero(cage.twins >= 0)
     if (
         np.bincount(cage.edge_of).max() > 2
@@ -114,7 +114,7 @@ def _paired(mesh: Mesh) -> Cage:
         unit(mesh.area_vectors),
     )
     flatness = dot(normals[own // 3], normals[mesh.twins[own] // 3])
-    convex = (dot(np.cross(np.roll(sides, 1, 1), sides), normals[own // 3, None]) > 0.2).all(axis=1)
+    convex = dot(np.cross(np.roll(sides, 1, 1), sides), normals[own // 3, None]).min(axis=1) > 0.2
     faults = np.abs(dot(sides, np.roll(sides, 1, 1))).max(axis=1) + 1 - flatness
     valence, taken, chosen = np.bincount(mesh.tails), np.zeros(len(mesh.faces), bool), []
     valence[mesh.tails[mesh.twins < 0]] += 2
@@ -148,7 +148,7 @@ def decimated_cage(mesh: Mesh, quads: int) -> Steps[Cage]:
 
 
 def with_creases(cage: Cage, mesh: Mesh, angle: float) -> tuple[Cage, Floats]:
-    """The cage creased along the mesh's edges that are sharper than `angle`, and points on those."""
+    """The cage creased along the mesh's edges sharper than `angle`, and points on those."""
     own, normals = np.flatnonzero(mesh.twins > np.arange(len(mesh.twins))), unit(mesh.area_vectors)
     own = own[dot(normals[own // 3], normals[mesh.twins[own] // 3]) < np.cos(angle)]
     edges = cage.points[cage.heads] - cage.points[cage.tails]
@@ -168,9 +168,8 @@ def with_creases(cage: Cage, mesh: Mesh, angle: float) -> tuple[Cage, Floats]:
     support = np.bincount(choice[near], norm(along)[near], len(votes)) > 0.5 * norm(edges[votes])
     ends = np.column_stack([cage.tails[votes], cage.heads[votes]])
     loose = (np.bincount(ends[support].ravel(), minlength=len(cage.points)) == 1)[ends].all(axis=1)
-    support = np.where(
-        loose, ~support & (np.bincount(choice, minlength=len(votes)) > 0), support
-    )  # gaps and strays
+    # Gaps and strays.
+    support = np.where(loose, ~support & (np.bincount(choice, minlength=len(votes)) > 0), support)
     creased = np.zeros(len(edges), bool)
     creased[votes[support]] = creased[cage.twins[votes[support]]] = True
     return replace(cage, creased=creased), places[near & support[choice]]

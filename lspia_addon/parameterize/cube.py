@@ -21,7 +21,7 @@ SOFTNESS = np.array([0.1, 0.05, 0.05])
 
 @dataclass(frozen=True, eq=False)
 class CubeChart:
-    """`sides` gives each face's side, 2 * axis + end, and `params` each vertex's place on the cube."""
+    """Each face's side, as 2 * axis + end, and each vertex's place on the cube."""
 
     mesh: Mesh
     sides: Ints
@@ -143,13 +143,14 @@ def automatic_chart(mesh: Mesh, box: Box, spans: Floats, turning: Floats) -> Ste
 
 
 def marked_chart(mesh: Mesh, labels: Ints, spans: Floats) -> Steps[CubeChart]:
-    """The user's six regions as sides: opposite ones paired, the longest way on the longest axis."""
+    """The user's six regions as sides, with the shape's longest way along the net's."""
     touching = _touching(mesh, labels)
     meets = touching.T @ touching
     pairs = [(a, b) for a in range(6) for b in range(a + 1, 6) if not meets[a, b]]
     if sorted(label for pair in pairs for label in pair) != list(range(6)):
         raise FitError(
-            "The six regions must meet as a cube's faces do, each touching four others; move the seams."
+            "The six regions must meet as a cube's faces do, each touching four others; "
+            "move the seams."
         )
     areas = np.bincount(labels, mesh.areas)
     pairs.sort(key=lambda pair: areas[list(pair)].sum())

@@ -40,7 +40,7 @@ def _ride(cage: Cage, starts: Ints, seams: Mask) -> None:
 
 
 def rectangles(cage: Cage) -> list[Ints]:
-    """Each rectangle as an (n, m) array of half-edges, one a quad, that point along the first axis."""
+    """Each rectangle as (n, m) half-edges, one a quad, that point along the first axis."""
     seams = cage.sharp.copy()
     _ride(cage, np.flatnonzero(irregular_vertices(cage)), seams)
     while True:  # a ring or a torus has no corner: start tracks on it too

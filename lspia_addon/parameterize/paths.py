@@ -138,7 +138,10 @@ def crossings(polyline: Floats) -> Ints:
 
 
 def looks_closed(polyline: Floats) -> bool:
-    """Whether the gap between the ends is one more step. Ends that meet head on, as at a wing's blunt edge, stay open."""
+    """Whether the gap between the ends is one more step.
+
+    Ends that meet head on, as at a wing's blunt edge, stay open.
+    """
     steps = np.diff(polyline, axis=0)
     steps, gap = steps[norm(steps) > SAME_PLACE], float(norm(polyline[0] - polyline[-1]))
     if len(steps) < 3:
@@ -179,7 +182,9 @@ def path_along(guide: Floats, closed: bool, points: Floats, members: Ints) -> Pa
 def edge_paths(points: Floats, edges: Ints, closed: bool | None) -> list[Path]:
     """One path for each chain or loop of edges. Chains end where three or more edges meet."""
     edges = edges[edges[:, 0] != edges[:, 1]]
-    edges = edges[np.sort(np.unique(edge_keys(*edges.T, len(points)), return_index=True)[1])]
+    edges = edges[
+        np.sort(np.unique(edge_keys(edges[:, 0], edges[:, 1], len(points)), return_index=True)[1])
+    ]
     ends = edges.ravel().copy()
     branching = np.flatnonzero(np.bincount(ends)[ends] > 2)
     source = np.append(np.arange(len(points)), ends[branching])

@@ -38,15 +38,18 @@ def _conformal(mesh: Mesh, masses: Floats) -> Floats:
     slivers = np.abs(mesh.cotangents()).reshape(-1, 3).sum(axis=1)
     opening = mesh.faces[np.argmin(norm(mesh.points[mesh.faces[:, 0]] - middle) * slivers)]
     plane = np.zeros((len(masses), 2))
-    plane[opening] = [[1, 0], [-0.5, 0.866], [-0.5, -0.866]]
-    plane = minimise(mesh.laplacian(positive_cotangents(mesh)), plane, plane.any(axis=1))
+    plane[opening] = np.array([[1, 0], [-0.5, 0.866], [-0.5, -0.866]])
+    plane = minimise(mesh.laplacian(positive_cotangents(mesh)), plane, norm(plane) > 0)
     plane -= np.median(plane, axis=0)
     sphere = _centred(_lifted(plane / (np.median(norm(plane)) + TINY)), masses)
     return sphere if Mesh(sphere, mesh.faces).volume > 0 else -sphere
 
 
 def sphere_map(mesh: Mesh, density: Floats) -> Steps[Floats]:
-    """(n, 3) unit vectors, with the faces' direction kept. `density` is the vertices' claim to area."""
+    """(n, 3) unit vectors, with the faces' direction kept.
+
+    `density` is the vertices' claim to area.
+    """
     if len(mesh.points) <= COARSEST:
         sphere, softness = _conformal(mesh, mesh.vertex_areas * density), FIRST_SOFTNESS
     else:
@@ -56,8 +59,6 @@ def sphere_map(mesh: Mesh, density: Floats) -> Steps[Floats]:
         sphere, softness = np.zeros_like(mesh.points), SOFTNESS
         means = np.bincount(coarse.owner, density) / np.bincount(coarse.owner)
         sphere[coarse.source] = yield from sphere_map(flip_to_delaunay(coarse.mesh, 0.8), means)
-        sphere = unit(
-            minimise(mesh.laplacian(positive_cotangents(mesh)), sphere, sphere.any(axis=1))
-        )
+        sphere = unit(minimise(mesh.laplacian(positive_cotangents(mesh)), sphere, norm(sphere) > 0))
     wanted = (mesh.areas + 0.05 * mesh.areas.mean()) * density[mesh.faces].mean(axis=1)
     return (yield from relax_stretch(mesh, sphere, 4 * np.pi * wanted / wanted.sum(), softness))

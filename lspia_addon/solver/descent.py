@@ -18,7 +18,10 @@ def descend(
     scales: Floats,
     steps: int,
 ) -> Steps[Floats]:
-    """A lower point of `energy`, which gives value and gradient. `scales` guess the inverse Hessian's diagonal."""
+    """A lower point of `energy`, which gives value and gradient.
+
+    `scales` guess the inverse Hessian's diagonal.
+    """
 
     def inner(a: Floats, b: Floats) -> float:
         return float(np.einsum("ij,ij->", a, b))

@@ -53,7 +53,9 @@ def _progressive(system: System, control_points: Floats, step: Floats) -> Iterat
         control_points += differences
 
 
-def _conjugate(system: System, control_points: Floats, average: Callable[[Floats], Floats]) -> Iterator[float]:
+def _conjugate(
+    system: System, control_points: Floats, average: Callable[[Floats], Floats]
+) -> Iterator[float]:
     """The same difference vectors, each made conjugate to the last and followed to the minimum."""
     gathered = system.target - system.apply(control_points)
     direction = average(gathered)

@@ -164,7 +164,7 @@ class Basis:
         return replace(self, count=self.count + spans - self.spans)
 
     def part(self, start: int, stop: int, step: int = 1) -> tuple["Basis", Floats]:
-        """A clamped basis on spans `start` to `stop`, and the matrix that takes control points to it.
+        """A clamped basis on spans `start` to `stop`, and the matrix for its control points.
 
         Each new span covers `step` old ones, which is exact if the spline has no knots between.
         """

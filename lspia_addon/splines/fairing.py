@@ -15,9 +15,8 @@ from .spline import Spline
 @lru_cache(maxsize=64)
 def _products(basis: Basis, derivative: int) -> Sparse:
     """The integrals of the products of two functions' derivatives, with a span as unit length."""
-    if (
-        derivative >= basis.degree + 1
-    ):  # the pieces have none: use the control polygon's differences
+    # The pieces have none: use the control polygon's differences.
+    if derivative >= basis.degree + 1:
         if basis.periodic:
             step = sparse.eye(basis.count, k=1) + sparse.eye(basis.count, k=1 - basis.count)
             rows = (step - sparse.eye(basis.count)) ** derivative

@@ -28,14 +28,18 @@ LONGEST_BLOCK = 256
 def _blocks(bases: Sequence[Basis], params: Floats) -> tuple[Ints, Ints]:
     """The points in equal blocks of one cell each, -1 filling the gaps, and each block's cell."""
     cell_count = prod(basis.spans for basis in bases)
-    cells = np.empty(len(params), np.uint16 if cell_count <= 1 << 16 else np.intp)  # short ones sort by radix
+    # Short ones sort by radix.
+    cells = np.empty(len(params), np.uint16 if cell_count <= 1 << 16 else np.intp)
     for part in chunks(len(params), CACHE_POINTS):
         cells[part] = locate(bases, params[part])[0]
     counts = np.bincount(cells, minlength=cell_count)
     # Half a block a cell is padding, and each block costs a BLAS call: this size balances the two.
     size = int(np.clip(4 * np.sqrt(len(cells) / np.count_nonzero(counts)), 1, LONGEST_BLOCK))
     needed = -(-counts // size)
-    is_point = np.repeat(np.tile([True, False], cell_count), np.column_stack([counts, needed * size - counts]).ravel())
+    is_point = np.repeat(
+        np.tile([True, False], cell_count),
+        np.column_stack([counts, needed * size - counts]).ravel(),
+    )
     members = np.full(len(is_point), -1, np.int32)
     members[is_point] = np.argsort(cells, kind="stable")
     return members.reshape(-1, size), np.repeat(np.arange(cell_count), needed)
@@ -51,7 +55,7 @@ def _doubled(terms: Floats) -> Floats:
 
 def _block_sums(terms: Sequence[Floats], values: Floats | None) -> Floats:
     """(blocks, products * k): the sums of (k, blocks, size) values times each product of terms."""
-    first, *factors = *terms, *([] if values is None else [values])
+    first, *factors = list(terms) if values is None else [*terms, values]
     right = factors.pop() if factors else np.ones_like(first[:1])
     for factor in reversed(factors):
         right = (factor[:, None] * right).reshape(-1, *first.shape[1:])
@@ -64,11 +68,14 @@ def _gathered(array: Floats, block: Ints) -> Floats:
     return np.ascontiguousarray(array.take(block, axis=0, mode="clip").transpose(2, 0, 1))
 
 
-def _moments(bases: Sequence[Basis], params: Floats, weights: Floats | None, values: Floats) -> Steps[list[Floats]]:
+def _moments(
+    bases: Sequence[Basis], params: Floats, weights: Floats | None, values: Floats
+) -> Steps[list[Floats]]:
     """By cell, the weights' moments of twice the degree and the values' moments of the degree."""
     spans = [basis.spans for basis in bases]
     sizes = (
-        prod(2 * basis.degree + 1 for basis in bases) * (1 if weights is None else weights.shape[1]),
+        prod(2 * basis.degree + 1 for basis in bases)
+        * (1 if weights is None else weights.shape[1]),
         prod(basis.degree + 1 for basis in bases) * values.shape[1],
     )
     totals = [np.zeros((prod(spans), size)) for size in sizes]
@@ -81,7 +88,9 @@ def _moments(bases: Sequence[Basis], params: Floats, weights: Floats | None, val
             block = members[part].astype(np.intp)
             terms = [
                 scaled_bernstein(basis.degree, basis.wrap(at) * basis.spans - corner[part, None])
-                for basis, at, corner in zip(bases, _gathered(params[chunk], block), corners, strict=True)
+                for basis, at, corner in zip(
+                    bases, _gathered(params[chunk], block), corners, strict=True
+                )
             ]
             terms[0] *= block >= 0
             masses = None if weights is None else _gathered(weights[chunk], block)

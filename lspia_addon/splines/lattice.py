@@ -24,7 +24,7 @@ def displacement_matrix(count: int) -> Sparse:
 
 @dataclass(frozen=True, eq=False)
 class Lattice:
-    """(nu, nv, nw, 3) `points`, whose rest grid runs from `origin` along the three rows of `edges`."""
+    """(nu, nv, nw, 3) `points`, whose rest grid runs from `origin` along the rows of `edges`."""
 
     points: Floats
     origin: Floats

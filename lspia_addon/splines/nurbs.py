@@ -69,7 +69,7 @@ class Nurbs:
         )
 
     def as_spline(self) -> Spline:
-        """The same shape on uniform knots: exactly if it has them and no weights, else very nearly."""
+        """The shape on uniform knots: exact if it has them and no weights, else very near."""
         exact = [basis for direction in self.directions if (basis := direction.uniform)]
         if len(exact) == len(self.directions) and np.ptp(self.weights) == 0:
             return Spline(tuple(exact), self.points)

@@ -136,7 +136,9 @@ class TMesh:
         knots = np.empty((len(vertices), len(shape), 5), np.intp)
         for axis, spans in enumerate(shape):
             walls = np.moveaxis(self._walls(axis), axis, -1)
-            own = np.ravel_multi_index(tuple(np.delete(vertices, axis, 1).T), walls.shape[:-1])
+            own = np.asarray(
+                np.ravel_multi_index(tuple(np.delete(vertices, axis, 1).T), walls.shape[:-1])
+            )
             hits = np.flatnonzero(walls)
             at = np.searchsorted(hits, own * (spans + 1) + vertices[:, axis])
             near = hits[(at[:, None] + np.arange(-2, 3)).clip(0, len(hits) - 1)]

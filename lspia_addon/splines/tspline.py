@@ -44,9 +44,8 @@ class TSpline:
     def rectangles(self) -> Rectangles:
         """The spans of each of those patches on the finest net, with its knots' spacing as step."""
         unit = self.mesh.sides(0)
-        steps = np.tile(
-            unit, (*(self.mesh.levels.shape // unit), 1)
-        )  # knot spacing by coarsest cell
+        # Knot spacing by coarsest cell.
+        steps = np.tile(unit, (*(self.mesh.levels.shape // unit), 1))
         for knots in self.mesh.local_knots:
             cells = [
                 slice(k[0] // side, -(-k[4] // side)) for k, side in zip(knots, unit, strict=True)

@@ -1,4 +1,4 @@
-"""The steps that the modal operators advance. tools/drive_window.py tests the loop in a real window."""
+"""The steps that the modal operators advance. tools/drive_window.py tests their loop."""
 
 import importlib
 import subprocess

@@ -247,9 +247,8 @@ def test_real_scans(data, name, disguise):
     figures = judge.compare(
         points, faces, fit_surface(points, faces, control=(32, 32)).splines, 30_000
     )
-    turned = judge.diagonal(points) / judge.diagonal(
-        scan.points
-    )  # a turned box has another diagonal
+    # A turned box has another diagonal.
+    turned = judge.diagonal(points) / judge.diagonal(scan.points)
     rms, stray, flipped = TARGETS[name]
     assert figures["rms"] * turned <= rms
     assert figures["stray"] * turned <= stray

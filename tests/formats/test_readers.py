@@ -85,7 +85,8 @@ def test_two_columns_and_named_columns(read):
         ),
         (
             "a.ply",
-            "ply\nformat binary_little_endian 1.0\nelement vertex 99999999999\nproperty float x\nend_header\n",
+            "ply\nformat binary_little_endian 1.0\nelement vertex 99999999999\nproperty float "
+            "x\nend_header\n",
             "truncated",
         ),
         ("a.node", "1 3 0 0\n0 0 0 0\n", "a.ele is not beside it"),
@@ -116,7 +117,8 @@ def mesh_files():
     rows = "".join(f"{x} {y} {z}\n" for x, y, z in points)
     lists = "".join(f"{len(face)} {' '.join(map(str, face))}\n" for face in faces)
     header = (
-        "ply\nformat {} 1.0\nelement vertex 5\nproperty float x\nproperty float y\nproperty float z\n"
+        "ply\nformat {} 1.0\nelement vertex 5\nproperty float x\nproperty float "
+        "y\nproperty float z\n"
         "element face 2\nproperty list uchar int vertex_indices\nend_header\n"
     )
     triangles = np.array(points, "<f4")[[[0, 1, 2], [0, 2, 3], [1, 0, 4]]]
@@ -151,8 +153,13 @@ def volume_files():
     points = "0 0 0\n1 0 0\n0 1 0\n0 0 1\n"
     numbered = "".join(f"{7 * i + 7} {row}\n" for i, row in enumerate(points.splitlines()))
     return {
-        "a.msh": f"$NOD\n4\n{numbered}$ENDNOD\n$ELM\n2\n1 1 1 1 2 7 14\n2 4 1 1 4 7 14 21 28\n$ENDELM\n".encode(),
-        "a.vtk": f"# vtk DataFile Version 1.0\na\nASCII\nDATASET UNSTRUCTURED_GRID\nPOINTS 4 float\n{points}CELLS 2 9\n3 0 1 2\n4 0 1 2 3\nCELL_TYPES 2\n6\n10\n".encode(),
+        "a.msh": (
+            f"$NOD\n4\n{numbered}$ENDNOD\n$ELM\n2\n1 1 1 1 2 7 14\n2 4 1 1 4 7 14 21 28\n$ENDELM\n"
+        ).encode(),
+        "a.vtk": (
+            "# vtk DataFile Version 1.0\na\nASCII\nDATASET UNSTRUCTURED_GRID\n"
+            f"POINTS 4 float\n{points}CELLS 2 9\n3 0 1 2\n4 0 1 2 3\nCELL_TYPES 2\n6\n10\n"
+        ).encode(),
     }
 
 

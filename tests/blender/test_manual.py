@@ -1,0 +1,40 @@
+import re
+
+import pytest
+import scene
+
+from lspia_addon import Report, __all__
+from lspia_addon.cli.main import main
+
+
+@pytest.mark.parametrize("page", ["python.md", "operators.md"])
+def test_the_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    blocks = re.findall(r"```python\n(.*?)```", (scene.ROOT / "docs" / page).read_text(), re.DOTALL)
+    assert blocks
+    exec("\n".join(blocks), {})
+
+
+def test_the_reference_names_everything_that_is_public(capsys):
+    import bpy
+
+    def missing(page, names):
+        text = (scene.ROOT / "docs" / page).read_text()
+        return [
+            name for name in names if not re.search(rf"`[^`\n]*(?<![\w-]){name}(?![\w-])", text)
+        ]
+
+    assert missing("python.md", [*__all__, *Report.__dataclass_fields__]) == []
+    for name in dir(bpy.ops.lspia):
+        own = [
+            p.identifier
+            for p in getattr(bpy.ops.lspia, name).get_rna_type().properties
+            if not p.is_hidden
+        ]
+        assert missing("operators.md", [name, *own[1:]]) == []
+    for kind in ("curve", "surface", "solid", "image"):
+        main(["fit", kind, "--help"])
+        assert (
+            missing("command-line.md", set(re.findall(r"--[a-z-]+[a-z]", capsys.readouterr().out)))
+            == []
+        )
