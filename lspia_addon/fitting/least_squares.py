@@ -76,15 +76,20 @@ def tolerance_boost(boost: Floats, distances: Floats, tolerance: float) -> Float
     return grown.clip(1, MOST_BOOST)
 
 
-def noise_stiffness(offsets: Floats, neighbours: Ints, per_cell: float, side: float) -> float:
+def noise_weight(variance: float, per_cell: float, side: float) -> float:
     """The weight of bending that keeps a net from following noise.
 
-    What the `offsets` of neighbouring points do not share is noise. The weight is its variance in
-    the mean of a knot cell, over that of the bends that a net of this `side` is expected to have.
+    It is the noise's variance in the mean of a knot cell, over that of the bends that a net with
+    cells of this `side` is expected to have.
     """
+    return variance / (per_cell * (USUAL_BEND * side) ** 2 + TINY)
+
+
+def noise_stiffness(offsets: Floats, neighbours: Ints, per_cell: float, side: float) -> float:
+    """The `noise_weight` for what the `offsets` of neighbouring points do not share."""
     differences = offsets - offsets[neighbours]
     variance = float(np.median(dot(differences, differences))) / 0.91  # for normal noise
-    return variance / (per_cell * (USUAL_BEND * side) ** 2 + TINY)
+    return noise_weight(variance, per_cell, side)
 
 
 def sampled_system(design: Sparse, pulls: Pulls) -> System:

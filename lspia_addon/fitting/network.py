@@ -9,6 +9,7 @@ from ..arrays import Floats, norm
 from ..geometry.cage import Cage, joined
 from ..geometry.clean import clean
 from ..geometry.closest import Finder
+from ..geometry.cloud import noise_variance
 from ..geometry.mesh import Mesh
 from ..geometry.neighbours import tree_of
 from ..geometry.quadriflow import QuadriFlow
@@ -20,6 +21,7 @@ from ..steps import Progress, Steps, between
 from .attract import Attraction, attract
 from .growth import Growth
 from .inputs import Settings
+from .least_squares import noise_weight
 from .outcome import Outcome
 from .patch_network import PatchNetwork, control_count
 from .skin import limit_skin
@@ -38,6 +40,7 @@ NETWORK_SLIDING = np.geomspace(0.03, 0.005, 6)
 FIRST_CAGE_FAIRING, LAST_CAGE_FAIRING = 0.1, 0.003
 BENDING = 1.5e-3
 SEAM_WEIGHT, MOST_SEAM_WEIGHT = 0.3, 30
+FEWEST_FOR_NOISE, MOST_NOISE_BENDING = 500, 0.3
 FAIR_KINK = np.radians(0.4)
 
 
@@ -106,6 +109,19 @@ class NetworkFit:
             warning = f"QuadriFlow {cause}, so a simpler layout with more patches was used."
         return cage, np.vstack([border[: None if len(open_edges) else 0], creases]), warning
 
+    def _noise(self, unknowns: int) -> Steps[float]:
+        """The weight of bending that keeps a net of this size from following the scan's noise."""
+        points, mesh = self.target.points, self.target.mesh
+        if len(points) < FEWEST_FOR_NOISE:
+            return 0.0
+        variance = yield from noise_variance(points)
+        # A mesh with few points for its shape looks noisy too, and must not be smoothed away.
+        most = MOST_NOISE_BENDING * min(len(points) / unknowns, 1)
+        return min(
+            noise_weight(variance, len(points) / unknowns, np.sqrt(mesh.areas.sum() / unknowns)),
+            most,
+        )
+
     def _mirror(self, places: Floats) -> Mirror | None:
         return None if self.signs is None else Mirror.of_places(places, self.signs)
 
@@ -116,12 +132,13 @@ class NetworkFit:
         yield None
         network = PatchNetwork(finer)
         yield None
+        noise = 0.0 if settings.tolerance else (yield from self._noise(len(finer.points)))
         umbrella = cage.umbrella()
         fairing = (umbrella.T @ umbrella).tocsr()
 
         def fair_cage(rows: Floats, done: float) -> System:
             weight = FIRST_CAGE_FAIRING ** (1 - done) * settings.smoothing_or(
-                LAST_CAGE_FAIRING
+                max(LAST_CAGE_FAIRING, noise)
             ) ** min(done, 0.999)
             return System.from_matrix(weight * fairing, np.zeros_like(rows))
 
@@ -140,7 +157,9 @@ class NetworkFit:
         # A net finer than the scan's own points must not follow their facets or their noise.
         surplus = np.clip(len(finer.points) / len(self.target.points), 1, 8)
         bending = (
-            settings.smoothing_or(BENDING * (1 if settings.tolerance else surplus**2))
+            settings.smoothing_or(
+                BENDING if settings.tolerance else max(BENDING * surplus**2, noise)
+            )
             * network.bending()
         )
         seam_weights = np.full(network.seam_along.shape[0], SEAM_WEIGHT)

@@ -29,6 +29,8 @@ from .target import Target
 # A deep shape gets one patch only if a trial on this net comes this close, as a share of the
 # diagonal.
 TRIAL_NET, TRIAL_RMS = (28, 28), 7e-4
+# Small parts with this share of the area do not rule out one patch; more if it was asked for.
+ISLANDS, ASKED_ISLANDS = 0.005, 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,19 +123,15 @@ def _chosen_steps(
         or options.adaptive
         or options.settings.degree != 3
     )
-    mainland = (
-        target.without_islands()
-        if layout in ("patch", "tube") or (layout == "auto" and one_net)
-        else target
-    )
+    mainland = target.without_islands(ASKED_ISLANDS if one_net or layout != "auto" else ISLANDS)
     if layout == "auto" and (options.quads or options.crease_angle) and not one_net:
         layout = "network"
     elif layout == "auto":
         layout = choose_layout(mainland.mesh, one_net, keep_holes)
-        if layout == "patch" and not one_net and is_deep(target.mesh):
+        if layout == "patch" and not one_net and is_deep(mainland.mesh):
             layout = (
                 "patch"
-                if (yield from between(0, 0.1, _suits_one_patch(target, options)))
+                if (yield from between(0, 0.1, _suits_one_patch(mainland, options)))
                 else "network"
             )
     if layout == "network":

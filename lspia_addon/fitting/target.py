@@ -14,7 +14,6 @@ from ..steps import Steps
 
 LID_WEIGHT = 0.02  # a lid is a guess: it steadies the fit and does not compete with the scan
 LID_TRIANGLES = 15_000  # lids are as fine as the whole surface would be in this many triangles
-MAINLAND = 0.95  # of the area
 FACE_SHARE = 0.2  # of the weight, for places on faces; the rest is for the measured points
 
 
@@ -60,11 +59,11 @@ class Target:
             self, mesh=mesh, trust=self.trust[tree_of(self.mesh.points).query(mesh.points)[1]]
         )
 
-    def without_islands(self) -> "Target":
-        """The largest part alone, if the others are only islands beside it."""
+    def without_islands(self, share: float) -> "Target":
+        """The largest part alone, if the others have less than this `share` of the area."""
         areas = np.bincount(self.mesh.parts, self.mesh.vertex_areas)
         main = self.mesh.parts == areas.argmax()
-        if main.all() or areas.max() < MAINLAND * areas.sum() or not main[self.owner].any():
+        if main.all() or areas.max() < (1 - share) * areas.sum() or not main[self.owner].any():
             return self
         mesh, own = self.mesh.subset(main[self.mesh.faces[:, 0]])[0], main[self.owner]
         return Target(

@@ -142,5 +142,7 @@ def read(path: Path) -> Scan:
         raise FitError("it has no vertices with x, y and z.")
     edges = _scalars(tables.get("edge", {}), ["vertex1", "vertex2"])
     faces, none = tables.get("face", {}), np.empty(0, np.intp)
+    if faces and not {"vertex_indices", "vertex_index"} & set(faces):
+        raise FitError("its faces have no vertex_indices; export it again.")
     sizes, corners = faces.get("vertex_indices") or faces.get("vertex_index") or (none, none)
     return polygon_scan(points, sizes, whole(corners), None if edges is None else whole(edges))

@@ -2,6 +2,7 @@
 
 import csv
 import re
+import unicodedata
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +14,7 @@ from .text import decode
 
 NUMBER = r"[-+]?(?:[\d.,']*\d[\d.,']*(?:[ed][-+]?\d+)?|nan|inf(?:inity)?)"
 BLANK = " \t;,|\"'"
-COMMENTS = ("#", "//", "%", "!")
+COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?])|//|%|!)")  # but not a spreadsheet's #N/A or #REF!
 MOST_HEADER_LINES = 100
 LINES_TO_JUDGE = 2000  # the separator and the decimal mark are told from this many lines
 
@@ -148,26 +149,35 @@ def _guessed_columns(rows: list[list[str]], separator: str | None, first_line: i
     return filled[:3]
 
 
-def read(path: Path) -> Scan:
-    lines = decode(path.read_bytes()).split("\n")
-    start = next(
-        (
-            i
-            for i, line in enumerate(lines[:MOST_HEADER_LINES])
-            if not line.lstrip().startswith(COMMENTS) and _is_data(line)
-        ),
-        None,
+def _first_row(lines: list[str]) -> int:
+    """The index of the first line of data. A damaged row there is not mistaken for a title."""
+    options = (
+        i
+        for i, line in enumerate(lines[:MOST_HEADER_LINES])
+        if not COMMENT.match(line) and _is_data(line)
     )
-    if start is None:
+    if (start := next(options, None)) is None:
         raise FitError(
             "it has no lines of two or three numbers; a point list has one point a line."
         )
+    while start and not COMMENT.match(lines[start - 1]):
+        above, row = _split(lines[start - 1 : start + 1], _separator(lines[start : start + 1]))
+        numeric = [bool(re.fullmatch(NUMBER, word.strip(), re.IGNORECASE)) for word in above]
+        if len(above) != len(row) or sum(numeric) < 2:
+            break
+        start -= 1
+    return start
+
+
+def read(path: Path) -> Scan:
+    lines = unicodedata.normalize("NFKC", decode(path.read_bytes())).split("\n")
+    start = _first_row(lines)
     numbers = [
         n
         for n, line in enumerate(lines[start:], start + 1)
-        if (bare := line.lstrip(BLANK)) and not bare.startswith(COMMENTS)
+        if line.strip(BLANK) and not COMMENT.match(line)
     ]
-    body = [lines[number - 1].partition("#")[0] for number in numbers]
+    body = [lines[number - 1].partition(" #")[0] for number in numbers]
     header = [line for line in lines[:start] if line.strip(BLANK)]
     if (
         header
@@ -188,7 +198,9 @@ def read(path: Path) -> Scan:
     mark = _decimal_mark([row[c] for row in sample for c in columns if c < len(row)])
     try:  # plain numbers are read many times faster
         values = (
-            np.loadtxt(body, delimiter=separator, usecols=columns, ndmin=2) if mark == "." else None
+            np.loadtxt(body, delimiter=separator, usecols=columns, ndmin=2, comments=None)
+            if mark == "."
+            else None
         )
     except ValueError:
         values = None

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order, minimum_spanning_tree
 
-from ..arrays import TINY, Floats, Ints, Mask, chunks, dot, norm
+from ..arrays import TINY, Floats, Ints, Mask, chunks, dot, norm, spread
 from ..steps import Steps
 from .clean import weld
 from .mesh import components
@@ -53,6 +53,23 @@ def neighbourhoods(points: Floats, count: int = NEIGHBOURS) -> Steps[Neighbourho
     return Neighbourhoods(
         neighbours, norm(points[neighbours[:, -1]] - points), normals, thickness, heights
     )
+
+
+def noise_variance(points: Floats) -> Steps[float]:
+    """How far points scatter about a quadric through their neighbours, in the smoother places."""
+    points = points[weld(points) == np.arange(len(points))]
+    some = points[spread(len(points), 1000)]
+    count = min(NEIGHBOURS, len(points))
+    around = points[(yield from nearest(tree_of(points), some, count))]
+    around -= around.mean(axis=1, keepdims=True)
+    height, x, y = np.moveaxis(
+        around @ np.linalg.eigh(around.transpose(0, 2, 1) @ around)[1], -1, 0
+    )
+    terms = np.linalg.qr(np.stack([x**0, x, y, x * x, x * y, y * y], axis=-1))[0]
+    left = dot(height, height) - (np.einsum("mk,mkt->mt", height, terms) ** 2).sum(axis=1)
+    return float(np.quantile(left.clip(0), 0.25)) / (
+        0.67 * max(count - 6, 1)
+    )  # chi-squared's quartile
 
 
 def stray_points(points: Floats) -> Steps[Mask]:

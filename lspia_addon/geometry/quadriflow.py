@@ -18,7 +18,7 @@ from .cage import Cage
 from .mesh import Mesh
 
 SCRIPT = Path(__file__).parents[1] / "blender" / "quadriflow_child.py"
-PATIENCE_SECONDS, PATIENCE_A_QUAD = 20.0, 0.01  # some twenty times what a healthy run takes
+PATIENCE_SECONDS, PATIENCE_A_QUAD = 8.0, 0.01  # over ten times what a healthy run takes
 
 
 def _command() -> list[str] | None:

@@ -38,6 +38,12 @@ def test_closed_shapes_get_a_watertight_smooth_network(shape):
     assert np.linalg.norm(reached - points[:50], axis=1).max() <= fit.report.max * 1.001
 
 
+def test_noise_is_not_fitted():
+    points, faces = shapes.sphere(4000)
+    fit = fit_surface(points + np.random.default_rng(0).normal(0, 0.01, points.shape), faces)
+    assert np.linalg.norm(judge.tessellate(fit.splines)[0], axis=1).std() < 0.004
+
+
 def test_the_same_input_gives_the_same_network():
     first, second = (fit_surface(*shapes.blob(), quads=200) for _ in range(2))
     np.testing.assert_array_equal(

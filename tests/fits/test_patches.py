@@ -85,6 +85,14 @@ def test_the_plain_iterations_fit_too(method):
     assert height_error(fit_surface(*shapes.sheet(), control=10, method=method).spline) < 0.002
 
 
+def test_an_island_in_a_hole_does_not_rule_out_one_patch():
+    points, faces = shapes.sheet(60, 60)
+    reach = np.linalg.norm(points[faces].mean(axis=1)[:, :2] - 0.5, axis=1)
+    report = fit_surface(points, faces[(reach < 0.03) | (reach > 0.1)]).report
+    assert report.layout == "patch"
+    assert "left out" in report.warnings[0]
+
+
 def test_quads_and_ngons():
     points = np.array(
         [[0, 0, 0], [1, 0, 0], [2, 0, 0], [2, 1, 0], [1, 1, 0], [0, 1, 0], [0, 2, 0], [2, 2, 0]],
