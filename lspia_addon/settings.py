@@ -112,7 +112,8 @@ def with_detail(kind: str, values: Values, report: Mapping[str, Any], factor: fl
     """The settings for a fit `factor` times as fine in each direction as the reported one."""
     values = dict(values)
     if values["tolerance"] and not net_of(values) and not values.get("quads"):
-        values["tolerance"] /= factor**2
+        reached = min(values["tolerance"], report["max"]) if factor > 1 else values["tolerance"]
+        values["tolerance"] = reached / factor**2
     elif values.get("adaptive"):
         values["tolerance"] = report["tolerance"] / factor**2
     elif report["layout"] == "network" or (kind == "surface" and not report["control"]):

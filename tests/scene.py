@@ -42,11 +42,14 @@ def add_mesh(points, faces=(), edges=(), name="Scan"):
 
 def edit_selection(obj, chosen):
     """Enter Edit Mode with exactly these vertices selected."""
-    for items in (obj.data.edges, obj.data.polygons):
-        for item in items:
-            item.select = bool(chosen[list(item.vertices)].all())
-    obj.data.vertices.foreach_set("select", chosen)
+    import bmesh  # bpy provides it
+
     bpy.ops.object.mode_set(mode="EDIT")
+    bpy.ops.mesh.select_all(action="DESELECT")
+    edited = bmesh.from_edit_mesh(obj.data)
+    for vertex, state in zip(edited.verts, chosen.tolist(), strict=True):
+        vertex.select = state
+    edited.select_flush(True)
 
 
 def evaluated(obj):
@@ -61,7 +64,7 @@ def evaluated(obj):
     mesh.vertices.foreach_get("co", points.ravel())
     mesh.loop_triangles.foreach_get("vertices", faces.ravel())
     shown.to_mesh_clear()
-    world = np.array(obj.matrix_world)
+    world = np.array(obj.matrix_world, float)
     return points @ world[:3, :3].T + world[:3, 3], faces[:, ::-1] if np.linalg.det(
         world
     ) < 0 else faces

@@ -3,11 +3,13 @@
 Each scenario is a generator that a timer advances, so Blender handles events between its steps.
 """
 
+import subprocess
 import sys
 import traceback
 from pathlib import Path
 
 import bpy
+import numpy as np
 
 sys.path.insert(0, str(Path(__file__).parent))
 import sample_scans
@@ -115,6 +117,38 @@ def interruptions() -> Script:
     )
 
 
+def command_line() -> Script:
+    """Not in the window, but it needs the application and the installed extension."""
+    bpy.ops.wm.save_userpref()
+    folder = Path(JOB["output"])
+    for name, (points, faces) in {
+        "sheet": sample_scans.pebbled_sheet(40),
+        "ball": sample_scans.pebbled_ball(900),
+    }.items():
+        with (folder / f"{name}.obj").open("w") as file:
+            np.savetxt(file, points, "v %f %f %f")
+            np.savetxt(file, faces + 1, "f %d %d %d")
+    command = [
+        bpy.app.binary_path,
+        "--background",
+        "--command",
+        "lspia",
+        "fit",
+        "surface",
+        "sheet.obj",
+    ]
+    for more, status in (
+        (["ball.obj", "--jobs", "2"], 0),
+        (["--control", "4", "--tolerance", "1e-6"], 3),
+    ):
+        run = subprocess.run(
+            [*command, *more, "-o", "{name}.blend"], cwd=folder, capture_output=True
+        )
+        assert run.returncode == status and b"warning" not in run.stderr, run
+    assert (folder / "ball.blend").exists()
+    yield
+
+
 def other_fits() -> Script:
     yield from new_scan(*sample_scans.pebbled_ball(8000))
     yield from finished("fit_surface", quads=500)
@@ -125,6 +159,7 @@ def other_fits() -> Script:
     assert active().type == "LATTICE"
     with in_viewport():
         bpy.ops.view3d.view_all()
+    bpy.data.objects["Scan"].hide_set(True)
     yield from screenshot("solid")
     image = bpy.data.images.new("Grid", 128, 128)
     image.generated_type = "COLOR_GRID"
@@ -146,7 +181,7 @@ def run() -> Script:
         filepath=JOB["zip"], repo="user_default", enable_on_install=True
     )
     assert not {"scipy", "meshio"} & set(sys.modules), "enabling imports neither scipy nor meshio"
-    scenarios = [first_fit, redo_panel, interruptions, other_fits]
+    scenarios = [first_fit, redo_panel, interruptions, other_fits, command_line]
     if JOB["ticks"]:
         scenarios = [window_ticks.measure_ticks]
     for scenario in scenarios:

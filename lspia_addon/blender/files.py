@@ -98,11 +98,11 @@ def export_step(path: Path, objects: Sequence[Any]) -> None:
     bpy.context.view_layer.update()
     write_step(
         path,
-        [(obj.name, read_splines(obj, np.array(obj.matrix_world))) for obj in objects],
+        [(obj.name, read_splines(obj, np.array(obj.matrix_world, float))) for obj in objects],
         scene_millimetres(),
     )
 
 
 def export_hexahedra(path: Path, lattice: Any) -> None:
     bpy.context.view_layer.update()
-    write_vtu(path, *hexahedra(read_splines(lattice, np.array(lattice.matrix_world))[0]))
+    write_vtu(path, *hexahedra(read_splines(lattice, np.array(lattice.matrix_world, float))[0]))

@@ -105,7 +105,7 @@ def measure_job(main: Any, paint: bool) -> Job:
     record = Record.of(main)
     source = read_source(record.require_source(), record.selection, {})
     measured = _measured_points(record, source)
-    splines = read_splines(main, source.placement.from_world @ np.array(main.matrix_world))
+    splines = read_splines(main, source.placement.from_world @ np.array(main.matrix_world, float))
     skin = outward_boundary(splines[0]) if main.type == "LATTICE" else splines
     watched = (main.session_uid, record.source.session_uid)
 

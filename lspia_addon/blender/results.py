@@ -110,7 +110,9 @@ def _users_move(main: Any | None, record: Record, placement: Placement) -> Float
     if np.array_equal(record.state["matrix"], main.matrix_world):
         return np.array(record.state["moved"])
     return (
-        np.array(main.matrix_world) @ np.linalg.inv(record.state["matrix"]) @ record.state["moved"]
+        np.array(main.matrix_world, float)
+        @ np.linalg.inv(record.state["matrix"])
+        @ record.state["moved"]
     )
 
 
@@ -150,7 +152,7 @@ def build_result(
     )
     matrices = {
         "to_world": placement.to_world,
-        "matrix": np.array(main.matrix_world),
+        "matrix": np.array(main.matrix_world, float),
         "moved": moved,
         "offset": offset,
     }

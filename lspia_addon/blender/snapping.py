@@ -31,7 +31,7 @@ def snap_job(own: Any, scan: Any) -> Job:
         )
     bpy.context.view_layer.update()
     source = read_source(scan, None, {})
-    matrix = source.placement.from_world @ np.array(own.matrix_world)
+    matrix = source.placement.from_world @ np.array(own.matrix_world, float)
     if np.linalg.matrix_rank(matrix[:3, :3]) < 3:
         raise FitError(f"{own.name} has a scale of zero; apply or clear its scale.")
     shape = read_cage(own, matrix) if own.type == "MESH" else read_nurbs(own, matrix)

@@ -1,7 +1,7 @@
 """What the T-spline fits share: where to refine, and the T-spline that a fit has reached."""
 
 import numpy as np
-from scipy import sparse
+from scipy import ndimage, sparse
 
 from ..arrays import Floats, Ints, Sparse
 from ..solver.iterations import iterate
@@ -30,9 +30,13 @@ def refine_worst(
     """
     errors = (distances / tolerance).clip(0, 4) * (distances > tolerance)
     cells: Ints = locate(mesh.bases, params)[0]
-    if 2 * mesh.levels.size > most_cells:
-        errors = errors * (mesh.levels.ravel()[cells] < mesh.levels.max())
-    sums = np.bincount(mesh.owners.ravel()[cells], errors, mesh.levels.size)
+    errors = np.bincount(cells, errors, mesh.levels.size).reshape(mesh.levels.shape)
+    if (
+        2 * mesh.levels.size > most_cells
+    ):  # the finest elements pass their errors to coarser neighbours
+        finest = mesh.levels == mesh.levels.max()
+        errors = (errors + ndimage.maximum_filter(errors * finest, 7) / 7**errors.ndim) * ~finest
+    sums = np.bincount(mesh.owners.ravel(), errors.ravel(), mesh.levels.size)
     if not sums.any():
         return mesh
     order = np.argsort(-sums, kind="stable")

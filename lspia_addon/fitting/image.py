@@ -92,7 +92,7 @@ def _adaptive(
         mesh, solver.subspace = finer, finer.matrix
         yield None
         spline = yield from solver.improve(
-            spline.in_bases(mesh.bases), _system(mesh.bases, pixels, settings), STEPS // 3
+            spline.in_bases(mesh.bases), _system(mesh.bases, pixels, settings), STEPS // 2
         )
     return (yield from as_tspline(mesh, spline)), None
 

@@ -47,7 +47,10 @@ def _split(lines: list[str], separator: str | None) -> list[list[str]]:
     if separator is None:
         return [line.replace('"', " ").split() for line in lines]
     try:
-        return list(csv.reader(lines, delimiter=separator, skipinitialspace=True))
+        # Line by line, so that a quote which is not closed cannot swallow the rest.
+        return [
+            next(csv.reader([line], delimiter=separator, skipinitialspace=True)) for line in lines
+        ]
     except csv.Error as error:
         raise FitError(f"it is not a table of numbers ({error}); export it again.") from None
 

@@ -54,7 +54,7 @@ def _as_text(raw: bytes) -> bytes:
 def _gmsh(path: Path) -> Cells:
     raw = _as_text(path.read_bytes())
     if raw.startswith(b"$NOD"):
-        return read_gmsh_1(raw.decode())
+        return read_gmsh_1(decode(raw))
     # Data after the elements is not needed, and meshio trips over some of it.
     mesh, end, _ = raw.partition(b"$EndElements")
     if not end:

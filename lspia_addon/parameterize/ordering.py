@@ -13,6 +13,7 @@ from .paths import Path, looks_closed, ordered_path, path_along
 MOST_NODES = 1000
 MOST_POINTS = 5000
 IN_ORDER = 1.6  # a given order whose length is within this factor of the shortest tree's is kept
+WIDEST_GAP = 3.0  # a loop of loose points is opened at its widest gap, which may be this many steps
 THIN, THIN_ENOUGH = 0.12, 0.25  # a neighbourhood's breadth over its length: clean, and averaged
 
 
@@ -139,7 +140,7 @@ def loose_path(points: Floats, closed: bool | None) -> Steps[Path]:
             path = opened
     guide = nodes[path]
     if closed is None:
-        closed = looks_closed(guide) or bool(
+        closed = looks_closed(guide, WIDEST_GAP) or bool(
             radius and len(guide) > 6 and norm(guide[0] - guide[-1]) < 2.5 * radius
         )
     if radius and not closed:

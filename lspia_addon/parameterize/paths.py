@@ -137,7 +137,7 @@ def crossings(polyline: Floats) -> Ints:
     return np.column_stack([first, second])[meet]
 
 
-def looks_closed(polyline: Floats) -> bool:
+def looks_closed(polyline: Floats, widest: float = CLOSING_GAP) -> bool:
     """Whether the gap between the ends is one more step.
 
     Ends that meet head on, as at a wing's blunt edge, stay open.
@@ -149,8 +149,7 @@ def looks_closed(polyline: Floats) -> bool:
     usual = np.quantile(norm(steps), 0.99, method="higher")
     onward = dot(unit(steps[0]), unit(steps[-1])) > -0.8
     return bool(
-        gap <= SAME_PLACE
-        or (gap < CLOSING_GAP * usual and gap < 0.35 * norm(steps).sum() and onward)
+        gap <= SAME_PLACE or (gap < widest * usual and gap < 0.35 * norm(steps).sum() and onward)
     )
 
 

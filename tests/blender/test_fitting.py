@@ -60,7 +60,9 @@ def test_a_selected_region_of_a_closed_mesh():
     assert (bpy.context.mode, result.lspia.report["layout"]) == ("OBJECT", "patch")
     assert places[:, 2].min() > 0.47
     assert np.abs(np.linalg.norm(places, axis=1) - 1).max() < 0.01
-    scan.data.vertices.foreach_set("select", np.ones(len(points), bool))
+    scene.edit_selection(scene.select(scan), np.ones(len(points), bool))
+    bpy.ops.object.mode_set(mode="OBJECT")
+    scene.select(result)
     bpy.ops.lspia.refit()
     assert scene.evaluated(result)[0][:, 2].min() > 0.47
 
@@ -100,18 +102,16 @@ def test_a_network_and_its_subdivision_cage():
 
 
 def test_an_adaptive_surface_with_its_t_mesh():
-    scan = scene.add_mesh(
-        *shapes.sheet(70, 70, lambda x, y: 0.05 * np.exp(-400 * ((x - 0.3) ** 2 + (y - 0.6) ** 2)))
-    )
-    bpy.ops.lspia.fit_surface(adaptive=True, tolerance=2e-4, make_t_mesh=True)
+    scan = scene.add_mesh(*shapes.sheet(70, 70, lambda x, y: 0.01 * np.sin(25 * (x * y) ** 3)))
+    bpy.ops.lspia.fit_surface(adaptive=True, tolerance=1e-4, make_t_mesh=True)
     result = bpy.context.object
     assert result.lspia.report["tolerance_met"]
     assert result.lspia.report["control_points"] < sum(len(s.points) for s in result.data.splines)
     assert_lies_on(scan, result)
     assert (
-        judge.nearest_on(scene.evaluated(scan), scene.evaluated(scene.child(result, "T-Mesh"))[0])[
-            0
-        ].max()
+        judge.nearest_on(
+            scene.evaluated(result), scene.evaluated(scene.child(result, "T-Mesh"))[0]
+        )[0].max()
         < 0.003
     )
 

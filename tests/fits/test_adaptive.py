@@ -5,28 +5,32 @@ from scipy.interpolate import griddata
 
 from lspia_addon import fit_image, fit_solid, fit_surface
 from lspia_addon.fitting.image import image_of
+from lspia_addon.formats.scan import read_scan
 
 
-def bumps(x, y):
-    return sum(
-        0.04 * np.exp(-900 * ((x - a) ** 2 + (y - b) ** 2)) * np.cos(90 * x)
-        for a, b in ((0.2, 0.3), (0.7, 0.8))
-    )
-
-
-def test_a_t_spline_meets_the_tolerance_where_a_uniform_net_of_its_size_does_not():
-    points, faces = shapes.sheet(150, 150, bumps)
-    fit = fit_surface(points, faces, tolerance=3e-4, adaptive=True)
+def assert_meets(points, fit, tolerance):
+    distances = judge.nearest_on(judge.tessellate(fit.splines, 600_000), points)[0]
+    assert np.mean(distances <= 1.05 * tolerance) >= 0.995
     assert fit.report.control_points == len(fit.tspline.control_points)
-    assert (
-        np.mean(judge.nearest_on(judge.tessellate(fit.splines, 600_000), points)[0] <= 3.2e-4)
-        >= 0.995
-    )
+
+
+def test_a_t_spline_is_fine_only_where_the_detail_is():
+    points, faces = shapes.sheet(120, 120, lambda x, y: 0.01 * np.sin(60 * (x * y) ** 3))
+    fit = fit_surface(points, faces, tolerance=2e-4, adaptive=True)
+    assert_meets(points, fit, 2e-4)
+    assert fit.report.control_points < 0.7 * fit.tspline.tensor.size
     assert judge.compare(points, faces, fit.splines)["flipped"] < 0.1
-    uniform = fit_surface(
-        points, faces, tolerance=3e-4, control=round(fit.report.control_points**0.5)
+
+
+def test_a_real_face_needs_far_fewer_control_points(data):
+    scan = read_scan(data / "scans" / "open_max_face.obj")
+    tolerance = 1e-3 * judge.diagonal(scan.points)
+    fit, uniform = (
+        fit_surface(scan.points, scan.faces, tolerance=tolerance, adaptive=a) for a in (True, False)
     )
-    assert not uniform.report.tolerance_met
+    assert_meets(scan.points, fit, tolerance)
+    assert fit.report.control_points < 0.6 * uniform.report.control_points
+    assert judge.compare(scan.points, scan.faces, fit.splines)["flipped"] < 0.1
 
 
 def test_a_t_spline_solid():
@@ -34,7 +38,7 @@ def test_a_t_spline_solid():
     points *= 1 + 0.1 * np.exp(
         -60 * np.sum((points - points[900]) ** 2, axis=1, keepdims=True)
     ) * np.cos(25 * points[:, :1])
-    fit = fit_solid(points, faces=faces, tolerance=0.003, adaptive=True)
+    fit = fit_solid(points, faces=faces, tolerance=0.0008, adaptive=True)
     assert (fit.report.tolerance_met, fit.report.inverted, fit.lattice) == (True, 0, None)
     assert fit.report.control_points == len(fit.tspline.control_points) < fit.spline.size
     np.testing.assert_allclose(fit.tspline(fit.params[:99]), fit.spline(fit.params[:99]), atol=1e-8)

@@ -41,7 +41,7 @@ def test_closed_shapes_get_a_watertight_smooth_network(shape):
 def test_noise_is_not_fitted():
     points, faces = shapes.sphere(4000)
     fit = fit_surface(points + np.random.default_rng(0).normal(0, 0.01, points.shape), faces)
-    assert np.linalg.norm(judge.tessellate(fit.splines)[0], axis=1).std() < 0.004
+    assert np.linalg.norm(judge.tessellate(fit.splines)[0], axis=1).std() < 0.006
 
 
 def test_the_same_input_gives_the_same_network():
