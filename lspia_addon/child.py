@@ -83,11 +83,10 @@ def in_child(pipeline: Callable[[], Steps[T]]) -> Steps[T]:
     with tempfile.TemporaryDirectory(prefix="lspia-", ignore_cleanup_errors=True) as name:
         folder = Path(name)
         _send(folder / "job", pipeline)
-        yield None
         environment = python_environment() | dict.fromkeys(("TMPDIR", "TEMP"), name)
         with suppress(OSError):
             child = start_hidden(
-                [sys.executable, "-P", "-B", "-m", f"{LIBRARY}.child", name], environment
+                [sys.executable, "-P", "-m", f"{LIBRARY}.child", name], environment
             )
             try:
                 while child.poll() is None and not (folder / "result").exists():

@@ -48,24 +48,24 @@ def main() -> int:
             }
             options = ["--enable-event-simulate", "--window-geometry", "0", "0", *SIZE]
             script = ["--python", str(ROOT / "tools" / "window_script.py"), "--", json.dumps(job)]
-            result = subprocess.run(
-                [*shlex.split(args.blender), *options, *script],
+            command = [*shlex.split(args.blender), *options, *script]
+            with subprocess.Popen(
+                command,
                 env=environment,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.STDOUT,
                 text=True,
-            )
+            ) as blender:
+                said = ""
+                for line in blender.stdout or ():
+                    said += line
+                    if line.startswith("LSPIA: "):
+                        print(line.removeprefix("LSPIA: "), end="", flush=True)
         finally:
             xvfb.terminate()
-    passed = (
-        "LSPIA: all passed" in result.stdout
-        and "Traceback" not in result.stdout
-        and not result.returncode
-    )
-    lines = result.stdout.splitlines()
-    print(
-        *([line[7:] for line in lines if line.startswith("LSPIA: ")] if passed else lines), sep="\n"
-    )
+    passed = "LSPIA: all passed" in said and "Traceback" not in said and not blender.returncode
+    if not passed:
+        print(said)
     return 0 if passed else 1
 
 

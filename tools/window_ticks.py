@@ -18,6 +18,7 @@ from window_control import (
     start,
     started,
     until,
+    viewport,
 )
 
 BUDGET_SECONDS = 0.032
@@ -25,7 +26,7 @@ BUDGET_SECONDS = 0.032
 
 def _row(label: str, name: str, scan: tuple[Any, ...], **options: Any) -> Script:
     yield from new_scan(*scan)
-    active().display_type = "BOUNDS"  # drawing is not what is measured
+    viewport()[0].type = "CONSOLE"  # drawing in software is not what is measured
     scan_object = active()
     with in_viewport():
         began = time.perf_counter()
@@ -33,7 +34,7 @@ def _row(label: str, name: str, scan: tuple[Any, ...], **options: Any) -> Script
         edit_mode = time.perf_counter() - began
         bpy.ops.object.mode_set(mode="OBJECT")
     yield from started(name, **options)
-    yield from until(lambda: len(modal().ticks) > 40)
+    assert modal().running
     count = len(modal().ticks)
     yield from press("ESC")
     assert not modal().running
@@ -52,6 +53,8 @@ def _row(label: str, name: str, scan: tuple[Any, ...], **options: Any) -> Script
         began = time.perf_counter()
         getattr(bpy.ops.lspia, name)(**options)
         blocking = time.perf_counter() - began
+    bpy.data.batch_remove(list(bpy.data.objects))
+    viewport()[0].type = "VIEW_3D"
     print(
         f"LSPIA: | {label} | {np.mean(lengths <= BUDGET_SECONDS):.1%} of {len(lengths)} "
         f"| {lengths.max():.2f} s / {edit_mode:.2f} s | {after_escape} | {preview / whole:.0%} "

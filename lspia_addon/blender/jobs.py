@@ -1,6 +1,7 @@
 """Long work for the operators: what to compute, and what to do to the scene with the result."""
 
 from collections.abc import Callable, Sequence
+from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -47,11 +48,13 @@ class Job:
 
     def sliced(self, pipeline: Pipeline | None = None) -> Steps[Any]:
         """The steps for a modal operator: each of them short, however large the scan."""
-        is_large = self.size > CHILD_POINTS
-        if pipeline is None and is_large and self.first_look:
-            yield Progress("Starting", 0.0, None, (yield from self.first_look()))
-        pipeline = pipeline or self.pipeline
-        return (yield from (in_child(pipeline) if is_large else pipeline()))
+        if self.size <= CHILD_POINTS:
+            return (yield from (pipeline or self.pipeline)())
+        with closing(in_child(pipeline or self.pipeline)) as steps:
+            yield next(steps)  # the child starts up meanwhile
+            if pipeline is None and self.first_look:
+                yield Progress("Starting", 0.0, None, (yield from self.first_look()))
+            return (yield from steps)
 
 
 def _corner_indices(record: Record, source: Source) -> list[int]:
