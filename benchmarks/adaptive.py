@@ -52,7 +52,7 @@ def surfaces() -> None:
 def solid() -> None:
     scan = scan_named("balljoint_derived")
     uniform = fit_solid(scan.points, scan.tets, control=(30, 21, 33)).report
-    ours = fit_solid(scan.points, scan.tets, adaptive=True, tolerance=2.3 * uniform.rms).report
+    ours = fit_solid(scan.points, scan.tets, adaptive=True, tolerance=2.4 * uniform.rms).report
     row("solid", "control points", "boundary rms", "inverted, %")
     for name, report in (("30x21x33", uniform), ("T-spline", ours)):
         row(

@@ -71,8 +71,8 @@ def empty_scene() -> None:
 
 
 def save_blend(path: Path) -> None:
-    bpy.context.preferences.filepaths.save_version = 0  # no .blend1 beside the partial file
     with replacing(path) as partial:
+        partial.unlink()  # or Blender would keep it as a backup
         try:
             bpy.ops.wm.save_as_mainfile(filepath=str(partial.absolute()), copy=True)
         except RuntimeError as error:

@@ -1,47 +1,61 @@
-"""A network of patches for a mesh of any topology."""
+"""A network of patches for a mesh of any topology: first its cage is fitted, then the patches."""
 
+from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Floats, norm
-from ..geometry.cage import Cage, joined
-from ..geometry.clean import clean
+from ..arrays import Floats
 from ..geometry.closest import Finder
 from ..geometry.cloud import noise_variance
-from ..geometry.mesh import Mesh
-from ..geometry.neighbours import tree_of
 from ..geometry.quadriflow import QuadriFlow
-from ..geometry.remesh import cut
-from ..parameterize.cages import decimated_cage, mirrored, remeshed_cage, with_creases
-from ..parameterize.motorcycles import rectangles
 from ..solver.system import System
+from ..splines.spline import Spline
 from ..steps import Progress, Steps, between
 from .attract import Attraction, attract
+from .cage_layout import CageLayout, lay_out_cage
 from .growth import Growth
 from .inputs import Settings
 from .least_squares import noise_weight
 from .outcome import Outcome
-from .patch_network import PatchNetwork, control_count
+from .patch_network import PatchNetwork
 from .skin import limit_skin
 from .solving import Solver
 from .symmetry import Mirror
 from .target import Target
 
-DEFAULT_QUADS, FEWEST_DEFAULT_QUADS = 2000, 500
-FEWEST_QUADS_A_PART, DEFAULT_QUADS_A_PART = 6, 50
-MOST_QUADS = 50_000
+DEFAULT_QUADS, FEWEST_DEFAULT_QUADS, DEFAULT_QUADS_A_PART = 2000, 500, 50
 FIRST_TOLERANCE_QUADS, MOST_TOLERANCE_QUADS = 500, 16_000
-CONTROL_POINTS_A_QUAD = 8  # at most; a cage whose layout needs more is made again with fewer quads
+CAGE_SAMPLES, PATCH_SAMPLES = 10, 25  # a quad
+FEWEST_SAMPLES, TOLERANCE_SAMPLES = 2000, 50_000
 CAGE_SLIDING = np.geomspace(0.3, 0.01, 8)
-NETWORK_SLIDING = np.geomspace(0.03, 0.005, 6)
+PATCH_SLIDING = np.geomspace(0.03, 0.005, 6)
 # Weights against one for each unknown's share of the scan.
 FIRST_CAGE_FAIRING, LAST_CAGE_FAIRING = 0.1, 0.003
 BENDING = 1.5e-3
-SEAM_WEIGHT, MOST_SEAM_WEIGHT = 0.3, 30
+SEAM_WEIGHT, MOST_SEAM_WEIGHT, MOST_CLOSING_WEIGHT = 0.3, 30, 1e4
 FEWEST_FOR_NOISE, MOST_NOISE_BENDING = 500, 0.3
 FAIR_KINK = np.radians(0.4)
+CLOSING_ROUNDS, CLOSING_STEPS = 12, 40
+
+
+def _raised(weights: Floats, kinks: Floats, most: float) -> Floats:
+    """More weight where a seam still kinks."""
+    return (weights * (kinks / FAIR_KINK).clip(1, 4)).clip(0, most)
+
+
+def _close_kinks(network: PatchNetwork, rows: Floats, solver: Solver) -> Steps[Floats]:
+    """The least change that brings the seams' remaining kinks under a degree."""
+    weights, stay = np.ones(network.seam_along.shape[0]), network.controls.T @ network.controls
+    for _ in range(CLOSING_ROUNDS):
+        kinks = network.kinks(rows)
+        if kinks.max(initial=0) < 2 * FAIR_KINK:
+            break
+        weights = _raised(weights, kinks, MOST_CLOSING_WEIGHT)
+        system = network.seam_system(rows, weights).faired(stay, rows)
+        rows = yield from solver.advance(rows, system, CLOSING_STEPS)
+    return rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,192 +67,112 @@ class NetworkFit:
     crease_angle: float | None
     signs: Floats | None
 
-    def _part_cage(self, mesh: Mesh, quads: int, remesher: QuadriFlow) -> Steps[tuple[Cage, bool]]:
-        """The cage of one connected mesh, and whether QuadriFlow made it."""
-        cage = yield from remeshed_cage(mesh, quads, remesher)
-        if cage is None:
-            return (yield from decimated_cage(mesh, quads)), False
-        excess = control_count(rectangles(cage.subdivided()[0])) / (CONTROL_POINTS_A_QUAD * quads)
-        if 1 < excess < 1.25:
-            cage = (yield from remeshed_cage(mesh, int(0.9 * quads / excess), remesher)) or cage
-        return cage, True
+    def _bending(self, unknowns: int) -> Steps[tuple[float, float]]:
+        """The automatic weights of the cage's and the patches' fairing.
 
-    def _cage(self, quads: int, remesher: QuadriFlow) -> Steps[tuple[Cage, Floats, str | None]]:
-        """The cage, points along the scan's lines that it keeps sharp, and any warning."""
-        mesh = whole = self.target.mesh
-        if self.signs is not None:
-            half, on_cut = cut(mesh, mesh.points[:, self.signs.argmin()])
-            seam = half.along_edges(np.flatnonzero(on_cut[half.tails] & on_cut[half.heads]), 0.002)[
-                0
-            ]
-            mesh, quads = clean(half.points, half.faces).mesh, quads // 2
-        part_of_face = mesh.parts[mesh.faces[:, 0]]
-        areas = np.bincount(part_of_face, mesh.areas)
-        shares = areas**0.8 / np.sum(areas**0.8)  # small parts bend more for their area
-        cages, plain = [], 0.0
-        for part, share in enumerate(shares):
-            yield Progress("Laying out quads", float(shares[:part].sum()))
-            count = max(round(quads * share), FEWEST_QUADS_A_PART)
-            cage, flowed = yield from self._part_cage(
-                mesh.subset(part_of_face == part)[0], count, remesher
-            )
-            cages.append(cage)
-            plain += share * (not flowed)
-        cage, creases = joined(cages), np.empty((0, 3))
-        if self.crease_angle is not None:
-            cage, creases = with_creases(cage, mesh, self.crease_angle)
-        if self.signs is not None:
-            cage, creases = (
-                mirrored(cage, self.signs, seam),
-                np.vstack([creases, creases * self.signs]),
-            )
-        side = float(np.median(norm(cage.points[cage.heads] - cage.points[cage.tails])))
-        border = whole.along_edges(np.flatnonzero(whole.twins < 0), side / 8)[0]
-        open_edges = np.flatnonzero(cage.twins < 0)
-        if len(open_edges):  # a hole too small for the cage has been bridged
-            border = border[
-                tree_of(cage.points[cage.tails[open_edges]]).query(border)[0] < 2 * side
-            ]
-        warning = None
-        if plain > 0.2:
-            cause = (
-                "failed on this scan"
-                if remesher.command
-                else "needs Blender or bpy, which was not found"
-            )
-            warning = f"QuadriFlow {cause}, so a simpler layout with more patches was used."
-        return cage, np.vstack([border[: None if len(open_edges) else 0], creases]), warning
+        Unless a tolerance asks for it, a net must follow neither the scan's noise nor its facets.
+        """
+        points, area = self.target.points, self.target.mesh.areas.sum()
+        if self.settings.tolerance:
+            return LAST_CAGE_FAIRING, BENDING
+        per_unknown, noise = len(points) / unknowns, 0.0
+        if len(points) >= FEWEST_FOR_NOISE:
+            variance = yield from noise_variance(points)
+            noise = noise_weight(variance, per_unknown, np.sqrt(area / unknowns))
+            # A mesh with few points for its shape looks noisy too, and must not be smoothed away.
+            noise = min(noise, MOST_NOISE_BENDING * min(per_unknown, 1))
+        facets = BENDING * np.clip(1 / per_unknown, 1, 8) ** 2
+        return max(LAST_CAGE_FAIRING, noise), max(facets, noise)
 
-    def _noise(self, unknowns: int) -> Steps[float]:
-        """The weight of bending that keeps a net of this size from following the scan's noise."""
-        points, mesh = self.target.points, self.target.mesh
-        if len(points) < FEWEST_FOR_NOISE:
-            return 0.0
-        variance = yield from noise_variance(points)
-        # A mesh with few points for its shape looks noisy too, and must not be smoothed away.
-        most = MOST_NOISE_BENDING * min(len(points) / unknowns, 1)
-        return min(
-            noise_weight(variance, len(points) / unknowns, np.sqrt(mesh.areas.sum() / unknowns)),
-            most,
-        )
-
-    def _mirror(self, places: Floats) -> Mirror | None:
-        return None if self.signs is None else Mirror.of_places(places, self.signs)
-
-    def _fit(self, quads: int, remesher: QuadriFlow) -> Steps[Outcome]:
-        settings = self.settings
-        cage, lines, warning = yield from between(0, 0.3, self._cage(quads, remesher))
-        finer, subdivide = cage.subdivided()
-        yield None
-        network = PatchNetwork(finer)
-        yield None
-        noise = 0.0 if settings.tolerance else (yield from self._noise(len(finer.points)))
+    def _fit_cage(
+        self,
+        layout: CageLayout,
+        bending: float,
+        solver: Solver,
+        preview: Callable[[Floats], tuple[Spline, ...]],
+    ) -> Steps[Floats]:
+        cage, last = layout.cage, self.settings.smoothing_or(bending)
         umbrella = cage.umbrella()
         fairing = (umbrella.T @ umbrella).tocsr()
 
-        def fair_cage(rows: Floats, done: float) -> System:
-            weight = FIRST_CAGE_FAIRING ** (1 - done) * settings.smoothing_or(
-                max(LAST_CAGE_FAIRING, noise)
-            ) ** min(done, 0.999)
+        def fair(rows: Floats, done: float) -> System:
+            weight = FIRST_CAGE_FAIRING ** (1 - done) * last**done
             return System.from_matrix(weight * fairing, np.zeros_like(rows))
 
-        solver = Solver(settings.method, constrain=self._mirror(cage.points))
-        goal = Attraction(
-            self.target.scatter(max(10 * len(cage.sizes), 2000)),
-            lines,
-            solver,
-            fair_cage,
-            lambda rows: network.splines(network.unknowns(subdivide @ rows)),
-        )
-        points = yield from between(
-            0.3, 0.5, attract(limit_skin(cage), cage.points, goal, CAGE_SLIDING, "Fitting the cage")
-        )
+        if self.signs is not None:
+            solver.constrain = Mirror.of_places([cage.points], self.signs)
+        scatter = self.target.scatter(max(CAGE_SAMPLES * len(cage.sizes), FEWEST_SAMPLES))
+        goal = Attraction(scatter, layout.lines, solver, fair, preview)
+        return attract(limit_skin(cage), cage.points, goal, CAGE_SLIDING, "Fitting the cage")
 
-        # A net finer than the scan's own points must not follow their facets or their noise.
-        surplus = np.clip(len(finer.points) / len(self.target.points), 1, 8)
-        bending = (
-            settings.smoothing_or(
-                BENDING if settings.tolerance else max(BENDING * surplus**2, noise)
-            )
-            * network.bending()
-        )
-        seam_weights = np.full(network.seam_along.shape[0], SEAM_WEIGHT)
+    def _fit_patches(
+        self,
+        layout: CageLayout,
+        network: PatchNetwork,
+        start: Floats,
+        bending: float,
+        solver: Solver,
+    ) -> Steps[Floats]:
+        fairing = self.settings.smoothing_or(bending) * network.bending()
+        weights = np.full(network.seam_along.shape[0], SEAM_WEIGHT)
 
-        def fair_network(rows: Floats, done: float) -> System:
+        def fair(rows: Floats, done: float) -> System:
             if done:
-                seam_weights[:] = (
-                    seam_weights * (network.kinks(rows) / FAIR_KINK).clip(1, 4)
-                ).clip(0, MOST_SEAM_WEIGHT)
-            return network.seam_system(rows, seam_weights).faired(bending)
+                weights[:] = _raised(weights, network.kinks(rows), MOST_SEAM_WEIGHT)
+            return network.seam_system(rows, weights).faired(fairing)
 
-        solver.constrain = self._mirror(
-            np.vstack(
-                [
-                    finer.points,
-                    network.offset_places @ finer.points
-                    + 9 * (self.signs > 0 if self.signs is not None else 0),
-                ]
+        if self.signs is not None:
+            points = network.cage.points
+            solver.constrain = Mirror.of_places(
+                [points, network.offset_places @ points], self.signs
             )
+        budget, tolerance = (
+            max(PATCH_SAMPLES * len(layout.cage.sizes), 2 * FEWEST_SAMPLES),
+            self.settings.tolerance,
         )
-        budget = max(
-            25 * len(cage.sizes),
-            4000,
-            min(len(self.target.points), 50_000) if settings.tolerance else 0,
-        )
+        if tolerance:
+            budget = max(budget, min(len(self.target.points), TOLERANCE_SAMPLES))
         yield None
         goal = Attraction(
-            self.target.scatter(budget),
-            lines,
-            solver,
-            fair_network,
-            network.splines,
-            settings.tolerance,
+            self.target.scatter(budget), layout.lines, solver, fair, network.splines, tolerance
         )
-        steps = attract(
-            network.skin(),
-            network.unknowns(subdivide @ points),
-            goal,
-            NETWORK_SLIDING,
-            "Fitting the patches",
+        rows = yield from attract(network.skin(), start, goal, PATCH_SLIDING, "Fitting the patches")
+        return (yield from _close_kinks(network, rows, solver))
+
+    def _fit(self, quads: int, remesher: QuadriFlow) -> Steps[Outcome]:
+        steps = lay_out_cage(self.target.mesh, quads, self.crease_angle, self.signs, remesher)
+        layout = yield from between(0, 0.3, steps)
+        finer, subdivide = layout.cage.subdivided()
+        yield None
+        network, solver = PatchNetwork(finer), Solver(self.settings.method)
+        yield None
+        of_cage, of_patches = yield from self._bending(len(finer.points))
+
+        def preview(points: Floats) -> tuple[Spline, ...]:
+            return network.splines(network.unknowns(subdivide @ points))
+
+        points = yield from between(0.3, 0.5, self._fit_cage(layout, of_cage, solver, preview))
+        start = network.unknowns(subdivide @ points)
+        rows = yield from between(
+            0.5, 0.9, self._fit_patches(layout, network, start, of_patches, solver)
         )
-        rows = yield from between(0.5, 0.9, steps)
-        rows = yield from self._close_kinks(network, rows, solver)
-        splines = network.splines(rows)
+        splines, cage = network.splines(rows), replace(layout.cage, points=points)
         yield Progress("Measuring", 0.92, None, splines)
         feet = yield from Finder(splines).find(self.target.points)
-        return Outcome(
-            splines, feet.distances, solver.iterations, cage=replace(cage, points=points)
-        ).warned(warning)
+        return Outcome(splines, feet.distances, solver.iterations, cage=cage).warned(layout.warning)
 
-    def _close_kinks(self, network: PatchNetwork, rows: Floats, solver: Solver) -> Steps[Floats]:
-        """The least change that brings the seams' remaining kinks under half a degree."""
-        weights = np.full(network.seam_along.shape[0], 1.0)
-        stay = network.controls.T @ network.controls
-        for _ in range(12):
-            excess = network.kinks(rows) / FAIR_KINK
-            if not len(excess) or excess.max() < 2:
-                break
-            weights = (weights * excess.clip(1, 4)).clip(0, 1e4)
-            rows = yield from solver.advance(
-                rows, network.seam_system(rows, weights).faired(stay, rows), 40
-            )
-        return rows
+    def _automatic_quads(self) -> int:
+        areas = np.bincount(self.target.mesh.parts, self.target.mesh.vertex_areas)
+        fewest = FEWEST_DEFAULT_QUADS + DEFAULT_QUADS_A_PART * np.sum(areas > 0.01 * areas.max())
+        usual = min(max(len(self.target.points) // 2, fewest), DEFAULT_QUADS)
+        return int(usual * self.settings.detail**2)
 
     def run(self, quads: int | None) -> Steps[Outcome]:
         """The network for about `quads` quads; without them, for the tolerance or the scan."""
-        tolerance = self.settings.tolerance
         with closing(QuadriFlow()) as remesher:
             remesher.start()
-            if quads or not tolerance:
-                areas = np.bincount(self.target.mesh.parts, self.target.mesh.vertex_areas)
-                fewest = FEWEST_DEFAULT_QUADS + DEFAULT_QUADS_A_PART * np.sum(
-                    areas > 0.01 * areas.max()
-                )
-                usual = int(
-                    min(max(len(self.target.points) // 2, fewest), DEFAULT_QUADS)
-                    * self.settings.detail**2
-                )
-                return (yield from self._fit(quads or usual, remesher))
+            if quads or not self.settings.tolerance:
+                return (yield from self._fit(quads or self._automatic_quads(), remesher))
             growth = Growth(self.settings, MOST_TOLERANCE_QUADS, "quads", least_factor=1.3)
             count: int | None = FIRST_TOLERANCE_QUADS
             done, iterations = 0.0, 0

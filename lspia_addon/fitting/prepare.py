@@ -32,7 +32,6 @@ class Prepared:
     frame: Frame
     target: Target
     facts: dict[str, Any]
-    from_cloud: bool = False
 
 
 def _trust(weights: Floats | None, index: Ints, count: int) -> Floats:
@@ -102,7 +101,7 @@ def _from_cloud(points: Floats, weights: Floats | None, signs: Floats | None) ->
     mesh = yield from reconstruct(local)
     owner = yield from nearest(tree_of(mesh.points), local)
     trust = _trust(None if weights is None else weights[chosen], owner, len(mesh.points))
-    return Prepared(frame, _target(mesh, local, owner, trust), facts, True)
+    return Prepared(frame, _target(mesh, local, owner, trust), facts)
 
 
 def prepare(

@@ -11,13 +11,15 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Floats
 from ..errors import FitError
+from ..limits import MAX_QUADS
 from ..parameterize.chart import disc_chart, tube_chart
 from ..steps import Progress, Steps, between, blocking
 from . import inputs
+from .cage_layout import CONTROL_POINTS_A_QUAD, FEWEST_QUADS_A_PART
 from .given import given_steps
 from .inputs import Settings
 from .layout import LAYOUTS, choose_layout, holes_to_fill, is_deep
-from .network import CONTROL_POINTS_A_QUAD, FEWEST_QUADS_A_PART, MOST_QUADS, NetworkFit
+from .network import NetworkFit
 from .outcome import Outcome
 from .patch import PatchFit
 from .prepare import prepare
@@ -75,7 +77,7 @@ def _network(target: Target, options: SurfaceOptions) -> Steps[Outcome]:
     quads, warning = options.quads, None
     if options.control and not quads:
         quads = int(
-            np.clip(prod(options.control) // CONTROL_POINTS_A_QUAD, FEWEST_QUADS_A_PART, MOST_QUADS)
+            np.clip(prod(options.control) // CONTROL_POINTS_A_QUAD, FEWEST_QUADS_A_PART, MAX_QUADS)
         )
         warning = f"This scan needs a network, so the control count was taken as {quads:,} quads."
     outcome = yield from NetworkFit(
@@ -143,9 +145,9 @@ def _chosen_steps(
 
 def _check_quads(quads: Any) -> None:
     if quads is not None and not (
-        isinstance(quads, Integral) and FEWEST_QUADS_A_PART <= int(quads) <= MOST_QUADS
+        isinstance(quads, Integral) and FEWEST_QUADS_A_PART <= int(quads) <= MAX_QUADS
     ):
-        raise FitError(f"The quad count is {quads!r}; use {FEWEST_QUADS_A_PART} to {MOST_QUADS:,}.")
+        raise FitError(f"The quad count is {quads!r}; use {FEWEST_QUADS_A_PART} to {MAX_QUADS:,}.")
 
 
 def surface_steps(

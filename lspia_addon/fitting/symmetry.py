@@ -1,6 +1,6 @@
 """Exact mirror symmetry. Fits put the mirror plane through the origin of their frame."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -70,9 +70,14 @@ class Mirror:
         )
 
     @classmethod
-    def of_places(cls, places: Floats, signs: Floats) -> "Mirror":
-        """For unknowns whose places are symmetric already."""
-        return cls(signs, tree_of(places).query(places * signs)[1])
+    def of_places(cls, groups: Sequence[Floats], signs: Floats) -> "Mirror":
+        """For groups of unknowns, in each of which the places are symmetric already."""
+        starts = np.cumsum([0, *map(len, groups)])
+        partners = [
+            start + tree_of(places).query(places * signs)[1]
+            for start, places in zip(starts, groups, strict=False)
+        ]
+        return cls(signs, np.concatenate(partners))
 
     def axis(self, spline: Spline) -> int:
         """The direction of a clamped net that the mirror reverses."""

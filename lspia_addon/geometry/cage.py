@@ -72,9 +72,8 @@ class Cage:
 
     @cached_property
     def edge_of(self) -> Ints:
-        return np.unique(edge_keys(self.tails, self.heads, len(self.points)), return_inverse=True)[
-            1
-        ]
+        keys = edge_keys(self.tails, self.heads, len(self.points))
+        return np.unique(keys, return_inverse=True)[1]
 
     @cached_property
     def twins(self) -> Ints:

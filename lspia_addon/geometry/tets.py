@@ -32,14 +32,9 @@ def tet_faces(points: Floats, tets: Ints) -> tuple[Ints, Mask]:
     faces = tets[:, OUTWARD].reshape(-1, 3)
     ids = triangle_ids(faces)
     # Of a tetrahedron that is listed twice, one copy counts.
-    ids, faces = (
-        a.reshape(len(tets), 4, -1)[
-            np.unique(
-                np.sort(ids.reshape(-1, 4), axis=1)[:, :2] @ [len(faces), 1], return_index=True
-            )[1]
-        ]
-        for a in (ids, faces)
-    )
+    lowest = np.sort(ids.reshape(-1, 4), axis=1)[:, :2]
+    once = np.unique(lowest @ [len(faces), 1], return_index=True)[1]
+    ids, faces = ids.reshape(-1, 4)[once], faces.reshape(-1, 4, 3)[once]
     _, first, uses = np.unique(ids, return_index=True, return_counts=True)
     return faces.reshape(-1, 3)[first], uses == 1
 
