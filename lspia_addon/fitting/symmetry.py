@@ -13,7 +13,7 @@ from ..splines.spline import Spline
 
 # Of the width: an origin this near the scan's middle is meant as its mirror plane.
 NEAR_MIDDLE = 0.1
-MOST_MISMATCH = 0.06  # of the diagonal, on average: beyond this the scan is not symmetric
+MOST_MISMATCH = 0.008  # of the diagonal, on average: beyond this the scan is not symmetric
 
 
 def mirror_signs(symmetry: str | None) -> Floats | None:

@@ -56,7 +56,7 @@ def test_every_fit_names_the_cause(fit, points, options, message):
         ((POINTS, FACES), {"pins": {(1, 1): (0, 0, 0)}}, "control count"),
         ((POINTS, FACES), {"pins": {(9, 1): (0, 0, 0)}, "control": 5}, "5x5"),
         ((POINTS, FACES), {"adaptive": True, "control": 8}, "T-spline"),
-        (shapes.sheet(30, 30, lambda x, y: x), {"symmetry": "X"}, "not symmetric"),
+        (shapes.sheet(60, 60, lambda x, y: x / 10), {"symmetry": "X"}, "not symmetric"),
     ],
 )
 def test_a_surface_names_the_cause(arguments, options, message):
