@@ -24,3 +24,20 @@ def data():
     if not folder:
         pytest.skip("LSPIA_TEST_DATA is not set")
     return Path(folder).resolve()
+
+
+@pytest.fixture(scope="module")
+def addon():
+    import scene  # it needs bpy, and the library's tests run without
+
+    module = scene.load_addon()
+    module.register()
+    yield module
+    module.unregister()
+
+
+@pytest.fixture
+def empty_scene(addon):
+    import bpy
+
+    bpy.ops.wm.read_homefile(use_empty=True)
