@@ -9,9 +9,9 @@ from scipy.interpolate import griddata
 
 from lspia_addon import Fit, fit_image, fit_solid, fit_surface
 from lspia_addon.arrays import Floats, Mask, diagonal, norm
-from lspia_addon.fitting.image import image_of
-from lspia_addon.fitting.result import meets
+from lspia_addon.fitting.report import meets
 from lspia_addon.formats.scan import Scan
+from lspia_addon.images.fit import image_of
 from lspia_addon.splines.basis import Basis
 
 from .common import IMAGES, data_path, row, scan_named

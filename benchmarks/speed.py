@@ -10,7 +10,7 @@ from scipy.interpolate import make_lsq_spline
 
 from lspia_addon import Spline, fit_surface, solve
 from lspia_addon.arrays import Floats, Ints
-from lspia_addon.fitting.given import least_squares_spline
+from lspia_addon.fitting.given_parameters import least_squares_spline
 from lspia_addon.fitting.inputs import Settings
 from lspia_addon.geometry.mesh import Mesh
 from lspia_addon.geometry.remesh import edge_lengths, split_edges

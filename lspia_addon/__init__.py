@@ -10,14 +10,15 @@ from typing import TYPE_CHECKING, Any
 from .errors import FitError
 
 if TYPE_CHECKING:
-    from .fitting.curve import fit_curve
-    from .fitting.image import fit_image
-    from .fitting.result import Fit, Report
-    from .fitting.solid import fit_solid
-    from .fitting.surface import fit_surface
+    from .curves.fit import fit_curve
+    from .fitting.report import Report
+    from .fitting.result import Fit
     from .formats.spline_json import load_splines
+    from .images.fit import fit_image
+    from .solids.fit import fit_solid
     from .solver.lspia import Solution, solve
     from .splines.spline import Spline
+    from .surfaces.fit import fit_surface
 
 __all__ = [
     "Fit",
@@ -35,13 +36,13 @@ __all__ = [
 
 _MODULES = {
     "Fit": ".fitting.result",
-    "Report": ".fitting.result",
+    "Report": ".fitting.report",
     "Solution": ".solver.lspia",
     "Spline": ".splines.spline",
-    "fit_curve": ".fitting.curve",
-    "fit_image": ".fitting.image",
-    "fit_solid": ".fitting.solid",
-    "fit_surface": ".fitting.surface",
+    "fit_curve": ".curves.fit",
+    "fit_image": ".images.fit",
+    "fit_solid": ".solids.fit",
+    "fit_surface": ".surfaces.fit",
     "load_splines": ".formats.spline_json",
     "solve": ".solver.lspia",
 }

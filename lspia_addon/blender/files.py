@@ -7,15 +7,15 @@ from typing import Any
 import bpy
 import numpy as np
 
+from ..dispatch.request import Product
 from ..errors import FitError
-from ..fitting.request import Product
 from ..formats.atomic import replacing
 from ..formats.hexahedra import hexahedra, write_vtu
 from ..formats.scan import Scan
 from ..formats.step import write_step
 from ..geometry.clean import distinct_corners
-from ..geometry.tets import tet_faces
 from ..settings import Values
+from ..solids.tetrahedra import tet_faces
 from . import meshes
 from .nurbs_in import read_splines
 from .parts import activate, visible_collection

@@ -12,9 +12,9 @@ import numpy as np
 
 from ..arrays import Floats, Mask
 from ..errors import FitError
-from ..fitting.image import height_surface, image_of, image_steps
 from ..fitting.result import Fit
 from ..formats.atomic import replacing
+from ..images.fit import height_surface, image_of, image_steps
 from ..limits import MAX_POINTS
 from .jobs import Job
 from .nurbs_out import surface_data

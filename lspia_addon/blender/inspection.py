@@ -11,8 +11,8 @@ import numpy as np
 from ..arrays import Floats, diagonal, spread
 from ..errors import FitError
 from ..fitting.deviation import deviation_steps
-from ..fitting.result import Report
-from ..geometry.inside import outward_boundary
+from ..fitting.report import Report
+from ..solids.sides import outward_boundary
 from . import meshes
 from .jobs import Job
 from .legend import LIMIT, RAMP, ROLE_NAME

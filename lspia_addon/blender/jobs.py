@@ -11,9 +11,9 @@ import numpy as np
 
 from ..arrays import Floats
 from ..child import in_child
+from ..dispatch.first_preview import sketch
+from ..dispatch.request import Product, Request
 from ..errors import FitError
-from ..fitting.request import Product, Request
-from ..fitting.sketch import sketch
 from ..geometry.neighbours import tree_of
 from ..settings import Values, check_lattice, pipeline_options
 from ..splines.spline import Spline

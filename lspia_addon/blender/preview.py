@@ -7,7 +7,7 @@ import bpy
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..geometry.inside import outward_boundary
+from ..solids.sides import outward_boundary
 from ..splines.spline import Spline
 from . import meshes
 from .parts import visible_collection

@@ -7,12 +7,12 @@ import bpy
 import numpy as np
 
 from ..arrays import Floats
+from ..dispatch.request import Product
 from ..errors import FitError
-from ..fitting.request import Product
 from ..fitting.result import Fit
 from ..geometry.cage import Cage
-from ..geometry.inside import outward_boundary
 from ..geometry.mesh import edge_keys
+from ..solids.sides import outward_boundary
 from ..splines.tspline import TSpline
 from . import meshes, solids
 from .nurbs_out import curve_data, surface_data

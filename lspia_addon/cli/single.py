@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats, Ints, diagonal
+from ..dispatch.request import Product, Request
 from ..errors import FitError
-from ..fitting.request import Product, Request
 from ..fitting.result import Fit
 from ..formats.atomic import check_writable
 from ..formats.hexahedra import hexahedra, write_vtu
@@ -106,7 +106,7 @@ def _fit_blend(task: Task, args: argparse.Namespace, watch: Watch) -> Fit:
 
 def _fit_image(task: Task, args: argparse.Namespace, watch: Watch) -> Fit:
     from ..blender import files, images
-    from ..fitting.image import height_surface
+    from ..images.fit import height_surface
 
     ending, made = task.output.suffix.lower(), list[Any]()
     files.empty_scene()

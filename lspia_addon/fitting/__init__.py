@@ -1,1 +1,1 @@
-"""The pipelines that turn data into splines, and their report."""
+"""What every fit shares: checked input, the prepared scan, when to stop, and the report."""

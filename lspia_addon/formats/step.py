@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from ..arrays import Floats, Ints, diagonal
-from ..geometry.inside import outward_boundary
-from ..geometry.seams import SAME_PLACE, Seams, enclosed_volume, find_seams
+from ..solids.sides import outward_boundary
 from ..splines.basis import Basis
 from ..splines.spline import Spline
+from ..surfaces.seams import SAME_PLACE, Seams, enclosed_volume, find_seams
 from .atomic import write_text
 
 MILLIMETRES = {"um": 1e-3, "mm": 1.0, "cm": 10.0, "m": 1e3, "km": 1e6, "in": 25.4, "ft": 304.8}

@@ -1,1 +1,1 @@
-"""Cleaning meshes, topology, closest points and deviation."""
+"""What several kinds of fit need: meshes, clouds, cages and closest points."""

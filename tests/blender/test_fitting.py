@@ -8,7 +8,7 @@ import scene
 import shapes
 from scipy.spatial import cKDTree
 
-from lspia_addon.geometry.tets import tet_faces
+from lspia_addon.solids.tetrahedra import tet_faces
 
 
 def figures(scan, result):

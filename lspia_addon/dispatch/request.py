@@ -1,0 +1,153 @@
+"""One fit from start to end, as the operators and the command line ask for it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats, Ints, spread
+from ..curves.fit import curve_steps
+from ..curves.sections import section_steps
+from ..errors import FitError
+from ..fitting import inputs
+from ..fitting.local_fit import Outcome
+from ..fitting.result import Fit
+from ..geometry.clean import clean
+from ..geometry.closest import Finder
+from ..geometry.frame import Frame
+from ..limits import MAX_LATTICE_POINTS
+from ..solids.fit import solid_steps
+from ..solids.inversion import invert
+from ..solids.sides import boundary
+from ..solids.tetrahedra import holds_tets, tet_faces, tets_of
+from ..splines.basis import Basis
+from ..splines.lattice import Lattice
+from ..splines.spline import Spline
+from ..steps import Progress, Steps, between
+from ..surfaces.fit import surface_steps
+
+EARLY_SAMPLE = 5000
+# Vertices; a larger scan is bound at parameters that are only near its feet.
+EXACT_BINDING = 100_000
+
+
+@dataclass(frozen=True, eq=False)
+class Binding:
+    """A scan's vertices as places in a lattice's rest box, and the detail that it lacks."""
+
+    rest: Floats
+    detail: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Product:
+    fit: Fit
+    binding: Binding | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """`kind` is curve, sections, surface or solid, and `options` go to its pipeline.
+
+    `bound` are points to bind to a solid's lattice.
+    """
+
+    kind: str
+    points: Floats
+    faces: Ints | None = None
+    edges: Ints | None = None
+    tets: Ints | None = None
+    options: dict[str, Any] = field(default_factory=dict)
+    bound: Floats | None = None
+
+    def _skin(self) -> Ints | None:
+        """The faces; of a volume, those on its boundary."""
+        tets = self.tets
+        if (
+            tets is None
+            and self.faces is not None
+            and holds_tets(inputs.as_points(self.points, 3), self.faces)
+        ):
+            tets = tets_of(self.points, self.faces)
+        if tets is None or not len(tets):
+            return self.faces
+        faces, outer = tet_faces(self.points, tets)
+        return faces[outer]
+
+    def _border(self) -> Ints | None:
+        """The edges for a curve: the loose ones, or else the border of the faces."""
+        if self.edges is not None or (faces := self._skin()) is None:
+            return self.edges
+        cleaned = clean(inputs.as_points(self.points, 2), faces)
+        border = cleaned.mesh.twins < 0
+        if not border.any():
+            raise FitError(
+                "The mesh is closed, so it has no border for a curve; select edges, or take "
+                "cross-sections."
+            )
+        return cleaned.source[np.column_stack([cleaned.mesh.tails, cleaned.mesh.heads])[border]]
+
+    def _fit(self) -> Steps[Fit]:
+        if self.kind == "curve":
+            return curve_steps(self.points, self._border(), **self.options)
+        if self.kind == "sections":
+            return section_steps(self.points, self._skin(), **self.options)
+        if self.kind == "surface":
+            return surface_steps(self.points, self._skin(), **self.options)
+        return solid_steps(self.points, self.tets, faces=self.faces, **self.options)
+
+    def _product(self, fit: Fit) -> Steps[Product]:
+        if self.bound is None or fit.lattice is None:
+            return Product(fit)
+        yield Progress("Binding the scan", 0.0)
+        solid, frame = fit.lattice.as_spline(), Frame.around(fit.lattice.points.reshape(-1, 3))
+        local = Spline(solid.bases, frame.local(solid.control_points))
+        params, _ = yield from invert(
+            local, frame.local(self.bound), rough=len(self.bound) > EXACT_BINDING
+        )
+        return Product(fit, Binding(fit.lattice.at_rest(params), self.bound - solid(params)))
+
+    def steps(self) -> Steps[Product]:
+        yield Progress("Starting", 0.0)
+        fit = yield from between(0, 0.97, self._fit())
+        return (yield from between(0.97, 1, self._product(fit)))
+
+    def kept_steps(self, splines: Sequence[Spline]) -> Steps[Product]:
+        """The product of a fit that the user stopped at these splines."""
+        yield Progress("Keeping the current state", 0.97)
+        cells = next((cells for cells in (self.faces, self.edges) if cells is not None), None)
+        used = (
+            np.arange(len(self.points))
+            if cells is None
+            else np.flatnonzero(np.bincount(cells.ravel()))
+        )
+        some, frame, lattice = (
+            used[spread(len(used), EARLY_SAMPLE)],
+            Frame.around(self.points[used]),
+            None,
+        )
+        local = skin = [
+            Spline(spline.bases, frame.local(spline.control_points)) for spline in splines
+        ]
+        if self.kind == "solid":
+            lattice = Lattice.like(
+                local[0].in_bases(
+                    [Basis(min(b.count, MAX_LATTICE_POINTS), b.degree) for b in local[0].bases]
+                )
+            )
+            skin = boundary(lattice.as_spline())
+        feet = yield from Finder(skin).find(frame.local(self.points[some]))
+        outcome = Outcome(tuple(local), feet.distances, lattice=lattice).warned(
+            "The fit was stopped before it was finished."
+        )
+        kind = "curve" if self.kind == "sections" else self.kind
+        fit = outcome.as_fit(
+            frame,
+            self.points,
+            self.options.get("tolerance"),
+            kind=kind,
+            layout="unfinished",
+            sampled=len(some) < len(used),
+        )
+        return (yield from between(0.97, 1, self._product(fit)))

@@ -1,0 +1,144 @@
+"""Fits at the caller's own parameters, for curves, patches and solids alike."""
+
+from collections.abc import Callable
+from functools import partial
+from math import prod
+
+import numpy as np
+
+from ..arrays import Floats, spread
+from ..geometry.closest import Finder
+from ..geometry.frame import Frame
+from ..solver.iterations import MAX_ITERATIONS, iterate
+from ..splines.basis import Basis
+from ..splines.fairing import fairing_matrix
+from ..splines.gram import even_inverse
+from ..splines.spline import Spline
+from ..steps import Progress, Steps
+from .constrained_solver import PLAIN_STEPS, Solver
+from .inputs import Settings
+from .least_squares import point_system
+from .local_fit import Outcome
+from .measure import measured_indices
+from .multilevel import START_SMOOTHING, coarse_to_fine
+from .result import Fit, on_one_piece
+from .stopping import Growth
+
+BENDING = 1e-4
+EXACT = 1e-9
+# A nearly singular system never reaches EXACT, so the steps are capped by the matrix entries they
+# visit.
+STEP_BUDGET, FEWEST_STEPS = 4e8, 600
+START_POINTS = 4  # a control point: the start only has to decide what the data leaves open
+MOST_AUTOMATIC, MOST_FOR_TOLERANCE = 4096, 65_536
+
+# The distances from a spline to points, given parameters near their feet.
+Measure = Callable[[Spline, Floats, Floats], Steps[Floats]]
+
+
+def least_squares_spline(
+    bases: tuple[Basis, ...],
+    params: Floats,
+    points: Floats,
+    weights: Floats | None,
+    settings: Settings,
+) -> Steps[tuple[Spline, int, bool]]:
+    """The spline, the steps it took, and whether they converged."""
+    count, cells = prod(b.count for b in bases), prod(b.spans for b in bases)
+    system = yield from point_system(bases, params, points, weights)
+    solver, preconditioner = Solver(settings.method), None
+    if system.masses.min() > 0.01 * system.masses.mean() and len(points) > 10 * count:
+        start = system.target / system.masses[:, None]  # every control point has data
+        preconditioner = even_inverse(bases, system.masses)
+    else:
+        some = spread(len(points), START_POINTS * count)
+        chosen = None if weights is None else weights[some] + 1e-9 * weights.max()
+        start = (
+            yield from coarse_to_fine(
+                bases, params[some], points[some], chosen, START_SMOOTHING, solver
+            )
+        ).rows
+    yield Progress("Solving", 0.5, None, (Spline.from_rows(bases, start),))
+    if settings.smoothing != 0:
+        per_cell = (len(points) if weights is None else weights.sum()) / cells
+        system = system.faired(settings.smoothing_or(BENDING) * per_cell * fairing_matrix(bases))
+    entries = min(len(points), 3 * count) * prod(basis.degree + 1 for basis in bases)
+    most = int(np.clip(STEP_BUDGET / entries, FEWEST_STEPS, MAX_ITERATIONS))
+    most *= 1 if settings.method == "accelerated" else PLAIN_STEPS
+    solution = yield from iterate(system, start, settings.method, EXACT, most, None, preconditioner)
+    return (
+        Spline.from_rows(bases, solution.control_points),
+        solver.iterations + solution.iterations,
+        solution.converged,
+    )
+
+
+def _to_feet(spline: Spline, params: Floats, points: Floats) -> Steps[Floats]:
+    return (yield from Finder([spline]).find(points, params)).distances
+
+
+def _uniform(count: int, dimension: int, degree: int) -> tuple[int, ...]:
+    return (max(round(count ** (1 / dimension)), degree + 1),) * dimension
+
+
+def _local_steps(
+    points: Floats,
+    params: Floats,
+    weights: Floats | None,
+    control: tuple[int, ...] | None,
+    settings: Settings,
+    closed: bool,
+    measure: Measure,
+) -> Steps[Outcome]:
+    dimension, measured = params.shape[1], measured_indices(len(points))
+    most = MOST_FOR_TOLERANCE if settings.tolerance else min(len(points) // 3, MOST_AUTOMATIC)
+    growth = Growth(settings, min(most, 4 * len(points)))
+    count: int | None = min(6**dimension, len(points))
+    while count:
+        shape = control or _uniform(count, dimension, settings.degree)
+        bases = tuple(Basis(n, settings.degree, "periodic" if closed else "clamped") for n in shape)
+        spline, iterations, converged = yield from least_squares_spline(
+            bases, params, points, weights, settings
+        )
+        yield Progress("Measuring", 0.8, None, (spline,))
+        distances = yield from measure(spline, params[measured], points[measured])
+        outcome = Outcome((spline,), distances, iterations)
+        outcome = outcome.warned(
+            None
+            if converged
+            else "The iteration stopped at its cap: the data barely determines some control points."
+        )
+        if control:
+            return outcome
+        count = growth.next_count(count, distances)
+        if growth.improved:
+            best = outcome
+    return best.warned(growth.warning)
+
+
+def given_steps(
+    kind: str,
+    points: Floats,
+    params: Floats,
+    weights: Floats | None,
+    control: tuple[int, ...] | None,
+    settings: Settings,
+    closed: bool = False,
+    measure: Measure = _to_feet,
+) -> Steps[Fit]:
+    """The least-squares spline at exactly these parameters, faired unless the smoothing is zero."""
+    frame = Frame.around(points)
+    steps = _local_steps(
+        frame.local(points), params, weights, control, settings.scaled(frame.size), closed, measure
+    )
+    outcome = yield from frame.world_steps(steps)
+    sampled = len(outcome.distances) < len(points)
+    return outcome.as_fit(
+        frame,
+        points,
+        settings.tolerance,
+        partial(on_one_piece, params),
+        kind=kind,
+        layout="given",
+        sampled=sampled,
+    )

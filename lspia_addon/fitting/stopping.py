@@ -1,0 +1,65 @@
+"""Deciding whether a net is fine enough, and how much finer the next one should be."""
+
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+import numpy as np
+
+from ..arrays import Floats
+from .inputs import Settings
+from .report import TOLERANCE_SHARE, meets
+
+GOOD_RMS = 4e-4  # of the diagonal: with no tolerance, a fit this close looks like its scan
+WORTH_KEEPING = 0.8  # with no tolerance, a finer net must bring the error below this share
+STALL_FROM = 100  # below this count, a net may simply be too coarse to show any gain
+# Twice the control points that keep more of the error than this are fitting noise.
+LEAST_GAIN = 0.85
+
+
+def reach(distances: Floats) -> float:
+    """The smallest tolerance that these distances meet."""
+    return float(np.quantile(distances, TOLERANCE_SHARE, method="higher"))
+
+
+@dataclass
+class Growth:
+    """Follows a fit from net to net. With no tolerance it stops at a good look or at the noise."""
+
+    settings: Settings
+    most: int
+    unit: str = "control points"
+    least_factor: float = 1.08
+    history: list[tuple[int, float]] = field(default_factory=list)
+    improved: bool = False  # whether the last net is the one to keep
+    kept: float = np.inf
+    warning: str | None = None
+
+    def next_count(self, count: int, distances: Floats) -> int | None:
+        """The count to try after one that gave these distances, or None to stop."""
+        error = (
+            reach(distances) if self.settings.tolerance else float(np.sqrt(np.mean(distances**2)))
+        )
+        self.history.append((count, error))
+        self.improved = error < self.kept * (1 if self.settings.tolerance else WORTH_KEEPING) or (
+            not self.settings.tolerance and error <= GOOD_RMS / self.settings.detail**2
+        )
+        self.kept = error if self.improved else self.kept
+        if not self.settings.tolerance:
+            errors = [other for _, other in self.history[-3:]]
+            idle = len(errors) == 3 and all(b > LEAST_GAIN * a for a, b in pairwise(errors))
+            done = error <= GOOD_RMS / self.settings.detail**2 or count >= 0.9 * self.most or idle
+            return None if done else min(2 * count, self.most)
+        if meets(distances, self.settings.tolerance):
+            return None
+        if count >= 0.9 * self.most:
+            self.warning = f"The tolerance was not met within the cap of {self.most:,} {self.unit}"
+        elif any(
+            STALL_FROM <= old <= count / 6 and error > LEAST_GAIN * other
+            for old, other in self.history
+        ):
+            self.warning = "The tolerance was not met, because more control points stopped helping"
+        if self.warning:
+            self.warning += "; the best fit was kept. It may be below the scan's noise."
+            return None
+        factor = np.clip((error / self.settings.tolerance) ** 0.8, self.least_factor, 2.5)
+        return min(int(count * factor) + 1, self.most)

@@ -1,1 +1,0 @@
-"""From points to parameters, for curves, patches and volumes."""

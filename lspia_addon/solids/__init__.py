@@ -1,0 +1,1 @@
+"""Solids: the map to a cube, the fit, untangling, and the lattice."""

@@ -1,0 +1,127 @@
+"""The samples on a solid's six sides, and the system by which they pull on its control points."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Floats, Ints, Mask, norm
+from ..fitting.inputs import Settings
+from ..fitting.target import Scatter
+from ..geometry.cage import picker
+from ..geometry.closest import project
+from ..geometry.neighbours import Tree, tree_of
+from ..solver.system import System
+from ..splines.spline import Spline
+from ..steps import Steps
+from ..surfaces.patch.energy import PatchEnergy
+from ..surfaces.patch.samples import Samples
+from .sides import SIDES, boundary, outward
+
+PROBE_WEIGHT = 0.25  # more than a patch's: a limb's long cells bulge more easily
+
+
+def side_indices(shape: tuple[int, ...]) -> list[Ints]:
+    """The flat indices of each side's control points."""
+    index = np.arange(np.prod(shape)).reshape(shape)
+    return [index.take(-end, axis).ravel() for axis, end in SIDES]
+
+
+@dataclass(eq=False)
+class Shell:
+    """`params` are on the cube's surface, each on its one of `sides`.
+
+    With `roaming` they may change side.
+    """
+
+    scatter: Scatter
+    params: Floats
+    sides: Ints
+    roaming: bool
+
+    def __post_init__(self) -> None:
+        self.tree: Tree = tree_of(self.scatter.points)
+        self.distances = np.zeros(len(self.sides))
+        self.boost = np.ones(len(self.sides))
+
+    def _project(
+        self, faces: list[Spline], chosen: Mask, sides: Ints, only_closer: bool
+    ) -> Steps[None]:
+        for side, (axis, end) in enumerate(SIDES):
+            yield None
+            rows = np.flatnonzero(chosen & (sides == side))
+            params, distances = project(
+                faces[side], self.scatter.points[rows], np.delete(self.params[rows], axis, 1), 2
+            )
+            keep = distances < (self.distances[rows] if only_closer else np.inf)
+            rows = rows[keep]
+            self.params[rows] = np.insert(params[keep], axis, end, axis=1)
+            self.distances[rows], self.sides[rows] = distances[keep], side
+
+    def correct(self, solid: Spline) -> Steps[float]:
+        """Move each sample to its foot, across the cube's edge if need be.
+
+        Returns the rms distance.
+        """
+        faces = boundary(solid)
+        yield from self._project(faces, np.ones(len(self.sides), bool), self.sides.copy(), False)
+        if self.roaming:
+            outness = np.abs(self.params - 0.5)
+            outness[np.arange(len(outness)), self.sides // 2] = 0
+            axis = outness.argmax(axis=1)
+            other = 2 * axis + (self.params[np.arange(len(axis)), axis] > 0.5)
+            yield from self._project(faces, outness.max(axis=1) >= 0.5, other, True)
+        return float(np.sqrt(np.average(self.distances**2, weights=self.scatter.weights)))
+
+    def system(
+        self, solid: Spline, settings: Settings, sliding: float, coarseness: Floats | None
+    ) -> Steps[System]:
+        """The pulls of all six sides, with a weight of about one a knot cell."""
+        faces, indices, scatter = boundary(solid), side_indices(solid.shape), self.scatter
+        weights = scatter.weights * self.boost * sum(np.prod(face.spans) for face in faces)
+        parts = []
+        for side, face in enumerate(faces):
+            everything = Samples(
+                scatter.points,
+                scatter.normals * outward(side),
+                weights,
+                scatter.trust,
+                np.delete(self.params, side // 2, 1),
+                np.empty((0, 2), bool),
+                0,
+            )
+            samples = everything.only(self.sides == side)
+            lengths = [
+                float(norm(np.diff(face.control_points, axis=a)).sum(axis=a).mean()) + 1e-9
+                for a in range(2)
+            ]
+            energy = PatchEnergy(
+                settings,
+                (lengths[0], lengths[1]),
+                everything,
+                1.0 if coarseness is None else coarseness[indices[side]],
+                probe_weight=PROBE_WEIGHT,
+                tree=self.tree,
+            )
+            parts.append(
+                (yield from energy.system(face, samples, face.tangents(samples.params)[1], sliding))
+            )
+
+        fairings = []
+        for part, index in zip(parts, indices, strict=True) if coarseness is not None else ():
+            pick = picker(index, solid.size)
+            fairings += [pick.T @ fairing @ pick for fairing in part.fairings]
+
+        def total(values: list[Floats]) -> Floats:
+            result = np.zeros((solid.size, *values[0].shape[1:]))
+            for index, value in zip(indices, values, strict=True):
+                result[index] += value
+            return result
+
+        return System(
+            lambda rows: total(
+                [part.apply(rows[index]) for part, index in zip(parts, indices, strict=True)]
+            ),
+            total([part.target for part in parts]),
+            total([part.masses for part in parts]),
+            tuple(fairings),
+        )

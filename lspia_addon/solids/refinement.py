@@ -1,0 +1,110 @@
+"""The ways to reach a solid: on a given net, refined to a tolerance, or as a T-spline."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from ..arrays import Floats
+from ..fitting.local_fit import Outcome
+from ..fitting.report import meets
+from ..fitting.stopping import Growth
+from ..fitting.tspline_refinement import as_tspline, coarseness, refine_worst
+from ..geometry.closest import Feet, Finder
+from ..splines.basis import Basis
+from ..splines.spline import Spline
+from ..splines.tmesh import TMesh
+from ..steps import Steps, between
+from .jacobians import scaled_jacobians
+from .net_size import HAND_COUNT, net_for
+from .sides import boundary, on_cube
+from .volume_fit import POLISH, REFINE, STEP, UNTANGLE, BlockFit
+
+MOST_FOR_TOLERANCE = 40_000
+UNTANGLE_SPANS = 2000  # a net of more cells is untangled at half its spans first
+MOST_POLISHES = 3
+T_MESH_CELLS, MOST_FINEST_CELLS = 300, 200_000
+
+
+def feet_on(solid: Spline, points: Floats) -> Steps[Feet]:
+    return Finder(boundary(solid)).find(points)
+
+
+def untangled(
+    fit: BlockFit, solid: Spline, subspace: sparse.csr_matrix | None = None
+) -> Steps[Spline]:
+    """More rounds on a denser grid, with more weight on cell shape, while any cell is inverted."""
+    for attempt in range(MOST_POLISHES):
+        yield None
+        if scaled_jacobians(solid).min() > 0:
+            break
+        weight = POLISH.weights[0] * 2.5**attempt
+        steps = fit.settled(solid, replace(POLISH, weights=(weight, weight)), subspace)
+        solid = yield from between(attempt / MOST_POLISHES, (attempt + 1) / MOST_POLISHES, steps)
+    return solid
+
+
+def on_net(fit: BlockFit, control: tuple[int, ...]) -> Steps[Outcome]:
+    bases = tuple(Basis(count, fit.settings.degree) for count in control)
+    fine = np.prod([basis.spans for basis in bases]) > UNTANGLE_SPANS
+    first = tuple(basis.with_spans(-(-basis.spans // 2)) for basis in bases) if fine else bases
+    solid = yield from between(0, 0.35, fit.settled((yield from fit.start(first)), UNTANGLE))
+    solid = yield from between(0.35, 0.8, fit.settled(solid.in_bases(bases), REFINE))
+    solid = yield from between(0.8, 1, untangled(fit, solid))
+    return Outcome((solid,), (yield from feet_on(solid, fit.target.points)).distances)
+
+
+def to_tolerance(fit: BlockFit, sides: Floats) -> Steps[Outcome]:
+    degree, growth = (
+        fit.settings.degree,
+        Growth(fit.settings, MOST_FOR_TOLERANCE, least_factor=1.5),
+    )
+    best = outcome = yield from between(0, 0.25, on_net(fit, net_for(sides, HAND_COUNT, degree)))
+    count, done = growth.next_count(HAND_COUNT, outcome.distances), 0.25
+    while count:
+        solid = outcome.splines[0].in_bases(
+            [Basis(n, degree) for n in net_for(sides, count, degree)]
+        )
+        solid = yield from between(done, done := (3 * done + 0.9) / 4, fit.settled(solid, REFINE))
+        solid = yield from between(done, done, untangled(fit, solid))
+        outcome = Outcome((solid,), (yield from feet_on(solid, fit.target.points)).distances)
+        count = growth.next_count(count, outcome.distances)
+        best = outcome if growth.improved else best
+    return best.warned(growth.warning)
+
+
+def adaptive(fit: BlockFit, sides: Floats, tolerance: float) -> Steps[Outcome]:
+    mesh = TMesh.uniform(tuple(count - 3 for count in net_for(sides, 3 * T_MESH_CELLS, 3)))
+    solid = yield from between(0, 0.1, fit.settled((yield from fit.start(mesh.bases)), UNTANGLE))
+    done, warning = 0.1, None
+    while True:
+        solid = yield from between(
+            done,
+            done := (7 * done + 0.9) / 8,
+            fit.settled(solid, STEP, mesh.matrix, coarseness(mesh)),
+        )
+        feet = yield from feet_on(solid, fit.target.points)
+        if meets(feet.distances, tolerance):
+            solid = yield from between(done, done, untangled(fit, solid, mesh.matrix))
+            feet = yield from feet_on(solid, fit.target.points)
+        if meets(feet.distances, tolerance):
+            break
+        finer = refine_worst(
+            mesh,
+            on_cube(feet.pieces, feet.params),
+            feet.distances,
+            tolerance,
+            MOST_FINEST_CELLS,
+            fit.mirror_axis(solid),
+        )
+        if finer is mesh or finer.count > MOST_FOR_TOLERANCE:
+            warning = (
+                "The tolerance was not met within the T-spline's caps of "
+                f"{MOST_FOR_TOLERANCE:,} control "
+                f"points and {MOST_FINEST_CELLS:,} finest cells; the best fit was kept."
+            )
+            break
+        mesh, solid = finer, solid.in_bases(finer.bases)
+    return Outcome((solid,), feet.distances, tspline=(yield from as_tspline(mesh, solid))).warned(
+        warning
+    )

@@ -1,0 +1,68 @@
+"""Tetrahedra and their triangles."""
+
+import numpy as np
+
+from ..arrays import Floats, Ints, Mask, dot, runs
+from ..geometry.mesh import Mesh
+
+OUTWARD = np.array([[1, 2, 3], [0, 3, 2], [0, 1, 3], [0, 2, 1]])  # face k is opposite corner k
+
+
+def triangle_ids(triangles: Ints) -> Ints:
+    """A number from 0 up for each triangle, shared by those on the same three vertices."""
+    a, b, c = np.sort(triangles, axis=1).astype(np.int64).T
+    count = int(c.max()) + 1
+    return np.unique(
+        np.unique(a * count + b, return_inverse=True)[1] * count + c, return_inverse=True
+    )[1]
+
+
+def _heights(points: Floats, tets: Ints) -> Floats:
+    """Six times each tetrahedron's signed volume."""
+    a, b, c, d = (points[corner] for corner in tets.T)
+    return dot(np.cross(b - a, c - a), d - a)
+
+
+def tet_faces(points: Floats, tets: Ints) -> tuple[Ints, Mask]:
+    """Every triangle once, and which are on the boundary. Those face outward."""
+    tets = tets[(np.diff(np.sort(tets, axis=1), axis=1) > 0).all(axis=1)]
+    if not len(tets):
+        return np.empty((0, 3), np.intp), np.empty(0, bool)
+    tets = np.where((_heights(points, tets) < 0)[:, None], tets[:, [1, 0, 2, 3]], tets)
+    faces = tets[:, OUTWARD].reshape(-1, 3)
+    ids = triangle_ids(faces)
+    # Of a tetrahedron that is listed twice, one copy counts.
+    lowest = np.sort(ids.reshape(-1, 4), axis=1)[:, :2]
+    once = np.unique(lowest @ [len(faces), 1], return_index=True)[1]
+    ids, faces = ids.reshape(-1, 4)[once], faces.reshape(-1, 4, 3)[once]
+    _, first, uses = np.unique(ids, return_index=True, return_counts=True)
+    return faces.reshape(-1, 3)[first], uses == 1
+
+
+def holds_tets(points: Floats, faces: Ints) -> bool:
+    """Whether the faces fill a volume: nearly every edge then has three or more."""
+    if len(faces) < 2.2 * np.count_nonzero(np.bincount(faces.ravel())) and len(faces) > 200:
+        return False
+    faces = faces[np.unique(triangle_ids(faces), return_index=True)[1]]
+    return bool(np.mean(np.bincount(Mesh(points, faces).edge_of) > 2) > 0.2)
+
+
+def tets_of(points: Floats, faces: Ints) -> Ints:
+    """The tetrahedra whose triangles these faces are."""
+    faces = np.sort(faces[np.unique(triangle_ids(faces), return_index=True)[1]], axis=1)  # in order
+    same_edge = faces[:, 0].astype(np.int64) * len(points) + faces[:, 1]
+    later = np.searchsorted(same_edge, same_edge, "right") - np.arange(len(faces)) - 1
+    first, step = runs(later)
+    tets = np.column_stack([faces[first], faces[first + step + 1, 2]])
+    ids = triangle_ids(np.vstack([faces, tets[:, OUTWARD].reshape(-1, 3)]))
+    sides = ids[len(faces) :].reshape(-1, 4)
+    whole = np.isin(sides, ids[: len(faces)]).all(axis=1)
+    tets, sides = tets[whole], sides[whole]
+    # Four faces may also enclose smaller tetrahedra: on each side of a face, only the lowest is
+    # real.
+    heights = _heights(points, tets)
+    slots = 2 * sides + ((heights > 0)[:, None] ^ (np.arange(4) % 2 == 0))
+    lowest = np.full(2 * ids.max() + 2, np.inf)
+    np.minimum.at(lowest, slots.ravel(), np.repeat(np.abs(heights), 4))
+    real: Ints = tets[(np.abs(heights)[:, None] > lowest[slots]).sum(axis=1) < 4]
+    return real

@@ -1,0 +1,170 @@
+"""A solid for a closed mesh of genus zero: fit the boundary, fill the inside, and untangle."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Floats, Sparse
+from ..fitting.constrained_solver import Solver
+from ..fitting.inputs import Settings
+from ..fitting.least_squares import tolerance_boost
+from ..fitting.multilevel import START_SMOOTHING, coarse_to_fine
+from ..fitting.symmetry import Mirror
+from ..fitting.target import Target
+from ..geometry.neighbours import nearest, tree_of
+from ..solver.lbfgs import descend
+from ..solver.system import System
+from ..splines.basis import Basis
+from ..splines.fairing import fairing_matrix
+from ..splines.spline import Spline
+from ..steps import Progress, Steps
+from .boundary_samples import Shell, side_indices
+from .cube_map import CubeChart
+from .untangle import ShapeEnergy
+
+SAMPLES, FEWEST_SAMPLES = 10, 6000  # for each control point of the boundary, and in all
+SIDE_GAP = 0.005  # points lifted by this along their normals tell the two sides of a wall apart
+SLIDING = 0.005
+DIAGONAL_SHARE = 0.2  # about the diagonal of A^T A over its row sums
+MOST_SAMPLES = 80_000
+DESCENT_STEPS = 25
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Rounds over which the shape energy's weight and softness fall, from the first to the last."""
+
+    rounds: int
+    weights: tuple[float, float]
+    softness: tuple[float, float]
+    density: float = 2.0
+
+
+UNTANGLE = Schedule(10, (2e-2, 4e-3), (0.3, 1e-2))
+REFINE = Schedule(6, (4e-3, 2e-3), (1e-2, 1e-3))
+STEP = Schedule(4, (2e-3, 2e-3), (3e-3, 1e-3), 1.5)
+LATTICE = Schedule(3, (2e-3, 2e-3), (3e-3, 1e-3))
+POLISH = Schedule(2, (2e-3, 2e-3), (3e-4, 1e-4), 3.5)
+
+
+class BlockFit:
+    """The state of one solid on its way from net to net."""
+
+    def __init__(
+        self,
+        target: Target,
+        chart: CubeChart,
+        settings: Settings,
+        signs: Floats | None,
+        roaming: bool,
+    ) -> None:
+        self.target, self.chart, self.settings, self.signs, self.roaming = (
+            target,
+            chart,
+            settings,
+            signs,
+            roaming,
+        )
+        self.solver = Solver(settings.method)
+        mesh = chart.mesh
+        faces, barycentrics = mesh.sample(20_000)
+        self.places = mesh.interpolate(mesh.points, faces, barycentrics)
+        self.params, self.sides = (
+            mesh.interpolate(chart.params, faces, barycentrics),
+            chart.sides[faces],
+        )
+        self.lifted = self.places + SIDE_GAP * mesh.interpolate(
+            mesh.vertex_normals, faces, barycentrics
+        )
+        self.shell: Shell | None = None
+
+    def start(self, bases: tuple[Basis, ...]) -> Steps[Spline]:
+        """LSPIA at the chart's parameters.
+
+        The inside has no data: it is stretched between the sides.
+        """
+        solid = yield from coarse_to_fine(
+            bases, self.params, self.places, None, START_SMOOTHING, self.solver
+        )
+        self.solver.fixed = np.isin(
+            np.arange(solid.size), np.concatenate(side_indices(solid.shape))
+        )
+        membrane = System.from_matrix(fairing_matrix(bases, 1), np.zeros_like(solid.rows))
+        solid = yield from self.solver.improve(solid, membrane, 100)
+        self.solver.fixed, self.shell = None, None
+        return solid
+
+    def _shell_for(self, solid: Spline) -> Steps[Shell]:
+        """Samples enough for this net, with their parameters from the last ones."""
+        budget = max(SAMPLES * sum(map(len, side_indices(solid.shape))), FEWEST_SAMPLES)
+        budget = min(budget, MOST_SAMPLES)
+        if self.shell and len(self.shell.sides) > 0.8 * budget:
+            return self.shell
+        lifted, params, sides = self.lifted, self.params, self.sides
+        if self.shell:
+            lifted, params, sides = (
+                self.shell.scatter.points + SIDE_GAP * self.shell.scatter.normals,
+                self.shell.params,
+                self.shell.sides,
+            )
+        scatter = self.target.scatter(budget)
+        found = yield from nearest(tree_of(lifted), scatter.points + SIDE_GAP * scatter.normals)
+        self.shell = Shell(scatter, params[found], sides[found], self.roaming)
+        return self.shell
+
+    def settled(
+        self,
+        solid: Spline,
+        schedule: Schedule,
+        subspace: Sparse | None = None,
+        coarseness: Floats | None = None,
+    ) -> Steps[Spline]:
+        """Rounds of parameter correction, each followed by a descent on distance and cell shape."""
+        shell = yield from self._shell_for(solid)
+        side = (abs(self.target.mesh.volume) / np.prod(solid.spans)) ** (1 / 3)
+        shape = ShapeEnergy(solid.bases, schedule.density, side)
+        mirror = None if self.signs is None else Mirror.of_net(solid, self.signs)
+        weights, softness = (
+            np.geomspace(*ends, schedule.rounds) for ends in (schedule.weights, schedule.softness)
+        )
+        for index in range(schedule.rounds):
+            error = yield from shell.correct(solid)
+            yield Progress("Fitting and untangling", index / schedule.rounds, error, (solid,))
+            if self.settings.tolerance:
+                shell.boost = tolerance_boost(shell.boost, shell.distances, self.settings.tolerance)
+            system = yield from shell.system(solid, self.settings, SLIDING, coarseness)
+            shape.softness = softness[index]
+            rows = yield from self._descended(
+                solid.rows, system, shape, weights[index] * side**2, subspace
+            )
+            solid = Spline.from_rows(solid.bases, mirror(rows) if mirror else rows)
+        return solid
+
+    def mirror_axis(self, solid: Spline) -> int | None:
+        return None if self.signs is None else Mirror.of_net(solid, self.signs).axis(solid)
+
+    def _descended(
+        self,
+        rows: Floats,
+        system: System,
+        shape: ShapeEnergy,
+        weight: float,
+        subspace: Sparse | None,
+    ) -> Steps[Floats]:
+        pull = system.target - system.apply(rows)
+
+        def energy(change: Floats) -> Steps[tuple[float, Floats]]:
+            move = change if subspace is None else subspace @ change
+            value, gradient = yield from shape(rows + move)
+            response = system.apply(move)
+            gradient = weight * gradient + response - pull
+            value = weight * value + float(np.sum(move * (response / 2 - pull)))
+            return value, gradient if subspace is None else subspace.T @ gradient
+
+        diagonal, masses = weight * (yield from shape(rows, stiffness=True))[1], system.masses
+        if subspace is not None:
+            diagonal, masses = abs(subspace.T) @ diagonal, system.restricted(subspace).masses
+        diagonal += DIAGONAL_SHARE * masses[:, None]
+        change = yield from descend(energy, np.zeros(diagonal.shape), 1 / diagonal, DESCENT_STEPS)
+        self.solver.iterations += DESCENT_STEPS
+        return rows + (change if subspace is None else subspace @ change)

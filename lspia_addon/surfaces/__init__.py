@@ -1,0 +1,1 @@
+"""Surfaces: the choice of layout, and a package for each layout."""

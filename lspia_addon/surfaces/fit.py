@@ -1,0 +1,240 @@
+"""`fit_surface`: look at the scan, choose a layout, and run it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from math import prod
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Floats
+from ..errors import FitError
+from ..fitting import inputs
+from ..fitting.given_parameters import given_steps
+from ..fitting.inputs import Settings
+from ..fitting.local_fit import Outcome
+from ..fitting.pins import Pins
+from ..fitting.prepare import prepare
+from ..fitting.result import Fit
+from ..fitting.symmetry import mirror_signs
+from ..fitting.target import Target
+from ..limits import MAX_QUADS
+from ..steps import Progress, Steps, between, blocking
+from .layout import LAYOUTS, choose_layout, holes_to_fill, is_deep
+from .network.cage_layout import CONTROL_POINTS_A_QUAD, FEWEST_QUADS_A_PART
+from .network.fit import NetworkFit
+from .patch.chart import disc_chart, tube_chart
+from .patch.fit import PatchFit
+
+# A deep shape gets one patch only if a trial on this net comes this close, as a share of the
+# diagonal.
+TRIAL_NET, TRIAL_RMS = (28, 28), 7e-4
+# Small parts with this share of the area do not rule out one patch; more if it was asked for.
+ISLANDS, ASKED_ISLANDS = 0.005, 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class SurfaceOptions:
+    """The checked arguments, with places in the fit's frame."""
+
+    settings: Settings
+    control: tuple[int, ...] | None
+    quads: int | None
+    corners: Floats | None
+    signs: Floats | None
+    crease_angle: float | None
+    adaptive: bool
+    pins: Pins | None
+
+
+def _one_patch(target: Target, layout: str, options: SurfaceOptions) -> Steps[Outcome]:
+    yield Progress("Flattening", 0.0)
+    if layout == "tube":
+        chart = yield from tube_chart(target.mesh)
+    else:
+        chart = yield from disc_chart(target.mesh, options.corners, options.signs)
+    fit = PatchFit(target, chart, options.settings, options.signs, options.pins)
+    if options.adaptive and layout == "patch":
+        steps = fit.adaptive()
+    else:
+        steps = fit.fixed(options.control) if options.control else fit.growing()
+    outcome = yield from between(0.15, 1, steps)
+    return outcome.warned(
+        f"The scan has {target.mesh.genus} handles, which one patch cannot follow."
+        if target.mesh.genus
+        else None,
+        "One patch has no creases; use the network layout for them."
+        if options.crease_angle
+        else None,
+    )
+
+
+def _network(target: Target, options: SurfaceOptions) -> Steps[Outcome]:
+    if options.pins:
+        raise FitError("Pins apply to one patch, and this scan needs a network; remove the pins.")
+    quads, warning = options.quads, None
+    if options.control and not quads:
+        quads = int(
+            np.clip(prod(options.control) // CONTROL_POINTS_A_QUAD, FEWEST_QUADS_A_PART, MAX_QUADS)
+        )
+        warning = f"This scan needs a network, so the control count was taken as {quads:,} quads."
+    outcome = yield from NetworkFit(
+        target, options.settings, options.crease_angle, options.signs
+    ).run(quads)
+    return outcome.warned(
+        warning, "A network is always cubic." if options.settings.degree != 3 else None
+    )
+
+
+def _layout_steps(
+    target: Target, layout: str, keep_holes: bool, options: SurfaceOptions
+) -> Steps[Outcome]:
+    target = yield from target.filled(holes_to_fill(target.mesh, layout, keep_holes))
+    target = target.subdivided()
+    outcome = yield from (
+        _network(target, options) if layout == "network" else _one_patch(target, layout, options)
+    )
+    return outcome.warned(
+        f"Corners apply to one patch only, and this is a {layout}."
+        if options.corners is not None and layout != "patch"
+        else None,
+        f"T-splines apply to one patch only, and this is a {layout}."
+        if options.adaptive and layout != "patch"
+        else None,
+        f"A {layout} cannot keep holes; use the network layout for that."
+        if keep_holes and layout != "network"
+        else None,
+    )
+
+
+def _suits_one_patch(target: Target, options: SurfaceOptions) -> Steps[bool]:
+    trial = replace(options, settings=Settings(), control=TRIAL_NET, signs=None)
+    outcome = yield from _layout_steps(target, "patch", False, trial)
+    return bool(np.sqrt(np.mean(outcome.distances**2)) < TRIAL_RMS)
+
+
+def _chosen_steps(
+    target: Target, layout: str, keep_holes: bool, options: SurfaceOptions
+) -> Steps[tuple[Outcome, str]]:
+    """The outcome, and the layout that it has."""
+    one_net = bool(
+        options.control
+        or options.corners is not None
+        or options.adaptive
+        or options.settings.degree != 3
+    )
+    mainland = target.without_islands(ASKED_ISLANDS if one_net or layout != "auto" else ISLANDS)
+    if layout == "auto" and (options.quads or options.crease_angle) and not one_net:
+        layout = "network"
+    elif layout == "auto":
+        layout = choose_layout(mainland.mesh, one_net, keep_holes)
+        if layout == "patch" and not one_net and is_deep(mainland.mesh):
+            layout = (
+                "patch"
+                if (yield from between(0, 0.1, _suits_one_patch(mainland, options)))
+                else "network"
+            )
+    if layout == "network":
+        mainland = target
+    outcome = yield from between(0.1, 1, _layout_steps(mainland, layout, keep_holes, options))
+    islands = f"{target.mesh.parts.max()} small separate parts were left out of the one patch."
+    return outcome.warned(None if mainland is target else islands), layout
+
+
+def _check_quads(quads: Any) -> None:
+    if quads is not None and not (
+        isinstance(quads, Integral) and FEWEST_QUADS_A_PART <= int(quads) <= MAX_QUADS
+    ):
+        raise FitError(f"The quad count is {quads!r}; use {FEWEST_QUADS_A_PART} to {MAX_QUADS:,}.")
+
+
+def surface_steps(
+    points: ArrayLike,
+    faces: Any = None,
+    *,
+    control: int | Sequence[int] | None = None,
+    tolerance: float | None = None,
+    detail: float = 1.0,
+    degree: int = 3,
+    smoothing: float | None = None,
+    method: str = "accelerated",
+    params: ArrayLike | None = None,
+    weights: ArrayLike | None = None,
+    symmetry: str | None = None,
+    layout: str = "auto",
+    quads: int | None = None,
+    corners: Sequence[int] | None = None,
+    holes: str = "bridge",
+    crease_angle: float | None = None,
+    adaptive: bool = False,
+    pins: Mapping[Any, ArrayLike] | None = None,
+) -> Steps[Fit]:
+    """Fit B-spline patches to a mesh, or to a point cloud if `faces` is None.
+
+    control         the net of one patch, such as (32, 32)
+    tolerance       refine until 99.5 % of the points lie within this distance
+    detail          with neither of those: a multiple of the automatic fineness
+    smoothing       a multiple of the automatic amount; 0 is none
+    params          (n, 2) in [0, 1]: fit at exactly these parameters
+    weights         (n,): how much each point counts
+    symmetry        "X", "Y" or "Z"
+    layout          "auto", "patch", "tube" or "network"
+    quads           the size of a network's cage
+    corners         the indices of four points near a patch's corners
+    holes           "bridge" or "keep"
+    crease_angle    a network keeps edges sharper than this many degrees
+    adaptive        a T-spline, refined only where the tolerance needs it
+    pins            {(i, j): position} of control points that stay; needs `control`
+    """
+    settings, signs = Settings(degree, smoothing, method, tolerance, detail), mirror_signs(symmetry)
+    net = inputs.as_control(control, 2, degree)
+    _check_quads(quads)
+    angle = inputs.as_angle("crease angle", crease_angle)
+    inputs.check_adaptive(adaptive, control, degree)
+    inputs.as_choice("layout", layout, LAYOUTS)
+    keep_holes = inputs.as_choice("choice for holes", holes, ("bridge", "keep")) == "keep"
+    cloud = inputs.as_points(points, 3)
+    inputs.require_breadth(cloud)
+    shares = inputs.as_weights(weights, len(cloud))
+    if params is not None:
+        inputs.refuse_with_params(
+            symmetry=symmetry,
+            corners=corners,
+            quads=quads,
+            adaptive=adaptive or None,
+            pins=pins or None,
+        )
+        return (
+            yield from given_steps(
+                "surface", cloud, inputs.as_params(params, len(cloud), 2), shares, net, settings
+            )
+        )
+    triangles = None if faces is None else inputs.as_triangles(faces, cloud)
+    chosen = None if corners is None else inputs.as_indices("corners", [corners], 4, len(cloud))[0]
+
+    prepared = yield from between(0, 0.1, prepare(cloud, triangles, shares, signs))
+    frame = prepared.frame
+    if adaptive and not tolerance:
+        settings = replace(settings, tolerance=inputs.ADAPTIVE_TOLERANCE * frame.size)
+    places = None if chosen is None else frame.local(cloud[chosen])
+    options = SurfaceOptions(
+        settings.scaled(frame.size),
+        net,
+        quads,
+        places,
+        signs,
+        angle,
+        adaptive,
+        Pins.checked(pins, net, frame),
+    )
+    outcome, layout = yield from between(
+        0.1, 1, frame.world_steps(_chosen_steps(prepared.target, layout, keep_holes, options))
+    )
+    return outcome.as_fit(
+        frame, cloud, settings.tolerance, kind="surface", layout=layout, **prepared.facts
+    )
+
+
+fit_surface = blocking(surface_steps)

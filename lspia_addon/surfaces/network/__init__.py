@@ -1,0 +1,1 @@
+"""A watertight network of patches over a quad cage, for any topology."""

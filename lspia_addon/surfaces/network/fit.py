@@ -1,0 +1,185 @@
+"""A network of patches for a mesh of any topology: first its cage is fitted, then the patches."""
+
+from collections.abc import Callable
+from contextlib import closing
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...arrays import Floats
+from ...fitting.constrained_solver import Solver
+from ...fitting.inputs import Settings
+from ...fitting.least_squares import noise_weight
+from ...fitting.local_fit import Outcome
+from ...fitting.stopping import Growth
+from ...fitting.symmetry import Mirror
+from ...fitting.target import Target
+from ...geometry.closest import Finder
+from ...geometry.cloud import noise_variance
+from ...solver.system import System
+from ...splines.spline import Spline
+from ...steps import Progress, Steps, between
+from ..closest_point_fit import Attraction, attract
+from ..sampled_surface import limit_skin
+from .cage_layout import CageLayout, lay_out_cage
+from .patches import PatchNetwork
+from .quadriflow import QuadriFlow
+
+DEFAULT_QUADS, FEWEST_DEFAULT_QUADS, DEFAULT_QUADS_A_PART = 2000, 500, 50
+FIRST_TOLERANCE_QUADS, MOST_TOLERANCE_QUADS = 500, 16_000
+CAGE_SAMPLES, PATCH_SAMPLES = 10, 25  # a quad
+FEWEST_SAMPLES, TOLERANCE_SAMPLES = 2000, 50_000
+CAGE_SLIDING = np.geomspace(0.3, 0.01, 8)
+PATCH_SLIDING = np.geomspace(0.03, 0.005, 6)
+# Weights against one for each unknown's share of the scan.
+FIRST_CAGE_FAIRING, LAST_CAGE_FAIRING = 0.1, 0.003
+BENDING = 1.5e-3
+SEAM_WEIGHT, MOST_SEAM_WEIGHT, MOST_CLOSING_WEIGHT = 0.3, 30, 1e4
+FEWEST_FOR_NOISE, MOST_NOISE_BENDING = 500, 0.3
+FAIR_KINK = np.radians(0.4)
+CLOSING_ROUNDS, CLOSING_STEPS = 12, 40
+
+
+def _raised(weights: Floats, kinks: Floats, most: float) -> Floats:
+    """More weight where a seam still kinks."""
+    return (weights * (kinks / FAIR_KINK).clip(1, 4)).clip(0, most)
+
+
+def _close_kinks(network: PatchNetwork, rows: Floats, solver: Solver) -> Steps[Floats]:
+    """The least change that brings the seams' remaining kinks under a degree."""
+    weights, stay = np.ones(network.seam_along.shape[0]), network.controls.T @ network.controls
+    for _ in range(CLOSING_ROUNDS):
+        kinks = network.kinks(rows)
+        if kinks.max(initial=0) < 2 * FAIR_KINK:
+            break
+        weights = _raised(weights, kinks, MOST_CLOSING_WEIGHT)
+        system = network.seam_system(rows, weights).faired(stay, rows)
+        rows = yield from solver.advance(rows, system, CLOSING_STEPS)
+    return rows
+
+
+@dataclass(frozen=True, eq=False)
+class NetworkFit:
+    """`crease_angle` is in radians; `signs` are a mirror's."""
+
+    target: Target
+    settings: Settings
+    crease_angle: float | None
+    signs: Floats | None
+
+    def _bending(self, unknowns: int) -> Steps[tuple[float, float]]:
+        """The automatic weights of the cage's and the patches' fairing.
+
+        Unless a tolerance asks for it, a net must follow neither the scan's noise nor its facets.
+        """
+        points, area = self.target.points, self.target.mesh.areas.sum()
+        if self.settings.tolerance:
+            return LAST_CAGE_FAIRING, BENDING
+        per_unknown, noise = len(points) / unknowns, 0.0
+        if len(points) >= FEWEST_FOR_NOISE:
+            variance = yield from noise_variance(points)
+            noise = noise_weight(variance, per_unknown, np.sqrt(area / unknowns))
+            # A mesh with few points for its shape looks noisy too, and must not be smoothed away.
+            noise = min(noise, MOST_NOISE_BENDING * min(per_unknown, 1))
+        facets = BENDING * np.clip(1 / per_unknown, 1, 8) ** 2
+        return max(LAST_CAGE_FAIRING, noise), max(facets, noise)
+
+    def _fit_cage(
+        self,
+        layout: CageLayout,
+        bending: float,
+        solver: Solver,
+        preview: Callable[[Floats], tuple[Spline, ...]],
+    ) -> Steps[Floats]:
+        cage, last = layout.cage, self.settings.smoothing_or(bending)
+        umbrella = cage.umbrella()
+        fairing = (umbrella.T @ umbrella).tocsr()
+
+        def fair(rows: Floats, done: float) -> System:
+            weight = FIRST_CAGE_FAIRING ** (1 - done) * last**done
+            return System.from_matrix(weight * fairing, np.zeros_like(rows))
+
+        if self.signs is not None:
+            solver.constrain = Mirror.of_places([cage.points], self.signs)
+        scatter = self.target.scatter(max(CAGE_SAMPLES * len(cage.sizes), FEWEST_SAMPLES))
+        goal = Attraction(scatter, layout.lines, solver, fair, preview)
+        return attract(limit_skin(cage), cage.points, goal, CAGE_SLIDING, "Fitting the cage")
+
+    def _fit_patches(
+        self,
+        layout: CageLayout,
+        network: PatchNetwork,
+        start: Floats,
+        bending: float,
+        solver: Solver,
+    ) -> Steps[Floats]:
+        fairing = self.settings.smoothing_or(bending) * network.bending()
+        weights = np.full(network.seam_along.shape[0], SEAM_WEIGHT)
+
+        def fair(rows: Floats, done: float) -> System:
+            if done:
+                weights[:] = _raised(weights, network.kinks(rows), MOST_SEAM_WEIGHT)
+            return network.seam_system(rows, weights).faired(fairing)
+
+        if self.signs is not None:
+            points = network.cage.points
+            solver.constrain = Mirror.of_places(
+                [points, network.offset_places @ points], self.signs
+            )
+        budget, tolerance = (
+            max(PATCH_SAMPLES * len(layout.cage.sizes), 2 * FEWEST_SAMPLES),
+            self.settings.tolerance,
+        )
+        if tolerance:
+            budget = max(budget, min(len(self.target.points), TOLERANCE_SAMPLES))
+        yield None
+        goal = Attraction(
+            self.target.scatter(budget), layout.lines, solver, fair, network.splines, tolerance
+        )
+        rows = yield from attract(network.skin(), start, goal, PATCH_SLIDING, "Fitting the patches")
+        return (yield from _close_kinks(network, rows, solver))
+
+    def _fit(self, quads: int, remesher: QuadriFlow) -> Steps[Outcome]:
+        steps = lay_out_cage(self.target.mesh, quads, self.crease_angle, self.signs, remesher)
+        layout = yield from between(0, 0.3, steps)
+        finer, subdivide = layout.cage.subdivided()
+        yield None
+        network, solver = PatchNetwork(finer), Solver(self.settings.method)
+        yield None
+        of_cage, of_patches = yield from self._bending(len(finer.points))
+
+        def preview(points: Floats) -> tuple[Spline, ...]:
+            return network.splines(network.unknowns(subdivide @ points))
+
+        points = yield from between(0.3, 0.5, self._fit_cage(layout, of_cage, solver, preview))
+        start = network.unknowns(subdivide @ points)
+        rows = yield from between(
+            0.5, 0.9, self._fit_patches(layout, network, start, of_patches, solver)
+        )
+        splines, cage = network.splines(rows), replace(layout.cage, points=points)
+        yield Progress("Measuring", 0.92, None, splines)
+        feet = yield from Finder(splines).find(self.target.points)
+        return Outcome(splines, feet.distances, solver.iterations, cage=cage).warned(layout.warning)
+
+    def _automatic_quads(self) -> int:
+        areas = np.bincount(self.target.mesh.parts, self.target.mesh.vertex_areas)
+        fewest = FEWEST_DEFAULT_QUADS + DEFAULT_QUADS_A_PART * np.sum(areas > 0.01 * areas.max())
+        usual = min(max(len(self.target.points) // 2, fewest), DEFAULT_QUADS)
+        return int(usual * self.settings.detail**2)
+
+    def run(self, quads: int | None) -> Steps[Outcome]:
+        """The network for about `quads` quads; without them, for the tolerance or the scan."""
+        with closing(QuadriFlow()) as remesher:
+            remesher.start()
+            if quads or not self.settings.tolerance:
+                return (yield from self._fit(quads or self._automatic_quads(), remesher))
+            growth = Growth(self.settings, MOST_TOLERANCE_QUADS, "quads", least_factor=1.3)
+            count: int | None = FIRST_TOLERANCE_QUADS
+            done, iterations = 0.0, 0
+            while count:
+                outcome = yield from between(done, (1 + done) / 2, self._fit(count, remesher))
+                done, iterations = (1 + done) / 2, iterations + outcome.iterations
+                count = growth.next_count(count, outcome.distances)
+                if growth.improved:
+                    best = outcome
+            return replace(best, iterations=iterations).warned(growth.warning)

@@ -1,0 +1,1 @@
+"""One patch, for a disc or a tube."""

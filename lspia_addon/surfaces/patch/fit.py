@@ -1,0 +1,226 @@
+"""One patch for a disc or a tube."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...arrays import Floats
+from ...fitting.constrained_solver import Solver
+from ...fitting.inputs import Settings
+from ...fitting.local_fit import Outcome
+from ...fitting.multilevel import START_SMOOTHING, coarse_to_fine
+from ...fitting.pins import Pins
+from ...fitting.report import meets
+from ...fitting.stopping import Growth
+from ...fitting.symmetry import Mirror
+from ...fitting.target import Target
+from ...fitting.tspline_refinement import as_tspline, coarseness, refine_worst
+from ...geometry.closest import Finder
+from ...geometry.neighbours import tree_of
+from ...splines.basis import Basis
+from ...splines.spline import Spline
+from ...splines.tmesh import TMesh
+from ...steps import Progress, Steps, between
+from .chart import Chart
+from .energy import PatchEnergy
+from .parameter_correction import settle
+from .samples import Samples, gather_samples
+
+ROUNDS = 12
+ROUNDS_WHILE_GROWING = 8
+SAMPLES = 12  # a control point
+FEWEST_SAMPLES, MOST_SAMPLES = 4000, 400_000
+TOLERANCE_SAMPLES = 30_000  # a tolerance is about the worst points, which a thin sample would miss
+FIRST_COUNT = 144
+RESTART_COUNT = 1200  # a smaller T-spline starts each step from the chart, or it keeps old pleats
+MOST_AUTOMATIC = 4096  # with no settings: more are hard to edit by hand
+MOST_FOR_TOLERANCE = 65_536  # Blender takes two seconds to build a patch of this size
+T_MESH_CELLS, MOST_FINEST_CELLS = 144, 40_000
+SIDE_GAP = 0.01  # points lifted by this along their normals tell the two sides of a wall apart
+
+
+def net_for(chart: Chart, count: int, degree: int, bias: float = 1.0) -> tuple[Basis, ...]:
+    """About `count` control points, in cells that are `bias` times as long in v as in u."""
+    aspect = bias * chart.lengths[0] / chart.lengths[1]
+    roots = np.roots([aspect, degree * (aspect + 1), degree**2 - count])
+    across = max(round(roots.real.max()), 1)
+    along = min(
+        max(round(count / (across + degree)) - degree, 1), max(round(1.4 * aspect * across), 1)
+    )
+    if chart.periodic:
+        return Basis(max(along + degree, 6), degree, "periodic"), Basis(across + degree, degree)
+    return Basis(along + degree, degree), Basis(across + degree, degree)
+
+
+def _outline_need(spline: Spline, missed: Floats) -> float:
+    """From 1 if all the missed points are on the sides along u, to -1 along v: a ragged outline."""
+    at_end = (0.5 - np.abs(missed - 0.5)) * spline.spans < 0.5
+    return float(at_end[:, 1].mean() - at_end[:, 0].mean() * (not spline.periodic[0]))
+
+
+@dataclass(eq=False)
+class PatchFit:
+    """The state of one patch on its way from net to net."""
+
+    target: Target
+    chart: Chart
+    settings: Settings
+    signs: Floats | None
+    pins: Pins | None
+
+    def __post_init__(self) -> None:
+        self.solver = Solver(self.settings.method)
+
+    def start(self, bases: tuple[Basis, ...]) -> Steps[Spline]:
+        """The fit at the chart's own parameters."""
+        self.solver = Solver(self.settings.method, iterations=self.solver.iterations)
+        anchors, at = self.chart.anchors, self.chart.anchor_params
+        self.chart = replace(self.chart, params=at[self.chart.owner])
+        faces, barycentrics = anchors.sample(6000)
+        corners = at[anchors.faces[faces]]
+        if self.chart.periodic:
+            corners[..., 0] -= np.rint(corners[..., 0] - corners[:, :1, 0])
+        params = np.vstack([at, np.einsum("mc,mck->mk", barycentrics, corners)])
+        points = np.vstack(
+            [anchors.points, anchors.interpolate(anchors.points, faces, barycentrics)]
+        )
+        return (
+            yield from coarse_to_fine(
+                bases, params, points, None, START_SMOOTHING, self.solver, self.chart.lengths
+            )
+        )
+
+    def settled(self, spline: Spline, rounds: int, mesh: TMesh | None = None) -> Steps[Spline]:
+        """Settle the spline, in the space of `mesh` if there is one, and move the chart with it."""
+        fewest = min(len(self.target.points), TOLERANCE_SAMPLES) if self.settings.tolerance else 0
+        budget = int(
+            np.clip(
+                SAMPLES * (mesh.count if mesh else spline.size),
+                max(fewest, FEWEST_SAMPLES),
+                MOST_SAMPLES,
+            )
+        )
+        samples = gather_samples(self.target, self.chart, spline, budget)
+        self.solver.subspace = mesh.matrix if mesh else None
+        self.solver.constrain = None if self.signs is None else Mirror.of_net(spline, self.signs)
+        if self.pins:
+            spline = self._pinned(spline, self.pins)
+        energy = PatchEnergy(
+            self.settings, self.chart.lengths, samples, coarseness(mesh) if mesh else 1.0
+        )
+        spline, samples = yield from settle(spline, energy, self.solver, rounds)
+        yield None
+        self._follow(samples)
+        return spline
+
+    def _pinned(self, spline: Spline, pins: Pins) -> Spline:
+        """The spline with the pins in place, and with their mirror images if there is a mirror."""
+        rows, self.solver.fixed = spline.rows.copy(), np.zeros(spline.size, bool)
+        if isinstance(mirror := self.solver.constrain, Mirror):
+            rows[mirror.partner[pins.indices]] = pins.points * mirror.signs
+            self.solver.fixed[mirror.partner[pins.indices]] = True
+        rows[pins.indices], self.solver.fixed[pins.indices] = pins.points, True
+        return Spline.from_rows(spline.bases, rows)
+
+    def _follow(self, samples: Samples) -> None:
+        mesh = self.target.mesh
+        tree = tree_of(samples.points + SIDE_GAP * samples.normals)
+        params = samples.params[tree.query(mesh.points + SIDE_GAP * mesh.vertex_normals)[1]]
+        if not self.chart.periodic:  # the corners stay where they are
+            corners = [side.vertices[0] for side in self.chart.sides]
+            params[corners] = self.chart.params[corners]
+        self.chart = replace(self.chart, params=params)
+
+    def fixed(self, control: tuple[int, ...]) -> Steps[Outcome]:
+        degree = self.settings.degree
+        bases = (
+            Basis(control[0], degree, "periodic" if self.chart.periodic else "clamped"),
+            Basis(control[1], degree),
+        )
+        spline = yield from between(0, 0.9, self.settled((yield from self.start(bases)), ROUNDS))
+        yield Progress("Measuring", 0.9, None, (spline,))
+        feet = yield from Finder([spline]).find(self.target.points)
+        return Outcome((spline,), feet.distances, self.solver.iterations)
+
+    def growing(self) -> Steps[Outcome]:
+        """Finer and finer uniform nets, until the tolerance is met or the fit looks right."""
+        tolerance, degree = self.settings.tolerance, self.settings.degree
+        most = int(
+            np.clip(len(self.target.points) // 2, 4 * FIRST_COUNT, MOST_AUTOMATIC)
+            * self.settings.detail**2
+        )
+        growth = Growth(
+            self.settings,
+            int(np.clip(8 * len(self.target.points), 1024, MOST_FOR_TOLERANCE))
+            if tolerance
+            else most,
+        )
+        spline = yield from self.start(
+            net_for(
+                self.chart,
+                FIRST_COUNT // 4
+                if tolerance
+                else int(np.clip(len(self.target.points) // 4, 16, FIRST_COUNT)),
+                degree,
+            )
+        )
+        done, asked, bias = 0.0, 0, 1.0
+        while True:
+            spline = yield from between(
+                done, done + (1 - done) / 5, self.settled(spline, ROUNDS_WHILE_GROWING)
+            )
+            done += (1 - done) / 5
+            feet = yield from Finder([spline]).find(self.target.points)
+            distances = feet.distances
+            # Asked counts, not real ones: rounding to a net must not stall the growth.
+            count = growth.next_count(max(spline.size, asked), distances)
+            if growth.improved:
+                best = Outcome((spline,), distances)
+            if count is None:
+                return replace(best, iterations=self.solver.iterations).warned(growth.warning)
+            if tolerance:
+                bias *= (count / spline.size) ** _outline_need(
+                    spline, feet.params[distances > tolerance]
+                )
+            bases, asked = net_for(self.chart, count, degree, bias), count
+            # A small net has dragged the parameters far from the shape: begin again from the chart.
+            spline = (
+                (yield from self.start(bases))
+                if spline.size <= 4 * FIRST_COUNT
+                else spline.in_bases(bases)
+            )
+
+    def adaptive(self) -> Steps[Outcome]:
+        """A T-spline, refined where the tolerance is exceeded."""
+        tolerance = self.settings.tolerance
+        assert tolerance
+        across = max(
+            round(np.sqrt(T_MESH_CELLS * self.chart.lengths[1] / self.chart.lengths[0])), 2
+        )
+        mesh = TMesh.uniform((max(min(T_MESH_CELLS // across, 24), 2), min(across, 24)))
+        most_cells = int(np.clip(6 * len(self.target.points), 4096, MOST_FINEST_CELLS))
+        spline, done, warning = (yield from self.start(mesh.bases)), 0.0, None
+        while True:
+            spline = yield from between(
+                done, done + (1 - done) / 10, self.settled(spline, ROUNDS, mesh)
+            )
+            done += (1 - done) / 10
+            feet = yield from Finder([spline]).find(self.target.points)
+            if meets(feet.distances, tolerance):
+                break
+            axis = None if self.signs is None else Mirror.of_net(spline, self.signs).axis(spline)
+            finer = refine_worst(mesh, feet.params, feet.distances, tolerance, most_cells, axis)
+            if finer is mesh or finer.count > MOST_FOR_TOLERANCE // 4:
+                warning = (
+                    "The tolerance was not met within the T-spline's caps of "
+                    f"{MOST_FOR_TOLERANCE // 4:,} control "
+                    f"points and {most_cells:,} finest cells; the best fit was kept."
+                )
+                break
+            mesh, spline = finer, spline.in_bases(finer.bases)
+            if mesh.count <= RESTART_COUNT:
+                spline = (yield from as_tspline(mesh, (yield from self.start(mesh.bases)))).tensor
+        tspline = yield from as_tspline(mesh, spline)
+        return Outcome(
+            tspline.patches(), feet.distances, self.solver.iterations, tspline=tspline
+        ).warned(warning)

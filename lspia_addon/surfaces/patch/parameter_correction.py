@@ -1,0 +1,48 @@
+"""Fitting one patch by rounds of LSPIA, each after moving the samples to their foot points."""
+
+import numpy as np
+
+from ...arrays import dot, norm
+from ...fitting.constrained_solver import Solver
+from ...fitting.least_squares import noise_stiffness, tolerance_boost
+from ...geometry.closest import foot_step
+from ...geometry.neighbours import nearest, tree_of
+from ...splines.spline import Spline
+from ...steps import Progress, Steps
+from .energy import PatchEnergy
+from .samples import Samples
+
+# How much a distance along the surface counts: it starts firm and ends nearly free.
+FIRST_SLIDING, LAST_SLIDING = 0.03, 0.003
+STEPS_A_ROUND = 15
+
+
+def settle(
+    spline: Spline, energy: PatchEnergy, solver: Solver, rounds: int
+) -> Steps[tuple[Spline, Samples]]:
+    """The patch after `rounds`, and the samples at their new parameters."""
+    samples, tolerance = energy.scan, energy.settings.tolerance
+    outline, measured = samples.outline, samples.points[: samples.measured]
+    cells = np.prod(spline.spans) * np.mean(1 / energy.coarseness)
+    # A scanner's errors are alike from point to point, so compare across a good part of a cell.
+    rank = int(np.clip(len(measured) / cells / 2, 2, 12))
+    neighbours = (yield from nearest(tree_of(measured), measured, rank))[:, -1]
+    side, boost = np.sqrt(np.prod(energy.lengths) / cells), np.ones(len(samples.points))
+    for index, sliding in enumerate(np.geomspace(FIRST_SLIDING, LAST_SLIDING, rounds)):
+        feet, tangents = spline.tangents(samples.params)
+        offsets, free = samples.points - feet, tangents.copy()
+        free[outline] *= ~samples.held[..., None]
+        step = foot_step(spline, samples.params, free, offsets)
+        samples = samples.at(spline.wrap(samples.params + step))
+        offsets -= np.einsum("md,mdk->mk", step, free)
+        error = float(np.sqrt(np.average(dot(offsets, offsets), weights=samples.weights)))
+        yield Progress("Fitting", index / rounds, error, (spline,))
+        if not tolerance:
+            energy.noise = noise_stiffness(
+                offsets[: len(measured)], neighbours, len(measured) / cells, side
+            )
+        elif index:
+            boost = tolerance_boost(boost, norm(offsets), tolerance)
+        system = yield from energy.system(spline, samples.weighted(boost), tangents, sliding)
+        spline = yield from solver.improve(spline, system, STEPS_A_ROUND)
+    return spline, samples
