@@ -11,7 +11,7 @@ from scipy.interpolate import make_lsq_spline
 from lspia_addon import Spline, fit_surface, solve
 from lspia_addon.arrays import Floats, Ints
 from lspia_addon.fitting.given_parameters import least_squares_spline
-from lspia_addon.fitting.inputs import Settings
+from lspia_addon.fitting.options import FitOptions
 from lspia_addon.geometry.mesh import Mesh
 from lspia_addon.geometry.remesh import edge_lengths, split_edges
 from lspia_addon.splines.basis import Basis
@@ -47,7 +47,7 @@ def _residual(spline: Spline, params: Floats, points: Floats) -> float:
 
 
 def _solved(bases: tuple[Basis, ...], params: Floats, points: Floats) -> Spline:
-    return drain(least_squares_spline(bases, params, points, None, Settings(smoothing=0)))[0]
+    return drain(least_squares_spline(bases, params, points, None, FitOptions(smoothing=0)))[0]
 
 
 def patch() -> None:

@@ -142,9 +142,9 @@ class LSPIA_OT_fit_to_scan(JobOperator, bpy.types.Operator):
         return None if own.mode == "OBJECT" else "Switch to Object Mode"
 
     def job(self, context: Any) -> Job:
-        from ..lspia_addon.blender.registration import snap_job
+        from ..lspia_addon.blender.registration import registration_job
 
-        return snap_job(context.active_object, self._scans(context)[0])
+        return registration_job(context.active_object, self._scans(context)[0])
 
 
 class LSPIA_OT_pick_corners(bpy.types.Operator):

@@ -7,7 +7,7 @@ from typing import Any
 import bpy
 import numpy as np
 
-from ..dispatch.request import Product
+from ..dispatch.request import FitWithBinding
 from ..errors import FitError
 from ..formats.atomic import replacing
 from ..formats.hexahedra import hexahedra, write_vtu
@@ -80,12 +80,12 @@ def save_blend(path: Path) -> None:
 
 
 def save_with_scan(
-    path: Path, name: str, scan: Scan, product: Product, kind: str, values: Values
+    path: Path, name: str, scan: Scan, result: FitWithBinding, kind: str, values: Values
 ) -> None:
     """A new .blend file with a scan and its fit, which was made in the scan's own coordinates."""
     empty_scene()
     record = Record(kind, add_scan(name, scan), values)
-    build_result(product, record, Placement(np.eye(4), np.eye(4)), scan.points)
+    build_result(result, record, Placement(np.eye(4), np.eye(4)), scan.points)
     save_blend(path)
 
 

@@ -106,7 +106,7 @@ def measure_job(main: Any, paint: bool) -> Job:
     source = read_source(record.require_source(), record.selection, {})
     measured = _measured_points(record, source)
     splines = read_splines(main, source.placement.from_world @ np.array(main.matrix_world, float))
-    skin = outward_boundary(splines[0]) if main.type == "LATTICE" else splines
+    outside = outward_boundary(splines[0]) if main.type == "LATTICE" else splines
     watched = (main.session_uid, record.source.session_uid)
 
     def finish(distances: Floats) -> Sequence[str]:
@@ -138,5 +138,8 @@ def measure_job(main: Any, paint: bool) -> Job:
         return ()
 
     return Job(
-        partial(deviation_steps, skin, source.everything[measured]), len(measured), finish, watched
+        partial(deviation_steps, outside, source.everything[measured]),
+        len(measured),
+        finish,
+        watched,
     )

@@ -11,8 +11,8 @@ import numpy as np
 
 from ..arrays import Floats
 from ..child import in_child
-from ..dispatch.first_preview import sketch
-from ..dispatch.request import Product, Request
+from ..dispatch.first_preview import first_preview
+from ..dispatch.request import FitWithBinding, Request
 from ..errors import FitError
 from ..geometry.neighbours import tree_of
 from ..settings import Values, check_lattice, pipeline_options
@@ -35,7 +35,7 @@ class Job:
     """`finish` takes the pipeline's result and returns warnings for the user.
 
     The job ends if one of the `watched` objects goes. `keep` gives the pipeline that makes a result
-    of the splines shown so far, which `to_world` places. `first_look` has some to show at once.
+    of the splines shown so far, which `to_world` places. `first_preview` has some to show at once.
     """
 
     pipeline: Pipeline
@@ -44,7 +44,7 @@ class Job:
     watched: tuple[int, ...] = ()
     to_world: Floats | None = None
     keep: Callable[[tuple[Spline, ...]], Pipeline] | None = None
-    first_look: Callable[[], Steps[tuple[Spline, ...]]] | None = None
+    first_preview: Callable[[], Steps[tuple[Spline, ...]]] | None = None
 
     def sliced(self, pipeline: Pipeline | None = None) -> Steps[Any]:
         """The steps for a modal operator: each of them short, however large the scan."""
@@ -52,8 +52,8 @@ class Job:
             return (yield from (pipeline or self.pipeline)())
         with closing(in_child(pipeline or self.pipeline)) as steps:
             yield next(steps)  # the child starts up meanwhile
-            if pipeline is None and self.first_look:
-                yield Progress("Starting", 0.0, None, (yield from self.first_look()))
+            if pipeline is None and self.first_preview:
+                yield Progress("Starting", 0.0, None, (yield from self.first_preview()))
             return (yield from steps)
 
 
@@ -104,12 +104,14 @@ def fit_job(record: Record, main: Any | None = None, for_scene: bool = True) -> 
     request = _request(record, source, main, for_scene)
     watched = tuple(obj.session_uid for obj in (scan, main) if obj is not None)
 
-    def finish(product: Product) -> Sequence[str]:
+    def finish(result: FitWithBinding) -> Sequence[str]:
         record.source, *old = map(find_object, watched)
-        build_result(product, record, source.placement, request.bound, *old)
-        return product.fit.report.warnings
+        build_result(result, record, source.placement, request.bound, *old)
+        return result.fit.report.warnings
 
-    first_look = None if record.kind == "sections" else partial(sketch, record.kind, source.points)
+    rough = (
+        None if record.kind == "sections" else partial(first_preview, record.kind, source.points)
+    )
     return Job(
         request.steps,
         len(source.points),
@@ -117,7 +119,7 @@ def fit_job(record: Record, main: Any | None = None, for_scene: bool = True) -> 
         watched,
         source.placement.to_world,
         lambda splines: partial(request.kept_steps, splines),
-        first_look,
+        rough,
     )
 
 

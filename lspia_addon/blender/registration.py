@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..errors import FitError
-from ..registration.fit import snap_steps
+from ..registration.fit import registration_steps
 from . import meshes
 from .jobs import Job
 from .nurbs_in import read_cage, read_nurbs, write_nurbs_points
@@ -18,7 +18,7 @@ from .preview import find_object
 from .source import read_source
 
 
-def snap_job(own: Any, scan: Any) -> Job:
+def registration_job(own: Any, scan: Any) -> Job:
     if own.data.library or own.data.shape_keys:
         raise FitError(
             f"{own.name} is linked or has shape keys, so its points cannot be moved; use "
@@ -56,5 +56,5 @@ def snap_job(own: Any, scan: Any) -> Job:
             return ()
         return ("Its subdivision surface lies on the scan; add a Subdivision modifier to see it.",)
 
-    pipeline = partial(snap_steps, shape, source.points, source.faces, source.edges)
+    pipeline = partial(registration_steps, shape, source.points, source.faces, source.edges)
     return Job(pipeline, len(source.points), finish, watched)

@@ -7,7 +7,7 @@ import bpy
 import numpy as np
 
 from ..arrays import Floats
-from ..dispatch.request import Product
+from ..dispatch.request import FitWithBinding
 from ..errors import FitError
 from ..fitting.result import Fit
 from ..geometry.cage import Cage
@@ -117,7 +117,7 @@ def _users_move(main: Any | None, record: Record, placement: Placement) -> Float
 
 
 def build_result(
-    product: Product,
+    result: FitWithBinding,
     record: Record,
     placement: Placement,
     bound: Floats | None,
@@ -127,20 +127,20 @@ def build_result(
     if (
         main is not None
         and record.kind == "solid"
-        and (main.type == "LATTICE") != bool(product.fit.lattice)
+        and (main.type == "LATTICE") != bool(result.fit.lattice)
     ):
         raise FitError(
             "A lattice and a T-spline solid cannot replace each other; fit the scan anew."
         )
-    offset = far_offset(np.vstack([spline.rows for spline in product.fit.splines]))
+    offset = far_offset(np.vstack([spline.rows for spline in result.fit.splines]))
     leave_edit_mode()
     copy = None
-    if product.binding and bound is not None:
+    if result.binding and bound is not None:
         copy = scan_copy(record.source, "selection" not in record.state, placement, bound - offset)
-    body, extras = _parts(product.fit.moved(shifted(np.eye(4), -offset)), record)
-    if product.binding and copy:
+    body, extras = _parts(result.fit.moved(shifted(np.eye(4), -offset)), record)
+    if result.binding and copy:
         extras["Bound"] = solids.bound_part(
-            copy, product.binding.rest - offset, product.binding.detail
+            copy, result.binding.rest - offset, result.binding.detail
         )
     moved, name = _users_move(main, record, placement), f"{record.source.name} {NAMES[record.kind]}"
     main = assemble(
@@ -158,6 +158,6 @@ def build_result(
     }
     record.state |= {key: value.tolist() for key, value in matrices.items()}
     record.store(main)
-    main[REPORT] = json.dumps(product.fit.report.to_dict())
+    main[REPORT] = json.dumps(result.fit.report.to_dict())
     activate(main)
     return main

@@ -12,7 +12,7 @@ from typing import Any
 
 from ..child import LIBRARY, blender_binary, python_environment, start_hidden
 from .plan import Task
-from .single import outcome
+from .single import report_entry
 
 POLL_SECONDS = 0.02
 THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
@@ -44,10 +44,10 @@ def _start(
 def _collect(task: Task, folder: Path, status: int) -> dict[str, Any]:
     if (folder / "report").exists():
         entry: dict[str, Any] = json.loads((folder / "report").read_text("utf-8"))
-        return entry | outcome(task, entry["status"])
+        return entry | report_entry(task, entry["status"])
     last_words = (folder / "errors").read_text("utf-8", "replace").strip().splitlines()[-1:]
     how = f"was killed by signal {-status}" if status < 0 else f"ended with status {status}"
-    return outcome(
+    return report_entry(
         task,
         "failed",
         error=f"The worker {how}{': ' * len(last_words)}{''.join(last_words)[:300]}.",

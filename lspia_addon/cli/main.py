@@ -15,8 +15,8 @@ from ..steps import Progress
 from .batch import run_batch
 from .parser import DIMENSIONS, make_parser
 from .plan import Task, UsageError, is_folder, plan
-from .single import outcome, run_task
-from .terminal import clear_progress, show_outcome, show_progress
+from .single import report_entry, run_task
+from .terminal import clear_progress, show_entry, show_progress
 
 DONE, FAILED, USAGE, TOLERANCE_NOT_MET, INTERRUPTED = 0, 1, 2, 3, 130
 
@@ -46,11 +46,11 @@ def _run(args: argparse.Namespace, arguments: Sequence[str]) -> int:
     tasks, is_batch = plan(args), len(args.inputs) > 1 or is_folder(args.inputs[0])
     if args.report:
         check_writable(args.report)
-    entries = {task: outcome(task, "pending") for task in tasks}
+    entries = {task: report_entry(task, "pending") for task in tasks}
 
     def record(task: Task, entry: dict[str, Any]) -> None:
         entries[task] = entry
-        show_outcome(entry)
+        show_entry(entry)
 
     def save() -> None:
         if args.report:
@@ -64,7 +64,7 @@ def _run(args: argparse.Namespace, arguments: Sequence[str]) -> int:
     for task in tasks:
         with suppress(OSError):
             if args.skip_existing and task.output.is_file():
-                record(task, earlier.get(str(task.output), {}) | outcome(task, "skipped"))
+                record(task, earlier.get(str(task.output), {}) | report_entry(task, "skipped"))
     waiting = [task for task in tasks if entries[task]["status"] == "pending"]
     if is_batch:
         show_progress(Progress(f"0 of {len(waiting)} files", 0))

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats, Ints, diagonal
-from ..dispatch.request import Product, Request
+from ..dispatch.request import FitWithBinding, Request
 from ..errors import FitError
 from ..fitting.result import Fit
 from ..formats.atomic import check_writable
@@ -67,16 +67,16 @@ def _fit_scan(task: Task, args: argparse.Namespace, watch: Watch) -> Fit:
     if kind == "solid" and to_blend:
         check_lattice(values)
     bound = scan.points if to_blend and values.get("bind_scan") else None
-    product = drain(
+    result = drain(
         Request(kind, scan.points, scan.faces, scan.edges, scan.tets, options, bound).steps(), watch
     )
     if to_blend:
         from ..blender import files
 
-        files.save_with_scan(task.output, task.input.stem, scan, product, kind, values)
+        files.save_with_scan(task.output, task.input.stem, scan, result, kind, values)
     else:
-        _write_plain(task.output, task.input.stem, product.fit, MILLIMETRES[args.units or "mm"])
-    return product.fit
+        _write_plain(task.output, task.input.stem, result.fit, MILLIMETRES[args.units or "mm"])
+    return result.fit
 
 
 def _fit_blend(task: Task, args: argparse.Namespace, watch: Watch) -> Fit:
@@ -92,16 +92,16 @@ def _fit_blend(task: Task, args: argparse.Namespace, watch: Watch) -> Fit:
         settings_of(args, _extent(source.points, source.faces)),
         _is_blend(task.output),
     )
-    product: Product = drain(job.pipeline(), watch)
+    result: FitWithBinding = drain(job.pipeline(), watch)
     if _is_blend(task.output):
-        job.finish(product)
+        job.finish(result)
         files.save_blend(task.output)
     else:
         millimetres = MILLIMETRES[args.units] if args.units else files.scene_millimetres()
         _write_plain(
-            task.output, scan.name, product.fit.moved(source.placement.to_world), millimetres
+            task.output, scan.name, result.fit.moved(source.placement.to_world), millimetres
         )
-    return product.fit
+    return result.fit
 
 
 def _fit_image(task: Task, args: argparse.Namespace, watch: Watch) -> Fit:
@@ -148,7 +148,7 @@ def _fit_image(task: Task, args: argparse.Namespace, watch: Watch) -> Fit:
     return fit
 
 
-def outcome(task: Task, status: str, **fields: Any) -> dict[str, Any]:
+def report_entry(task: Task, status: str, **fields: Any) -> dict[str, Any]:
     return {"input": str(task.input), "output": str(task.output), "status": status, **fields}
 
 
@@ -167,13 +167,13 @@ def run_task(task: Task, args: argparse.Namespace, watch: Watch) -> dict[str, An
         )
         report = run(task, args, watch).report
     except FitError as error:
-        return outcome(task, "failed", error=str(error))
+        return report_entry(task, "failed", error=str(error))
     except MemoryError:
-        return outcome(
+        return report_entry(
             task,
             "failed",
             error="There is not enough memory for this fit; use fewer points or less detail.",
         )
-    return outcome(
+    return report_entry(
         task, "tolerance_not_met" if report.tolerance_met is False else "done", **report.to_dict()
     )

@@ -36,7 +36,7 @@ def _printable(text: str) -> str:
     return text.encode(encoding, "backslashreplace").decode(encoding)
 
 
-def show_outcome(entry: dict[str, Any]) -> None:
+def show_entry(entry: dict[str, Any]) -> None:
     clear_progress()
     if entry["status"] == "failed":
         where = "" if entry["error"].startswith("Cannot ") else f"{entry['input']}: "

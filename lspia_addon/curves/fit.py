@@ -11,16 +11,16 @@ from ..arrays import Floats
 from ..errors import FitError
 from ..fitting import inputs
 from ..fitting.given_parameters import given_steps
-from ..fitting.inputs import Settings
-from ..fitting.local_fit import Outcome
+from ..fitting.local_fit import LocalFit
 from ..fitting.measure import measured_indices
+from ..fitting.options import FitOptions
 from ..fitting.pins import Pins
 from ..fitting.result import Fit
 from ..fitting.symmetry import frame_for, mirror_signs
 from ..splines.spline import Spline
 from ..steps import Progress, Steps, blocking, relay
 from .ordering import loose_path
-from .path_fit import Strand
+from .path_fit import PathFit
 from .paths import Path, edge_paths
 
 MOST_CURVES = 2000  # more chains than this are the edges of a surface mesh
@@ -41,31 +41,31 @@ def _paths(points: Floats, edges: Any, closed: bool | None) -> Steps[list[Path]]
     return paths
 
 
-def _strand_steps(strands: Sequence[Strand], count: int | None) -> Steps[Outcome]:
+def _all_paths_steps(path_fits: Sequence[PathFit], count: int | None) -> Steps[LocalFit]:
     done: list[Spline] = []
-    outcomes, share = [], 0.0
+    local_fits, share = [], 0.0
 
     def news(progress: Progress) -> Progress:
         nonlocal share
         share = (
-            max(share, (len(done) + progress.done) / len(strands))
+            max(share, (len(done) + progress.done) / len(path_fits))
             if count
-            else share + ((len(done) + 1) / len(strands) - share) / 50
+            else share + ((len(done) + 1) / len(path_fits) - share) / 50
         )
         return replace(progress, done=share, splines=(*done, *progress.splines))
 
-    for strand in strands:
-        steps = strand.growing() if count is None else strand.fit(max(count, strand.fewest))
-        outcome = yield from relay(steps, news)
-        if count and count < strand.fewest:
-            outcome = outcome.warned(
+    for path_fit in path_fits:
+        steps = path_fit.growing() if count is None else path_fit.fit(max(count, path_fit.fewest))
+        local_fit = yield from relay(steps, news)
+        if count and count < path_fit.fewest:
+            local_fit = local_fit.warned(
                 "The control count was raised, to close a loop or to keep the corners."
             )
-        done += outcome.splines
-        outcomes.append(outcome)
-    distances = np.concatenate([outcome.distances for outcome in outcomes])
-    whole = Outcome(tuple(done), distances, sum(outcome.iterations for outcome in outcomes))
-    return whole.warned(*(warning for outcome in outcomes for warning in outcome.warnings))
+        done += local_fit.splines
+        local_fits.append(local_fit)
+    distances = np.concatenate([local_fit.distances for local_fit in local_fits])
+    whole = LocalFit(tuple(done), distances, sum(local_fit.iterations for local_fit in local_fits))
+    return whole.warned(*(warning for local_fit in local_fits for warning in local_fit.warnings))
 
 
 def curve_steps(
@@ -98,7 +98,10 @@ def curve_steps(
     corner_angle    keep turns of more than this many degrees sharp
     pins            {index: position} of control points that stay; needs `control` and one curve
     """
-    settings, signs = Settings(degree, smoothing, method, tolerance, detail), mirror_signs(symmetry)
+    options, signs = (
+        FitOptions(degree, smoothing, method, tolerance, detail),
+        mirror_signs(symmetry),
+    )
     net, angle = (
         inputs.as_control(control, 1, degree),
         inputs.as_angle("corner angle", corner_angle),
@@ -114,7 +117,7 @@ def curve_steps(
                 inputs.as_params(params, len(cloud), 1),
                 shares,
                 net,
-                settings,
+                options,
                 bool(closed),
             )
         )
@@ -126,7 +129,7 @@ def curve_steps(
             f"Pins and symmetry apply to one curve, and there are {len(paths)}; fit "
             "them one by one."
         )
-    strands, sampled = [], False
+    path_fits, sampled = [], False
     for path in paths:
         if shares is not None and not shares[path.members].all():  # these are a gap, not a guide
             path = path.without(shares[path.members] == 0, local)
@@ -137,12 +140,12 @@ def curve_steps(
         path = replace(path, members=path.members[measured], positions=path.positions[measured])
         trust = np.ones(len(measured)) if shares is None else shares[path.members]
         path, corners = path.rounded(path.corners(angle) if angle else np.empty(0))
-        strands.append(
-            Strand(
-                path, local[path.members], trust, corners, settings.scaled(frame.size), signs, held
+        path_fits.append(
+            PathFit(
+                path, local[path.members], trust, corners, options.scaled(frame.size), signs, held
             )
         )
-    outcome = yield from frame.world_steps(_strand_steps(strands, net[0] if net else None))
+    local_fit = yield from frame.world_steps(_all_paths_steps(path_fits, net[0] if net else None))
     layout = (
         "closed"
         if all(path.closed for path in paths)
@@ -150,7 +153,7 @@ def curve_steps(
         if any(path.closed for path in paths)
         else "open"
     )
-    return outcome.as_fit(frame, cloud, tolerance, kind="curve", layout=layout, sampled=sampled)
+    return local_fit.as_fit(frame, cloud, tolerance, kind="curve", layout=layout, sampled=sampled)
 
 
 fit_curve = blocking(curve_steps)

@@ -73,7 +73,7 @@ def _longest_path(distances: Floats) -> Ints:
 
 
 def _tour(distances: Floats, path: Ints, closed: bool) -> Steps[Ints]:
-    """A short path through every node. Where two strands run close, the tree jumps between them."""
+    """A short path through every node. Where the curve nears itself, the tree jumps across."""
     count = len(distances)
     if not closed:  # an open path is a loop through one more node, at no distance from any
         distances, path = np.pad(distances, (0, 1)), np.append(count, path)

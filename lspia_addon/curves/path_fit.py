@@ -6,8 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..arrays import TINY, Floats, Ints, Mask, Sparse, dot, norm, spread, unit
-from ..fitting.constrained_solver import Solver
-from ..fitting.inputs import Settings
+from ..fitting.constrained_solver import ConstrainedSolver
 from ..fitting.least_squares import (
     Pulls,
     noise_stiffness,
@@ -15,10 +14,11 @@ from ..fitting.least_squares import (
     tangent_system,
     tolerance_boost,
 )
-from ..fitting.local_fit import Outcome
+from ..fitting.local_fit import LocalFit
+from ..fitting.options import FitOptions
 from ..fitting.pins import Pins
 from ..fitting.report import meets
-from ..fitting.stopping import Growth
+from ..fitting.stopping import StoppingRule
 from ..fitting.symmetry import Mirror
 from ..geometry.closest import Finder, project
 from ..geometry.neighbours import Tree, tree_of
@@ -44,7 +44,7 @@ FIRST_COUNT, MOST_AUTOMATIC, MOST_FOR_TOLERANCE = 8, 512, 8192
 
 
 @dataclass(frozen=True, eq=False)
-class Beads:
+class PathSamples:
     """The measured points in order, then places on the guide, with their positions on the path."""
 
     points: Floats
@@ -54,14 +54,14 @@ class Beads:
 
 
 @dataclass(frozen=True, eq=False)
-class Strand:
+class PathFit:
     """`points` and `weights` are those of the path's members; `corners` are positions on it."""
 
     path: Path
     points: Floats
     weights: Floats
     corners: Floats
-    settings: Settings
+    options: FitOptions
     signs: Floats | None
     pins: Pins | None
 
@@ -73,7 +73,7 @@ class Strand:
     @property
     def fewest(self) -> int:
         """The fewest control points that can hold the corners."""
-        degree = self.settings.degree
+        degree = self.options.degree
         spans = degree * (len(self.breaks) - 1) if len(self.corners) else 1
         return max(spans, degree + 1, 3) if self.path.closed else spans + degree
 
@@ -94,7 +94,7 @@ class Strand:
         values = even(dense)[:, 0]
         return np.interp(np.interp(share, at_breaks, values[16 * knots]), values, dense), inner
 
-    def _solver(self, basis: Basis, start: Floats, knots: Ints) -> tuple[Solver, Floats]:
+    def _solver(self, basis: Basis, start: Floats, knots: Ints) -> tuple[ConstrainedSolver, Floats]:
         """A solver that holds the ends, corners and pins, and a start with them in place."""
         held, start = np.zeros(basis.count, bool), start.copy()
         groups = (knots[:, None] + np.arange(basis.degree)) % basis.count
@@ -103,9 +103,9 @@ class Strand:
             start[[0, -1]], held[[0, -1]] = self.path.guide[[0, -1]], True
         if self.pins:
             start[self.pins.indices], held[self.pins.indices] = self.pins.points, True
-        return Solver(self.settings.method, fixed=held), start
+        return ConstrainedSolver(self.options.method, fixed=held), start
 
-    def _spread(self, basis: Basis) -> Steps[tuple[Spline, Beads, Solver]]:
+    def _spread(self, basis: Basis) -> Steps[tuple[Spline, PathSamples, ConstrainedSolver]]:
         """A first curve, what it was fitted to, and its solver.
 
         Uniform knots cannot gather where the curve needs them, so the parameters spread instead.
@@ -147,10 +147,10 @@ class Strand:
             density = np.minimum(density, MOST_DENSITY * density.mean())
         solver.iterations = iterations
         solver.constrain = None if self.signs is None else Mirror.of_net(spline, self.signs)
-        return spline, Beads(points, weights, positions, params), solver
+        return spline, PathSamples(points, weights, positions, params), solver
 
     def _bending(self, basis: Basis, noise: float) -> Sparse:
-        return (self.settings.smoothing_or(max(BENDING, noise)) + 1e-9) * fairing_matrix((basis,))
+        return (self.options.smoothing_or(max(BENDING, noise)) + 1e-9) * fairing_matrix((basis,))
 
     def _probes(self, spline: Spline, positions: Floats, tree: Tree, scale: float) -> Pulls:
         """Pulls back to the guide, wherever the curve swings out by more than `scale`."""
@@ -164,12 +164,12 @@ class Strand:
         )
         return Pulls(params, tree.data[found], weights, unit(tree.data[found] - places), 0 * gaps)
 
-    def fit(self, count: int) -> Steps[Outcome]:
+    def fit(self, count: int) -> Steps[LocalFit]:
         """The curve with `count` control points."""
-        path, tolerance = self.path, self.settings.tolerance
-        basis = Basis(count, self.settings.degree, "periodic" if path.closed else "clamped")
-        spline, beads, solver = yield from self._spread(basis)
-        params, points, positions = beads.params, beads.points, beads.positions
+        path, tolerance = self.path, self.options.tolerance
+        basis = Basis(count, self.options.degree, "periodic" if path.closed else "clamped")
+        spline, samples, solver = yield from self._spread(basis)
+        params, points, positions = samples.params, samples.points, samples.positions
         measured = len(positions) - GUIDE_PLACES * basis.spans
         dense = np.linspace(0, 1, 40 * basis.spans + 2000)
         guide, boost, order = (
@@ -208,7 +208,7 @@ class Strand:
 
             restraint += probes.weights  # it adds up, so that a swing does not spring back
             pulled = [
-                Pulls.across(params, points, beads.weights * boost, tangents, slides),
+                Pulls.across(params, points, samples.weights * boost, tangents, slides),
                 replace(probes, weights=restraint),
             ]
             system = yield from tangent_system((basis,), Pulls.joined(pulled))
@@ -229,7 +229,7 @@ class Strand:
             if swings or looped.any()
             else None
         )
-        return Outcome((spline,), nearest.distances, solver.iterations).warned(flaw)
+        return LocalFit((spline,), nearest.distances, solver.iterations).warned(flaw)
 
     def _looped(self, spline: Spline, params: Floats) -> Mask:
         """The parameters near which the curve crosses itself.
@@ -248,30 +248,30 @@ class Strand:
         askew: Floats = (1 - dot(tangents, onward).clip(0, 1)) ** 2
         return askew
 
-    def growing(self) -> Steps[Outcome]:
+    def growing(self) -> Steps[LocalFit]:
         """The curve with about the fewest control points that meet the tolerance, or look right."""
-        tolerance, size = self.settings.tolerance, len(self.points)
+        tolerance, size = self.options.tolerance, len(self.points)
         most = (
             min(4 * size + FIRST_COUNT, MOST_FOR_TOLERANCE)
             if tolerance
             else min(size // 2 + FIRST_COUNT, MOST_AUTOMATIC)
         )
-        growth = Growth(self.settings, max(most, self.fewest), least_factor=1.3)
+        stopping = StoppingRule(self.options, max(most, self.fewest), least_factor=1.3)
         count: int | None = max(self.fewest, 0 if tolerance else min(FIRST_COUNT, size))
         failing = self.fewest - 1
         while count:
-            outcome, tried = (yield from self.fit(count)), count
-            count = growth.next_count(
-                count, outcome.distances + len(outcome.warnings) * 1.01 * (tolerance or 0)
+            local_fit, tried = (yield from self.fit(count)), count
+            count = stopping.next_count(
+                count, local_fit.distances + len(local_fit.warnings) * 1.01 * (tolerance or 0)
             )
             failing = tried if count else failing
-            if growth.improved:
-                best = outcome
-        if tolerance and not growth.warning:
+            if stopping.improved:
+                best = local_fit
+        if tolerance and not stopping.warning:
             while tried - failing > max(1, tried // 50):
-                outcome = yield from self.fit(middle := (tried + failing) // 2)
-                if meets(outcome.distances, tolerance) and not outcome.warnings:
-                    best, tried = outcome, middle
+                local_fit = yield from self.fit(middle := (tried + failing) // 2)
+                if meets(local_fit.distances, tolerance) and not local_fit.warnings:
+                    best, tried = local_fit, middle
                 else:
                     failing = middle
-        return best.warned(growth.warning)
+        return best.warned(stopping.warning)

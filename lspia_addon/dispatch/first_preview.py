@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import Floats, dot, unit
-from ..fitting.constrained_solver import Solver
+from ..fitting.constrained_solver import ConstrainedSolver
 from ..fitting.multilevel import coarse_to_fine
 from ..geometry.frame import Frame
 from ..solids.box import smallest_box
@@ -21,7 +21,7 @@ def _ranks(values: Floats) -> Floats:
     return np.argsort(np.argsort(values)) / (len(values) - 1)
 
 
-def sketch(kind: str, points: Floats) -> Steps[tuple[Spline, ...]]:
+def first_preview(kind: str, points: Floats) -> Steps[tuple[Spline, ...]]:
     """The best of a few guesses at the parameters: along the points' main axes, or round them."""
     some = points[:: max(len(points) // POINTS, 1)]
     if len(some) < POINTS or not np.isfinite(some).all() or not np.ptp(some, axis=0).any():
@@ -48,7 +48,7 @@ def sketch(kind: str, points: Floats) -> Steps[tuple[Spline, ...]]:
     for bases, columns in guesses:
         params = np.column_stack(columns)
         spline = yield from coarse_to_fine(
-            bases, params, local, None, SMOOTHING, Solver("accelerated")
+            bases, params, local, None, SMOOTHING, ConstrainedSolver("accelerated")
         )
         offsets = spline(params) - local
         if (error := dot(offsets, offsets).mean()) < least:

@@ -11,7 +11,7 @@ from ..curves.fit import curve_steps
 from ..curves.sections import section_steps
 from ..errors import FitError
 from ..fitting import inputs
-from ..fitting.local_fit import Outcome
+from ..fitting.local_fit import LocalFit
 from ..fitting.result import Fit
 from ..geometry.clean import clean
 from ..geometry.closest import Finder
@@ -41,7 +41,7 @@ class Binding:
 
 
 @dataclass(frozen=True, eq=False)
-class Product:
+class FitWithBinding:
     fit: Fit
     binding: Binding | None = None
 
@@ -61,7 +61,7 @@ class Request:
     options: dict[str, Any] = field(default_factory=dict)
     bound: Floats | None = None
 
-    def _skin(self) -> Ints | None:
+    def _boundary_faces(self) -> Ints | None:
         """The faces; of a volume, those on its boundary."""
         tets = self.tets
         if (
@@ -77,7 +77,7 @@ class Request:
 
     def _border(self) -> Ints | None:
         """The edges for a curve: the loose ones, or else the border of the faces."""
-        if self.edges is not None or (faces := self._skin()) is None:
+        if self.edges is not None or (faces := self._boundary_faces()) is None:
             return self.edges
         cleaned = clean(inputs.as_points(self.points, 2), faces)
         border = cleaned.mesh.twins < 0
@@ -92,29 +92,29 @@ class Request:
         if self.kind == "curve":
             return curve_steps(self.points, self._border(), **self.options)
         if self.kind == "sections":
-            return section_steps(self.points, self._skin(), **self.options)
+            return section_steps(self.points, self._boundary_faces(), **self.options)
         if self.kind == "surface":
-            return surface_steps(self.points, self._skin(), **self.options)
+            return surface_steps(self.points, self._boundary_faces(), **self.options)
         return solid_steps(self.points, self.tets, faces=self.faces, **self.options)
 
-    def _product(self, fit: Fit) -> Steps[Product]:
+    def _with_binding(self, fit: Fit) -> Steps[FitWithBinding]:
         if self.bound is None or fit.lattice is None:
-            return Product(fit)
+            return FitWithBinding(fit)
         yield Progress("Binding the scan", 0.0)
         solid, frame = fit.lattice.as_spline(), Frame.around(fit.lattice.points.reshape(-1, 3))
         local = Spline(solid.bases, frame.local(solid.control_points))
         params, _ = yield from invert(
             local, frame.local(self.bound), rough=len(self.bound) > EXACT_BINDING
         )
-        return Product(fit, Binding(fit.lattice.at_rest(params), self.bound - solid(params)))
+        return FitWithBinding(fit, Binding(fit.lattice.at_rest(params), self.bound - solid(params)))
 
-    def steps(self) -> Steps[Product]:
+    def steps(self) -> Steps[FitWithBinding]:
         yield Progress("Starting", 0.0)
         fit = yield from between(0, 0.97, self._fit())
-        return (yield from between(0.97, 1, self._product(fit)))
+        return (yield from between(0.97, 1, self._with_binding(fit)))
 
-    def kept_steps(self, splines: Sequence[Spline]) -> Steps[Product]:
-        """The product of a fit that the user stopped at these splines."""
+    def kept_steps(self, splines: Sequence[Spline]) -> Steps[FitWithBinding]:
+        """The result of a fit that the user stopped at these splines."""
         yield Progress("Keeping the current state", 0.97)
         cells = next((cells for cells in (self.faces, self.edges) if cells is not None), None)
         used = (
@@ -127,7 +127,7 @@ class Request:
             Frame.around(self.points[used]),
             None,
         )
-        local = skin = [
+        local = outside = [
             Spline(spline.bases, frame.local(spline.control_points)) for spline in splines
         ]
         if self.kind == "solid":
@@ -136,13 +136,13 @@ class Request:
                     [Basis(min(b.count, MAX_LATTICE_POINTS), b.degree) for b in local[0].bases]
                 )
             )
-            skin = boundary(lattice.as_spline())
-        feet = yield from Finder(skin).find(frame.local(self.points[some]))
-        outcome = Outcome(tuple(local), feet.distances, lattice=lattice).warned(
+            outside = boundary(lattice.as_spline())
+        feet = yield from Finder(outside).find(frame.local(self.points[some]))
+        local_fit = LocalFit(tuple(local), feet.distances, lattice=lattice).warned(
             "The fit was stopped before it was finished."
         )
         kind = "curve" if self.kind == "sections" else self.kind
-        fit = outcome.as_fit(
+        fit = local_fit.as_fit(
             frame,
             self.points,
             self.options.get("tolerance"),
@@ -150,4 +150,4 @@ class Request:
             layout="unfinished",
             sampled=len(some) < len(used),
         )
-        return (yield from between(0.97, 1, self._product(fit)))
+        return (yield from between(0.97, 1, self._with_binding(fit)))

@@ -15,7 +15,7 @@ PLAIN_STEPS = 10  # plain steps allowed for each accelerated one
 
 
 @dataclass
-class Solver:
+class ConstrainedSolver:
     """Runs LSPIA for one fit, keeps its constraints and counts its steps.
 
     Control points move only along the columns of `subspace`, or else unless they are `fixed`.

@@ -15,14 +15,14 @@ from ..splines.fairing import fairing_matrix
 from ..splines.gram import even_inverse
 from ..splines.spline import Spline
 from ..steps import Progress, Steps
-from .constrained_solver import PLAIN_STEPS, Solver
-from .inputs import Settings
+from .constrained_solver import PLAIN_STEPS, ConstrainedSolver
 from .least_squares import point_system
-from .local_fit import Outcome
+from .local_fit import LocalFit
 from .measure import measured_indices
 from .multilevel import START_SMOOTHING, coarse_to_fine
+from .options import FitOptions
 from .result import Fit, on_one_piece
-from .stopping import Growth
+from .stopping import StoppingRule
 
 BENDING = 1e-4
 EXACT = 1e-9
@@ -41,12 +41,12 @@ def least_squares_spline(
     params: Floats,
     points: Floats,
     weights: Floats | None,
-    settings: Settings,
+    options: FitOptions,
 ) -> Steps[tuple[Spline, int, bool]]:
     """The spline, the steps it took, and whether they converged."""
     count, cells = prod(b.count for b in bases), prod(b.spans for b in bases)
     system = yield from point_system(bases, params, points, weights)
-    solver, preconditioner = Solver(settings.method), None
+    solver, preconditioner = ConstrainedSolver(options.method), None
     if system.masses.min() > 0.01 * system.masses.mean() and len(points) > 10 * count:
         start = system.target / system.masses[:, None]  # every control point has data
         preconditioner = even_inverse(bases, system.masses)
@@ -59,13 +59,13 @@ def least_squares_spline(
             )
         ).rows
     yield Progress("Solving", 0.5, None, (Spline.from_rows(bases, start),))
-    if settings.smoothing != 0:
+    if options.smoothing != 0:
         per_cell = (len(points) if weights is None else weights.sum()) / cells
-        system = system.faired(settings.smoothing_or(BENDING) * per_cell * fairing_matrix(bases))
+        system = system.faired(options.smoothing_or(BENDING) * per_cell * fairing_matrix(bases))
     entries = min(len(points), 3 * count) * prod(basis.degree + 1 for basis in bases)
     most = int(np.clip(STEP_BUDGET / entries, FEWEST_STEPS, MAX_ITERATIONS))
-    most *= 1 if settings.method == "accelerated" else PLAIN_STEPS
-    solution = yield from iterate(system, start, settings.method, EXACT, most, None, preconditioner)
+    most *= 1 if options.method == "accelerated" else PLAIN_STEPS
+    solution = yield from iterate(system, start, options.method, EXACT, most, None, preconditioner)
     return (
         Spline.from_rows(bases, solution.control_points),
         solver.iterations + solution.iterations,
@@ -86,34 +86,34 @@ def _local_steps(
     params: Floats,
     weights: Floats | None,
     control: tuple[int, ...] | None,
-    settings: Settings,
+    options: FitOptions,
     closed: bool,
     measure: Measure,
-) -> Steps[Outcome]:
+) -> Steps[LocalFit]:
     dimension, measured = params.shape[1], measured_indices(len(points))
-    most = MOST_FOR_TOLERANCE if settings.tolerance else min(len(points) // 3, MOST_AUTOMATIC)
-    growth = Growth(settings, min(most, 4 * len(points)))
+    most = MOST_FOR_TOLERANCE if options.tolerance else min(len(points) // 3, MOST_AUTOMATIC)
+    stopping = StoppingRule(options, min(most, 4 * len(points)))
     count: int | None = min(6**dimension, len(points))
     while count:
-        shape = control or _uniform(count, dimension, settings.degree)
-        bases = tuple(Basis(n, settings.degree, "periodic" if closed else "clamped") for n in shape)
+        shape = control or _uniform(count, dimension, options.degree)
+        bases = tuple(Basis(n, options.degree, "periodic" if closed else "clamped") for n in shape)
         spline, iterations, converged = yield from least_squares_spline(
-            bases, params, points, weights, settings
+            bases, params, points, weights, options
         )
         yield Progress("Measuring", 0.8, None, (spline,))
         distances = yield from measure(spline, params[measured], points[measured])
-        outcome = Outcome((spline,), distances, iterations)
-        outcome = outcome.warned(
+        local_fit = LocalFit((spline,), distances, iterations)
+        local_fit = local_fit.warned(
             None
             if converged
             else "The iteration stopped at its cap: the data barely determines some control points."
         )
         if control:
-            return outcome
-        count = growth.next_count(count, distances)
-        if growth.improved:
-            best = outcome
-    return best.warned(growth.warning)
+            return local_fit
+        count = stopping.next_count(count, distances)
+        if stopping.improved:
+            best = local_fit
+    return best.warned(stopping.warning)
 
 
 def given_steps(
@@ -122,21 +122,21 @@ def given_steps(
     params: Floats,
     weights: Floats | None,
     control: tuple[int, ...] | None,
-    settings: Settings,
+    options: FitOptions,
     closed: bool = False,
     measure: Measure = _to_feet,
 ) -> Steps[Fit]:
     """The least-squares spline at exactly these parameters, faired unless the smoothing is zero."""
     frame = Frame.around(points)
     steps = _local_steps(
-        frame.local(points), params, weights, control, settings.scaled(frame.size), closed, measure
+        frame.local(points), params, weights, control, options.scaled(frame.size), closed, measure
     )
-    outcome = yield from frame.world_steps(steps)
-    sampled = len(outcome.distances) < len(points)
-    return outcome.as_fit(
+    local_fit = yield from frame.world_steps(steps)
+    sampled = len(local_fit.distances) < len(points)
+    return local_fit.as_fit(
         frame,
         points,
-        settings.tolerance,
+        options.tolerance,
         partial(on_one_piece, params),
         kind=kind,
         layout="given",

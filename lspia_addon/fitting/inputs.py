@@ -1,9 +1,8 @@
-"""Checks on a caller's arrays and settings. Each returns the value in the form the fits use."""
+"""Checks on a caller's arrays and keywords. Each returns the value in the form the fits use."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from math import isfinite, prod
-from numbers import Integral, Real
+from math import prod
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -12,53 +11,14 @@ from numpy.typing import ArrayLike
 from ..arrays import Floats, Ints, bounds, spread
 from ..errors import FitError
 from ..geometry.polygons import triangulate
-from ..limits import MAX_CONTROL_POINTS, MAX_DEGREE, MAX_POINTS
-from ..solver.iterations import check_method
+from ..limits import MAX_CONTROL_POINTS, MAX_POINTS
 from ..splines.basis import Basis
+from .options import is_finite
 
 COINCIDENT = 1e-14  # of the distance from the origin: a smaller extent is rounding
 COLLINEAR = 1e-6  # of the length: a smaller breadth is the rounding of single precision
-MOST_DETAIL = 4
 ADAPTIVE_TOLERANCE = 1e-3  # of the diagonal, for a T-spline that is given none
 LARGEST = 1e100  # squares of coordinates and their sums must not overflow
-
-
-@dataclass(frozen=True)
-class Settings:
-    """What every fit takes. `smoothing` and `detail` are multiples of the automatic amounts."""
-
-    degree: int = 3
-    smoothing: float | None = None
-    method: str = "accelerated"
-    tolerance: float | None = None
-    detail: float = 1.0
-
-    def scaled(self, size: float) -> "Settings":
-        """The settings in a frame where a distance of `size` is one."""
-        return replace(self, tolerance=self.tolerance and self.tolerance / size)
-
-    def smoothing_or(self, automatic: float) -> float:
-        """The weight of a fairing term whose automatic weight is given."""
-        return automatic * (1 if self.smoothing is None else self.smoothing)
-
-    def __post_init__(self) -> None:
-        check_method(self.method)
-        if not (_is_finite(self.detail) and 1 / MOST_DETAIL <= self.detail <= MOST_DETAIL):
-            raise FitError(
-                f"The detail is {self.detail!r}; use {1 / MOST_DETAIL} to {MOST_DETAIL}."
-            )
-        if not isinstance(self.degree, Integral) or not 1 <= self.degree <= MAX_DEGREE:
-            raise FitError(
-                f"The degree is {self.degree!r}; use a whole number from 1 to {MAX_DEGREE}."
-            )
-        if self.smoothing is not None and not (_is_finite(self.smoothing) and self.smoothing >= 0):
-            raise FitError(f"The smoothing is {self.smoothing!r}; use a number, zero or more.")
-        if self.tolerance is not None and not (_is_finite(self.tolerance) and self.tolerance > 0):
-            raise FitError(f"The tolerance is {self.tolerance!r}; use a distance above zero.")
-
-
-def _is_finite(value: object) -> bool:
-    return isinstance(value, Real) and isfinite(value)
 
 
 def as_floats(name: str, values: ArrayLike) -> Floats:
@@ -114,7 +74,7 @@ def as_choice(name: str, value: str, choices: Sequence[str]) -> str:
 
 def as_angle(name: str, degrees: float | None) -> float | None:
     """In radians."""
-    if degrees is not None and not (_is_finite(degrees) and 0 < degrees < 180):
+    if degrees is not None and not (is_finite(degrees) and 0 < degrees < 180):
         raise FitError(f"The {name} is {degrees!r}; use degrees between 0 and 180.")
     return degrees and float(np.radians(degrees))
 

@@ -17,7 +17,7 @@ from .result import Fit
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class LocalFit:
     """`distances` run from the measured points to the splines."""
 
     splines: tuple[Spline, ...]
@@ -28,7 +28,7 @@ class Outcome:
     tspline: TSpline | None = None
     lattice: Lattice | None = None
 
-    def warned(self, *warnings: str | None) -> "Outcome":
+    def warned(self, *warnings: str | None) -> "LocalFit":
         return replace(
             self, warnings=tuple(dict.fromkeys((*self.warnings, *filter(None, warnings))))
         )

@@ -10,10 +10,10 @@ from ..splines.basis import Basis
 from ..splines.fairing import fairing_matrix
 from ..splines.spline import Spline
 from ..steps import Steps
-from .constrained_solver import Solver
+from .constrained_solver import ConstrainedSolver
 from .least_squares import point_system
 
-START_SMOOTHING = 1e-3  # enough to settle a coarse net where it has no data
+START_SMOOTHING = 1e-3  # enough to determine a coarse net where it has no data
 
 
 def coarse_to_fine(
@@ -22,7 +22,7 @@ def coarse_to_fine(
     points: Floats,
     weights: Floats | None,
     smoothing: float,
-    solver: Solver,
+    solver: ConstrainedSolver,
     lengths: Sequence[float] | None = None,
 ) -> Steps[Spline]:
     """A faired fit in which each net starts from one of half the spans, so that holes fill well."""

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from ..arrays import Floats
-from .inputs import Settings
+from .options import FitOptions
 from .report import TOLERANCE_SHARE, meets
 
 GOOD_RMS = 4e-4  # of the diagonal: with no tolerance, a fit this close looks like its scan
@@ -22,10 +22,10 @@ def reach(distances: Floats) -> float:
 
 
 @dataclass
-class Growth:
+class StoppingRule:
     """Follows a fit from net to net. With no tolerance it stops at a good look or at the noise."""
 
-    settings: Settings
+    options: FitOptions
     most: int
     unit: str = "control points"
     least_factor: float = 1.08
@@ -37,19 +37,19 @@ class Growth:
     def next_count(self, count: int, distances: Floats) -> int | None:
         """The count to try after one that gave these distances, or None to stop."""
         error = (
-            reach(distances) if self.settings.tolerance else float(np.sqrt(np.mean(distances**2)))
+            reach(distances) if self.options.tolerance else float(np.sqrt(np.mean(distances**2)))
         )
         self.history.append((count, error))
-        self.improved = error < self.kept * (1 if self.settings.tolerance else WORTH_KEEPING) or (
-            not self.settings.tolerance and error <= GOOD_RMS / self.settings.detail**2
+        self.improved = error < self.kept * (1 if self.options.tolerance else WORTH_KEEPING) or (
+            not self.options.tolerance and error <= GOOD_RMS / self.options.detail**2
         )
         self.kept = error if self.improved else self.kept
-        if not self.settings.tolerance:
+        if not self.options.tolerance:
             errors = [other for _, other in self.history[-3:]]
             idle = len(errors) == 3 and all(b > LEAST_GAIN * a for a, b in pairwise(errors))
-            done = error <= GOOD_RMS / self.settings.detail**2 or count >= 0.9 * self.most or idle
+            done = error <= GOOD_RMS / self.options.detail**2 or count >= 0.9 * self.most or idle
             return None if done else min(2 * count, self.most)
-        if meets(distances, self.settings.tolerance):
+        if meets(distances, self.options.tolerance):
             return None
         if count >= 0.9 * self.most:
             self.warning = f"The tolerance was not met within the cap of {self.most:,} {self.unit}"
@@ -61,5 +61,5 @@ class Growth:
         if self.warning:
             self.warning += "; the best fit was kept. It may be below the scan's noise."
             return None
-        factor = np.clip((error / self.settings.tolerance) ** 0.8, self.least_factor, 2.5)
+        factor = np.clip((error / self.options.tolerance) ** 0.8, self.least_factor, 2.5)
         return min(int(count * factor) + 1, self.most)

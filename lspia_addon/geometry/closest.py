@@ -14,7 +14,7 @@ CHUNK = 8192  # points a step: a few milliseconds
 SEEDS_PER_SPAN = {1: 12, 2: 4}  # by dimension: close enough for the search to start in the basin
 DOUBTFUL, OTHER_SEEDS = 0.05, 7  # this share of the points, the farthest, try this many more
 MAX_SEEDS = 400_000
-SETTLED = 1e-3  # a step below this share of the distance changes it by less than a millionth
+CONVERGED = 1e-3  # a step below this share of the distance changes it by less than a millionth
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +60,7 @@ def project(
     for _ in range(rounds):
         step = foot_step(spline, params[active], tangents, offsets) * pace[:, None]
         travel = np.einsum("md,mdk->mk", step, tangents)
-        moving = norm(travel) > SETTLED * distances[active] + noise
+        moving = norm(travel) > CONVERGED * distances[active] + noise
         if not moving.any():
             break
         active, step, pace, travel = active[moving], step[moving], pace[moving], travel[moving]

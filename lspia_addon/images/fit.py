@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 from ..arrays import Floats, Ints, Mask
 from ..errors import FitError
 from ..fitting import inputs
-from ..fitting.constrained_solver import Solver
-from ..fitting.inputs import Settings
+from ..fitting.constrained_solver import ConstrainedSolver
+from ..fitting.options import FitOptions
 from ..fitting.report import Report, meets
 from ..fitting.result import Fit, on_one_piece
-from ..fitting.stopping import Growth
+from ..fitting.stopping import StoppingRule
 from ..fitting.tspline_refinement import as_tspline, refine_worst
 from ..limits import MAX_POINTS
 from ..solver.system import System
@@ -33,7 +33,7 @@ BENDING = 1e-5
 STEPS = 60
 
 
-def _system(bases: Sequence[Basis], pixels: Floats, settings: Settings) -> System:
+def _system(bases: Sequence[Basis], pixels: Floats, options: FitOptions) -> System:
     """The least-squares system on a full grid, which is one small matrix along each axis."""
     designs = [
         basis.matrix(centres(size)) for basis, size in zip(bases, pixels.shape, strict=False)
@@ -47,19 +47,19 @@ def _system(bases: Sequence[Basis], pixels: Floats, settings: Settings) -> Syste
 
     system = System(apply, target.reshape(len(masses), -1), masses)
     # Only a net that is finer than the pixels needs fairing to be determined.
-    weight = settings.smoothing * BENDING * masses.mean() if settings.smoothing else 0
+    weight = options.smoothing * BENDING * masses.mean() if options.smoothing else 0
     return system.faired(weight * fairing_matrix(bases)) if weight else system
 
 
 def _uniform(
-    bases: Sequence[Basis], pixels: Floats, settings: Settings, solver: Solver
+    bases: Sequence[Basis], pixels: Floats, options: FitOptions, solver: ConstrainedSolver
 ) -> Steps[Spline]:
     nearest = [
         (basis.greville * size).astype(int).clip(0, size - 1)
         for basis, size in zip(bases, pixels.shape, strict=False)
     ]
     start = Spline(tuple(bases), pixels[np.ix_(*nearest)])
-    return (yield from solver.improve(start, _system(bases, pixels, settings), STEPS, 1e-4))
+    return (yield from solver.improve(start, _system(bases, pixels, options), STEPS, 1e-4))
 
 
 def _errors(spline: Spline, pixels: Floats) -> Floats:
@@ -74,10 +74,10 @@ def _net(shape: tuple[int, ...], count: float, degree: int) -> list[Basis]:
 
 
 def _adaptive(
-    pixels: Floats, known: Mask, settings: Settings, tolerance: float, solver: Solver
+    pixels: Floats, known: Mask, options: FitOptions, tolerance: float, solver: ConstrainedSolver
 ) -> Steps[tuple[TSpline, str | None]]:
     mesh = TMesh.uniform(tuple(basis.spans for basis in _net(pixels.shape, 121, 3)))
-    spline = yield from _uniform(mesh.bases, pixels, settings, solver)
+    spline = yield from _uniform(mesh.bases, pixels, options, solver)
     params, done = grid_params([centres(size) for size in known.shape]), 0.1
     while not meets((errors := _errors(spline, pixels))[known], tolerance):
         yield Progress(
@@ -93,27 +93,27 @@ def _adaptive(
         mesh, solver.subspace = finer, finer.matrix
         yield None
         spline = yield from solver.improve(
-            spline.in_bases(mesh.bases), _system(mesh.bases, pixels, settings), STEPS // 2
+            spline.in_bases(mesh.bases), _system(mesh.bases, pixels, options), STEPS // 2
         )
     return (yield from as_tspline(mesh, spline)), None
 
 
 def _growing(
-    pixels: Floats, known: Mask, settings: Settings, solver: Solver
+    pixels: Floats, known: Mask, options: FitOptions, solver: ConstrainedSolver
 ) -> Steps[tuple[Spline, str | None]]:
-    growth, done = (
-        Growth(settings, min(known.size, MOST_FINEST_CELLS), least_factor=1.2),
+    stopping, done = (
+        StoppingRule(options, min(known.size, MOST_FINEST_CELLS), least_factor=1.2),
         0.1,
     )
     count: int | None = min(64, known.size)
     while count:
         spline = yield from _uniform(
-            _net(pixels.shape, count, settings.degree), pixels, settings, solver
+            _net(pixels.shape, count, options.degree), pixels, options, solver
         )
         errors = _errors(spline, pixels)[known]
         yield Progress("Refining", done := (11 * done + 1) / 12, float(np.sqrt(np.mean(errors**2))))
-        count = growth.next_count(count, errors)
-    return spline, growth.warning
+        count = stopping.next_count(count, errors)
+    return spline, stopping.warning
 
 
 def _checked(pixels: ArrayLike, known: ArrayLike | None) -> tuple[Floats, Mask]:
@@ -160,29 +160,29 @@ def image_steps(
     tolerance       in the pixels' own values, as the rms over the channels
     adaptive        a T-spline, refined only where the tolerance needs it
     """
-    settings, net = (
-        Settings(degree, smoothing, method, tolerance),
+    options, net = (
+        FitOptions(degree, smoothing, method, tolerance),
         inputs.as_control(control, 2, degree),
     )
     inputs.check_adaptive(adaptive, control, degree)
     values, mask = _checked(pixels, known)
-    extent, solver = float(np.ptp(values[mask])) or 1.0, Solver(method)
+    extent, solver = float(np.ptp(values[mask])) or 1.0, ConstrainedSolver(method)
     yield Progress("Filling holes", 0.0)
     filled = yield from inpainted(values, mask, solver)
     tspline = warning = None
     if adaptive:
         tolerance = tolerance or ADAPTIVE_TOLERANCE * extent
-        tspline, warning = yield from _adaptive(filled, mask, settings, tolerance, solver)
+        tspline, warning = yield from _adaptive(filled, mask, options, tolerance, solver)
         spline = tspline.tensor
     elif tolerance and not net:
-        spline, warning = yield from _growing(filled, mask, settings, solver)
+        spline, warning = yield from _growing(filled, mask, options, solver)
     else:
         yield Progress("Fitting", 0.5)
         automatic = _net(
             mask.shape, min(mask.size / PIXELS_A_SPAN**2, MOST_AUTOMATIC_SPANS**2), degree
         )
         spline = yield from _uniform(
-            [Basis(n, degree) for n in net] if net else automatic, filled, settings, solver
+            [Basis(n, degree) for n in net] if net else automatic, filled, options, solver
         )
     counts = {"control_points": tspline.mesh.count, "control": None} if tspline else {}
     report = Report.of(

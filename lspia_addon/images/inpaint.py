@@ -4,7 +4,7 @@ import numpy as np
 from scipy import ndimage, sparse
 
 from ..arrays import Floats, Mask, Sparse
-from ..fitting.constrained_solver import Solver
+from ..fitting.constrained_solver import ConstrainedSolver
 from ..solver.system import System
 from ..steps import Steps
 
@@ -31,7 +31,7 @@ def _halved(array: Floats) -> Floats:
     return array
 
 
-def inpainted(pixels: Floats, known: Mask, solver: Solver) -> Steps[Floats]:
+def inpainted(pixels: Floats, known: Mask, solver: ConstrainedSolver) -> Steps[Floats]:
     """The image with a thin plate under tension in each hole, solved from coarse to fine."""
     if known.all():
         return pixels

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from ..arrays import Floats, Ints, Sparse, dot, norm
 from ..fitting import inputs
-from ..fitting.constrained_solver import Solver
+from ..fitting.constrained_solver import ConstrainedSolver
 from ..fitting.least_squares import Pulls, sampled_system
 from ..fitting.prepare import prepare
 from ..fitting.target import Target
@@ -20,8 +20,8 @@ from ..solver.system import System
 from ..splines.nurbs import Nurbs
 from ..splines.spline import centres
 from ..steps import Progress, Steps, between
-from ..surfaces.closest_point_fit import Attraction, attract, line_system
-from ..surfaces.sampled_surface import Skin, limit_skin
+from ..surfaces.closest_point_fit import ClosestPointProblem, iterate_closest_points, line_system
+from ..surfaces.sampled_surface import SampledSurface, sampled_limit_surface
 
 # The bending of the change: stiff at first, so that the shape moves as a whole before it deforms.
 STIFFNESS = np.geomspace(3, 1e-3, 16)
@@ -43,8 +43,8 @@ def _net_links(shape: Nurbs) -> Sparse:
     return links
 
 
-def _nurbs_skin(shape: Nurbs) -> list[Sparse]:
-    """The five matrices of a skin. A curve is all line, and a patch's lines are its open edges."""
+def _sampled_nurbs(shape: Nurbs) -> list[Sparse]:
+    """A SampledSurface's matrices. A curve is all line; a patch's lines are its open edges."""
     axes = [centres(max(PLACES_A_SPAN * len(d.breaks), FEWEST_PLACES)) for d in shape.directions]
 
     def tangents(at: list[Floats], axis: int) -> Sparse:
@@ -76,15 +76,22 @@ def _resistance(links: Sparse) -> Sparse:
     return laplacian @ laplacian + 0.05 * laplacian
 
 
-def _onto_surface(skin: Skin, start: Floats, resistance: Sparse, target: Target) -> Steps[Floats]:
-    scatter = target.scatter(int(np.clip(4 * skin.places.shape[0], 10_000, 100_000)))
-    normals, areas = skin.normals_and_areas(start)
+def _onto_surface(
+    surface: SampledSurface, start: Floats, resistance: Sparse, target: Target
+) -> Steps[Floats]:
+    scatter = target.scatter(int(np.clip(4 * surface.places.shape[0], 10_000, 100_000)))
+    normals, areas = surface.normals_and_areas(start)
     if (
-        areas @ dot(normals, scatter.normals[tree_of(scatter.points).query(skin.places @ start)[1]])
+        areas
+        @ dot(normals, scatter.normals[tree_of(scatter.points).query(surface.places @ start)[1]])
         < 0
     ):
-        skin = Skin(skin.places, skin.dv, skin.du, skin.line_places, skin.line_tangents)
-    partial = bool(areas.sum() < WHOLE_SCAN * target.mesh.areas.sum() and skin.line_places.shape[0])
+        surface = SampledSurface(
+            surface.places, surface.dv, surface.du, surface.line_places, surface.line_tangents
+        )
+    partial = bool(
+        areas.sum() < WHOLE_SCAN * target.mesh.areas.sum() and surface.line_places.shape[0]
+    )
 
     def resist(_: Floats, done: float) -> System:
         weight = STIFFNESS[round(done * (len(STIFFNESS) - 1))]
@@ -95,29 +102,36 @@ def _onto_surface(skin: Skin, start: Floats, resistance: Sparse, target: Target)
         if target.mesh.loops and not partial
         else np.empty((0, 3))
     )
-    goal = Attraction(
-        scatter, outline, Solver("accelerated"), resist, lambda _: (), partial=partial
+    problem = ClosestPointProblem(
+        scatter, outline, ConstrainedSolver("accelerated"), resist, lambda _: (), partial=partial
     )
-    return (yield from attract(skin, start, goal, SLIDING, "Pulling onto the scan"))
+    return (
+        yield from iterate_closest_points(surface, start, problem, SLIDING, "Pulling onto the scan")
+    )
 
 
 def _curve_onto(
-    skin: Skin, start: Floats, resistance: Sparse, points: Floats, normals: Floats | None
+    surface: SampledSurface,
+    start: Floats,
+    resistance: Sparse,
+    points: Floats,
+    normals: Floats | None,
 ) -> Steps[Floats]:
     """Onto a surface's points and normals, or along the points of a line."""
-    rows, solver, tree = start, Solver("accelerated"), tree_of(points)
+    rows, solver, tree = start, ConstrainedSolver("accelerated"), tree_of(points)
     for index, (stiffness, sliding) in enumerate(zip(STIFFNESS, SLIDING, strict=True)):
-        places = skin.line_places @ rows
+        places = surface.line_places @ rows
         distances, found = tree.query(places)
         yield Progress(
             "Pulling onto the scan", index / len(STIFFNESS), float(np.sqrt(np.mean(distances**2)))
         )
         if normals is None:
-            system = line_system(skin, rows, points)
+            system = line_system(surface, rows, points)
         else:
             ones = np.ones(len(places))
             system = sampled_system(
-                skin.line_places, Pulls(places, points[found], ones, normals[found], sliding * ones)
+                surface.line_places,
+                Pulls(places, points[found], ones, normals[found], sliding * ones),
             )
         rows = yield from solver.advance(
             rows, system.faired(stiffness * len(places) / len(rows) * resistance, start), 40
@@ -125,27 +139,31 @@ def _curve_onto(
     return rows
 
 
-def snap_steps(
+def registration_steps(
     shape: Cage | Sequence[Nurbs], points: Floats, faces: Ints | None, edges: Ints | None
 ) -> Steps[Floats]:
     """The shape's control points, in their order, once it lies on the scan."""
     cloud = inputs.as_points(points, 3)
     if isinstance(shape, Cage):
-        start, index, skin = shape.points, np.arange(len(shape.points)), limit_skin(shape)
+        start, index, surface = (
+            shape.points,
+            np.arange(len(shape.points)),
+            sampled_limit_surface(shape),
+        )
         links = shape.pick(shape.tails).T @ shape.pick(shape.heads)
     else:
         # Control points at one place, as at a pole or along a seam, stay together.
         every = np.vstack([piece.points.reshape(-1, 3) for piece in shape])
         kept, index = np.unique(weld(every), return_inverse=True)
         start, tie = every[kept], picker(index, len(kept))
-        skin = Skin(
+        surface = SampledSurface(
             *(
                 sparse.block_diag(parts, "csr") @ tie
-                for parts in zip(*map(_nurbs_skin, shape), strict=True)
+                for parts in zip(*map(_sampled_nurbs, shape), strict=True)
             )
         )
         links = tie.T @ sparse.block_diag([*map(_net_links, shape)], "csr") @ tie
-    is_curve = not skin.places.shape[0]
+    is_curve = not surface.places.shape[0]
     if is_curve and faces is None:
         frame = Frame.around(cloud)
         line = frame.local(cloud)
@@ -154,15 +172,15 @@ def snap_steps(
             line = wire.along_edges(
                 3 * np.arange(len(edges)), norm(np.diff(line[edges], axis=1)).sum() / 4000
             )[0]
-        steps = _curve_onto(skin, frame.local(start), _resistance(links), line, None)
+        steps = _curve_onto(surface, frame.local(start), _resistance(links), line, None)
     else:
         prepared = yield from between(0, 0.1, prepare(cloud, faces, None, None))
         frame, target = prepared.frame, prepared.target
         if is_curve:
             scatter = target.scatter(100_000)
             steps = _curve_onto(
-                skin, frame.local(start), _resistance(links), scatter.points, scatter.normals
+                surface, frame.local(start), _resistance(links), scatter.points, scatter.normals
             )
         else:
-            steps = _onto_surface(skin, frame.local(start), _resistance(links), target)
+            steps = _onto_surface(surface, frame.local(start), _resistance(links), target)
     return frame.world((yield from between(0.1, 1, frame.world_steps(steps))))[index]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Floats, Ints, Mask, norm
-from ..fitting.inputs import Settings
+from ..fitting.options import FitOptions
 from ..fitting.target import Scatter
 from ..geometry.cage import picker
 from ..geometry.closest import project
@@ -27,7 +27,7 @@ def side_indices(shape: tuple[int, ...]) -> list[Ints]:
 
 
 @dataclass(eq=False)
-class Shell:
+class BoundarySamples:
     """`params` are on the cube's surface, each on its one of `sides`.
 
     With `roaming` they may change side.
@@ -73,7 +73,7 @@ class Shell:
         return float(np.sqrt(np.average(self.distances**2, weights=self.scatter.weights)))
 
     def system(
-        self, solid: Spline, settings: Settings, sliding: float, coarseness: Floats | None
+        self, solid: Spline, options: FitOptions, sliding: float, coarseness: Floats | None
     ) -> Steps[System]:
         """The pulls of all six sides, with a weight of about one a knot cell."""
         faces, indices, scatter = boundary(solid), side_indices(solid.shape), self.scatter
@@ -95,7 +95,7 @@ class Shell:
                 for a in range(2)
             ]
             energy = PatchEnergy(
-                settings,
+                options,
                 (lengths[0], lengths[1]),
                 everything,
                 1.0 if coarseness is None else coarseness[indices[side]],

@@ -12,9 +12,9 @@ from ..arrays import Floats, Ints, spread
 from ..errors import FitError
 from ..fitting import inputs
 from ..fitting.given_parameters import given_steps
-from ..fitting.inputs import Settings
-from ..fitting.local_fit import Outcome
+from ..fitting.local_fit import LocalFit
 from ..fitting.measure import measured_indices
+from ..fitting.options import FitOptions
 from ..fitting.prepare import prepare
 from ..fitting.result import Fit, on_one_piece
 from ..fitting.symmetry import mirror_signs
@@ -37,9 +37,9 @@ from .enclosing_box import enclosing_solid
 from .inversion import invert
 from .jacobians import scaled_jacobians
 from .lattice_fit import fitted_lattice
-from .net_size import HAND_COUNT, net_for
+from .net_size import AUTOMATIC_COUNT, net_for
 from .tetrahedra import holds_tets, tet_faces, tets_of
-from .volume_fit import BlockFit
+from .volume_fit import VolumeFit
 
 PROXY_VERTICES = 4000
 WIDEST_OPENING = 1.6  # a border's length over the root of the area: beyond this a scan is a sheet
@@ -76,11 +76,11 @@ def _closed(target: Target, pinched: bool) -> Steps[tuple[Target, str | None]]:
 def _ball_steps(
     target: Target,
     control: tuple[int, ...] | None,
-    settings: Settings,
+    options: FitOptions,
     signs: Floats | None,
     marks: tuple[Floats, Ints] | None,
     adaptive: bool,
-) -> Steps[Outcome]:
+) -> Steps[LocalFit]:
     yield Progress("Mapping to a cube", 0.0)
     proxy = flip_to_delaunay((yield from decimate(target.mesh, PROXY_VERTICES)).mesh, 0.9)
     box = smallest_box(proxy.points, None if signs is None else (signs < 0) * 1.0)
@@ -89,10 +89,10 @@ def _ball_steps(
         box = Box.along(axes * np.array([[np.linalg.det(axes)], [1], [1]]), proxy.points)
     net = control or net_for(
         box.sides,
-        round(HAND_COUNT * (8 if settings.tolerance else settings.detail**3)),
-        settings.degree,
+        round(AUTOMATIC_COUNT * (8 if options.tolerance else options.detail**3)),
+        options.degree,
     )
-    spans = np.array(net, float) - min(settings.degree, 2) + 1
+    spans = np.array(net, float) - min(options.degree, 2) + 1
     if marks:
         chart = yield from marked_chart(
             proxy,
@@ -102,33 +102,33 @@ def _ball_steps(
     else:
         turning = np.eye(3) if signs is None else np.rint(box.axes @ (signs < 0))[None]
         chart = yield from automatic_chart(proxy, box, spans, turning)
-    fit = BlockFit(target, chart, settings, signs, roaming=marks is None)
-    if adaptive and settings.tolerance:
-        steps = refinement.adaptive(fit, box.sides, settings.tolerance)
+    fit = VolumeFit(target, chart, options, signs, roaming=marks is None)
+    if adaptive and options.tolerance:
+        steps = refinement.adaptive(fit, box.sides, options.tolerance)
     else:
         steps = (
             refinement.to_tolerance(fit, box.sides)
-            if settings.tolerance and not control
+            if options.tolerance and not control
             else refinement.on_net(fit, net)
         )
-    outcome = yield from between(0.1, 0.75, steps)
-    if not adaptive and max(outcome.splines[0].shape) <= MAX_LATTICE_POINTS:
-        outcome = replace(
-            outcome,
-            lattice=(yield from between(0.75, 1, fitted_lattice(fit, outcome.splines[0]))),
+    local_fit = yield from between(0.1, 0.75, steps)
+    if not adaptive and max(local_fit.splines[0].shape) <= MAX_LATTICE_POINTS:
+        local_fit = replace(
+            local_fit,
+            lattice=(yield from between(0.75, 1, fitted_lattice(fit, local_fit.splines[0]))),
         )
-    return replace(outcome, iterations=fit.solver.iterations)
+    return replace(local_fit, iterations=fit.solver.iterations)
 
 
 def _box_steps(
     points: Floats, measured: Floats, control: tuple[int, ...] | None, degree: int, why: str
-) -> Steps[Outcome]:
+) -> Steps[LocalFit]:
     solid = enclosing_solid(smallest_box(points), control, degree)
     lattice = Lattice.like(solid) if max(solid.shape) <= MAX_LATTICE_POINTS else None
-    outcome = Outcome(
+    local_fit = LocalFit(
         (solid,), (yield from refinement.feet_on(solid, measured)).distances, lattice=lattice
     )
-    return outcome.warned(f"The shape is not a ball, because {why}; an enclosing box was made.")
+    return local_fit.warned(f"The shape is not a ball, because {why}; an enclosing box was made.")
 
 
 def _solid_facts(solid: Spline, params: Floats) -> dict[str, Any]:
@@ -219,7 +219,10 @@ def solid_steps(
     sides           a label for each face, which marks the six sides
     adaptive        a T-spline, refined only where the tolerance needs it
     """
-    settings, signs = Settings(degree, smoothing, method, tolerance, detail), mirror_signs(symmetry)
+    options, signs = (
+        FitOptions(degree, smoothing, method, tolerance, detail),
+        mirror_signs(symmetry),
+    )
     net = inputs.as_control(control, 3, degree)
     inputs.check_adaptive(adaptive, control, degree)
     cloud = inputs.as_points(points, 3)
@@ -227,7 +230,7 @@ def solid_steps(
     if params is not None:
         inputs.refuse_with_params(symmetry=symmetry, sides=sides, adaptive=adaptive or None)
         at = inputs.as_params(params, len(cloud), 3)
-        fit = yield from given_steps("solid", cloud, at, shares, net, settings, measure=_to_volume)
+        fit = yield from given_steps("solid", cloud, at, shares, net, options, measure=_to_volume)
         lattice = Lattice.like(fit.spline) if max(fit.spline.shape) <= MAX_LATTICE_POINTS else None
         return replace(
             fit,
@@ -248,7 +251,7 @@ def solid_steps(
         }
     target, why = yield from _closed(prepared.target, from_tets and "split vertices" in repairs)
     if adaptive and not tolerance:
-        settings = replace(settings, tolerance=inputs.ADAPTIVE_TOLERANCE * frame.size)
+        options = replace(options, tolerance=inputs.ADAPTIVE_TOLERANCE * frame.size)
     if why:
         inside = cloud if outer is None else cloud[np.flatnonzero(np.bincount(outer.ravel()))]
         steps = _box_steps(frame.local(inside), target.points, net, degree, why)
@@ -256,36 +259,36 @@ def solid_steps(
         steps = _ball_steps(
             target,
             net,
-            settings.scaled(frame.size),
+            options.scaled(frame.size),
             signs,
             marks and (frame.local(marks[0]), marks[1]),
             adaptive,
         )
-    outcome = yield from between(0.05, 0.95, frame.world_steps(steps))
+    local_fit = yield from between(0.05, 0.95, frame.world_steps(steps))
 
     yield Progress("Measuring", 0.95)
-    solid = outcome.splines[0]
+    solid = local_fit.splines[0]
     facts |= _solid_facts(
         solid, (yield from invert(solid, frame.local(cloud[spread(len(cloud), 50_000)])))[0]
     )
-    if outcome.lattice:
+    if local_fit.lattice:
         distances = (
-            yield from refinement.feet_on(outcome.lattice.as_spline(), target.points)
+            yield from refinement.feet_on(local_fit.lattice.as_spline(), target.points)
         ).distances * frame.size
         facts |= {
             "lattice_rms": float(np.sqrt(np.mean(distances**2))),
             "lattice_max": float(distances.max()),
         }
     if facts["inverted"]:
-        outcome = outcome.warned(
+        local_fit = local_fit.warned(
             f"{100 * facts['inverted']:.2g} % of the solid is inverted; try more control points, "
             "or mark the six sides."
         )
     locate = partial(_inverse, solid, frame, cloud.copy())
-    return outcome.as_fit(
+    return local_fit.as_fit(
         frame,
         cloud,
-        settings.tolerance,
+        options.tolerance,
         locate,
         kind="solid",
         layout="box" if why else "ball",

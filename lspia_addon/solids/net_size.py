@@ -5,13 +5,13 @@ import numpy as np
 from ..arrays import Floats
 from ..limits import MAX_LATTICE_POINTS
 
-HAND_COUNT = 500  # control points with no settings: few enough to edit by hand
+AUTOMATIC_COUNT = 500  # control points with no settings: few enough to edit by hand
 
 
 def net_for(sides: Floats, count: int, degree: int) -> tuple[int, ...]:
     """About `count` control points, with more of them along the longer sides."""
     shares = (sides / sides.max()).clip(0.05) ** 0.8
-    options = (np.outer(np.geomspace(1, 200, 400), shares).round().clip(1) + degree).clip(
+    nets = (np.outer(np.geomspace(1, 200, 400), shares).round().clip(1) + degree).clip(
         max=MAX_LATTICE_POINTS
     )
-    return tuple(int(n) for n in options[np.abs(options.prod(axis=1) - count).argmin()])
+    return tuple(int(n) for n in nets[np.abs(nets.prod(axis=1) - count).argmin()])

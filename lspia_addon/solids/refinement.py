@@ -6,9 +6,9 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import Floats
-from ..fitting.local_fit import Outcome
+from ..fitting.local_fit import LocalFit
 from ..fitting.report import meets
-from ..fitting.stopping import Growth
+from ..fitting.stopping import StoppingRule
 from ..fitting.tspline_refinement import as_tspline, coarseness, refine_worst
 from ..geometry.closest import Feet, Finder
 from ..splines.basis import Basis
@@ -16,9 +16,9 @@ from ..splines.spline import Spline
 from ..splines.tmesh import TMesh
 from ..steps import Steps, between
 from .jacobians import scaled_jacobians
-from .net_size import HAND_COUNT, net_for
+from .net_size import AUTOMATIC_COUNT, net_for
 from .sides import boundary, on_cube
-from .volume_fit import POLISH, REFINE, STEP, UNTANGLE, BlockFit
+from .volume_fit import POLISH, REFINE, STEP, UNTANGLE, VolumeFit
 
 MOST_FOR_TOLERANCE = 40_000
 UNTANGLE_SPANS = 2000  # a net of more cells is untangled at half its spans first
@@ -31,7 +31,7 @@ def feet_on(solid: Spline, points: Floats) -> Steps[Feet]:
 
 
 def untangled(
-    fit: BlockFit, solid: Spline, subspace: sparse.csr_matrix | None = None
+    fit: VolumeFit, solid: Spline, subspace: sparse.csr_matrix | None = None
 ) -> Steps[Spline]:
     """More rounds on a denser grid, with more weight on cell shape, while any cell is inverted."""
     for attempt in range(MOST_POLISHES):
@@ -39,49 +39,51 @@ def untangled(
         if scaled_jacobians(solid).min() > 0:
             break
         weight = POLISH.weights[0] * 2.5**attempt
-        steps = fit.settled(solid, replace(POLISH, weights=(weight, weight)), subspace)
+        steps = fit.optimised(solid, replace(POLISH, weights=(weight, weight)), subspace)
         solid = yield from between(attempt / MOST_POLISHES, (attempt + 1) / MOST_POLISHES, steps)
     return solid
 
 
-def on_net(fit: BlockFit, control: tuple[int, ...]) -> Steps[Outcome]:
-    bases = tuple(Basis(count, fit.settings.degree) for count in control)
+def on_net(fit: VolumeFit, control: tuple[int, ...]) -> Steps[LocalFit]:
+    bases = tuple(Basis(count, fit.options.degree) for count in control)
     fine = np.prod([basis.spans for basis in bases]) > UNTANGLE_SPANS
     first = tuple(basis.with_spans(-(-basis.spans // 2)) for basis in bases) if fine else bases
-    solid = yield from between(0, 0.35, fit.settled((yield from fit.start(first)), UNTANGLE))
-    solid = yield from between(0.35, 0.8, fit.settled(solid.in_bases(bases), REFINE))
+    solid = yield from between(0, 0.35, fit.optimised((yield from fit.start(first)), UNTANGLE))
+    solid = yield from between(0.35, 0.8, fit.optimised(solid.in_bases(bases), REFINE))
     solid = yield from between(0.8, 1, untangled(fit, solid))
-    return Outcome((solid,), (yield from feet_on(solid, fit.target.points)).distances)
+    return LocalFit((solid,), (yield from feet_on(solid, fit.target.points)).distances)
 
 
-def to_tolerance(fit: BlockFit, sides: Floats) -> Steps[Outcome]:
-    degree, growth = (
-        fit.settings.degree,
-        Growth(fit.settings, MOST_FOR_TOLERANCE, least_factor=1.5),
+def to_tolerance(fit: VolumeFit, sides: Floats) -> Steps[LocalFit]:
+    degree, stopping = (
+        fit.options.degree,
+        StoppingRule(fit.options, MOST_FOR_TOLERANCE, least_factor=1.5),
     )
-    best = outcome = yield from between(0, 0.25, on_net(fit, net_for(sides, HAND_COUNT, degree)))
-    count, done = growth.next_count(HAND_COUNT, outcome.distances), 0.25
+    best = local_fit = yield from between(
+        0, 0.25, on_net(fit, net_for(sides, AUTOMATIC_COUNT, degree))
+    )
+    count, done = stopping.next_count(AUTOMATIC_COUNT, local_fit.distances), 0.25
     while count:
-        solid = outcome.splines[0].in_bases(
+        solid = local_fit.splines[0].in_bases(
             [Basis(n, degree) for n in net_for(sides, count, degree)]
         )
-        solid = yield from between(done, done := (3 * done + 0.9) / 4, fit.settled(solid, REFINE))
+        solid = yield from between(done, done := (3 * done + 0.9) / 4, fit.optimised(solid, REFINE))
         solid = yield from between(done, done, untangled(fit, solid))
-        outcome = Outcome((solid,), (yield from feet_on(solid, fit.target.points)).distances)
-        count = growth.next_count(count, outcome.distances)
-        best = outcome if growth.improved else best
-    return best.warned(growth.warning)
+        local_fit = LocalFit((solid,), (yield from feet_on(solid, fit.target.points)).distances)
+        count = stopping.next_count(count, local_fit.distances)
+        best = local_fit if stopping.improved else best
+    return best.warned(stopping.warning)
 
 
-def adaptive(fit: BlockFit, sides: Floats, tolerance: float) -> Steps[Outcome]:
+def adaptive(fit: VolumeFit, sides: Floats, tolerance: float) -> Steps[LocalFit]:
     mesh = TMesh.uniform(tuple(count - 3 for count in net_for(sides, 3 * T_MESH_CELLS, 3)))
-    solid = yield from between(0, 0.1, fit.settled((yield from fit.start(mesh.bases)), UNTANGLE))
+    solid = yield from between(0, 0.1, fit.optimised((yield from fit.start(mesh.bases)), UNTANGLE))
     done, warning = 0.1, None
     while True:
         solid = yield from between(
             done,
             done := (7 * done + 0.9) / 8,
-            fit.settled(solid, STEP, mesh.matrix, coarseness(mesh)),
+            fit.optimised(solid, STEP, mesh.matrix, coarseness(mesh)),
         )
         feet = yield from feet_on(solid, fit.target.points)
         if meets(feet.distances, tolerance):
@@ -105,6 +107,6 @@ def adaptive(fit: BlockFit, sides: Floats, tolerance: float) -> Steps[Outcome]:
             )
             break
         mesh, solid = finer, solid.in_bases(finer.bases)
-    return Outcome((solid,), feet.distances, tspline=(yield from as_tspline(mesh, solid))).warned(
+    return LocalFit((solid,), feet.distances, tspline=(yield from as_tspline(mesh, solid))).warned(
         warning
     )

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Floats, Sparse
-from ..fitting.constrained_solver import Solver
-from ..fitting.inputs import Settings
+from ..fitting.constrained_solver import ConstrainedSolver
 from ..fitting.least_squares import tolerance_boost
 from ..fitting.multilevel import START_SMOOTHING, coarse_to_fine
+from ..fitting.options import FitOptions
 from ..fitting.symmetry import Mirror
 from ..fitting.target import Target
 from ..geometry.neighbours import nearest, tree_of
@@ -18,7 +18,7 @@ from ..splines.basis import Basis
 from ..splines.fairing import fairing_matrix
 from ..splines.spline import Spline
 from ..steps import Progress, Steps
-from .boundary_samples import Shell, side_indices
+from .boundary_samples import BoundarySamples, side_indices
 from .cube_map import CubeChart
 from .untangle import ShapeEnergy
 
@@ -47,25 +47,25 @@ LATTICE = Schedule(3, (2e-3, 2e-3), (3e-3, 1e-3))
 POLISH = Schedule(2, (2e-3, 2e-3), (3e-4, 1e-4), 3.5)
 
 
-class BlockFit:
+class VolumeFit:
     """The state of one solid on its way from net to net."""
 
     def __init__(
         self,
         target: Target,
         chart: CubeChart,
-        settings: Settings,
+        options: FitOptions,
         signs: Floats | None,
         roaming: bool,
     ) -> None:
-        self.target, self.chart, self.settings, self.signs, self.roaming = (
+        self.target, self.chart, self.options, self.signs, self.roaming = (
             target,
             chart,
-            settings,
+            options,
             signs,
             roaming,
         )
-        self.solver = Solver(settings.method)
+        self.solver = ConstrainedSolver(options.method)
         mesh = chart.mesh
         faces, barycentrics = mesh.sample(20_000)
         self.places = mesh.interpolate(mesh.points, faces, barycentrics)
@@ -76,7 +76,7 @@ class BlockFit:
         self.lifted = self.places + SIDE_GAP * mesh.interpolate(
             mesh.vertex_normals, faces, barycentrics
         )
-        self.shell: Shell | None = None
+        self.samples: BoundarySamples | None = None
 
     def start(self, bases: tuple[Basis, ...]) -> Steps[Spline]:
         """LSPIA at the chart's parameters.
@@ -91,28 +91,28 @@ class BlockFit:
         )
         membrane = System.from_matrix(fairing_matrix(bases, 1), np.zeros_like(solid.rows))
         solid = yield from self.solver.improve(solid, membrane, 100)
-        self.solver.fixed, self.shell = None, None
+        self.solver.fixed, self.samples = None, None
         return solid
 
-    def _shell_for(self, solid: Spline) -> Steps[Shell]:
+    def _samples_for(self, solid: Spline) -> Steps[BoundarySamples]:
         """Samples enough for this net, with their parameters from the last ones."""
         budget = max(SAMPLES * sum(map(len, side_indices(solid.shape))), FEWEST_SAMPLES)
         budget = min(budget, MOST_SAMPLES)
-        if self.shell and len(self.shell.sides) > 0.8 * budget:
-            return self.shell
+        if self.samples and len(self.samples.sides) > 0.8 * budget:
+            return self.samples
         lifted, params, sides = self.lifted, self.params, self.sides
-        if self.shell:
+        if self.samples:
             lifted, params, sides = (
-                self.shell.scatter.points + SIDE_GAP * self.shell.scatter.normals,
-                self.shell.params,
-                self.shell.sides,
+                self.samples.scatter.points + SIDE_GAP * self.samples.scatter.normals,
+                self.samples.params,
+                self.samples.sides,
             )
         scatter = self.target.scatter(budget)
         found = yield from nearest(tree_of(lifted), scatter.points + SIDE_GAP * scatter.normals)
-        self.shell = Shell(scatter, params[found], sides[found], self.roaming)
-        return self.shell
+        self.samples = BoundarySamples(scatter, params[found], sides[found], self.roaming)
+        return self.samples
 
-    def settled(
+    def optimised(
         self,
         solid: Spline,
         schedule: Schedule,
@@ -120,7 +120,7 @@ class BlockFit:
         coarseness: Floats | None = None,
     ) -> Steps[Spline]:
         """Rounds of parameter correction, each followed by a descent on distance and cell shape."""
-        shell = yield from self._shell_for(solid)
+        samples = yield from self._samples_for(solid)
         side = (abs(self.target.mesh.volume) / np.prod(solid.spans)) ** (1 / 3)
         shape = ShapeEnergy(solid.bases, schedule.density, side)
         mirror = None if self.signs is None else Mirror.of_net(solid, self.signs)
@@ -128,11 +128,13 @@ class BlockFit:
             np.geomspace(*ends, schedule.rounds) for ends in (schedule.weights, schedule.softness)
         )
         for index in range(schedule.rounds):
-            error = yield from shell.correct(solid)
+            error = yield from samples.correct(solid)
             yield Progress("Fitting and untangling", index / schedule.rounds, error, (solid,))
-            if self.settings.tolerance:
-                shell.boost = tolerance_boost(shell.boost, shell.distances, self.settings.tolerance)
-            system = yield from shell.system(solid, self.settings, SLIDING, coarseness)
+            if self.options.tolerance:
+                samples.boost = tolerance_boost(
+                    samples.boost, samples.distances, self.options.tolerance
+                )
+            system = yield from samples.system(solid, self.options, SLIDING, coarseness)
             shape.softness = softness[index]
             rows = yield from self._descended(
                 solid.rows, system, shape, weights[index] * side**2, subspace

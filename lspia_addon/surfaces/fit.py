@@ -13,8 +13,8 @@ from ..arrays import Floats
 from ..errors import FitError
 from ..fitting import inputs
 from ..fitting.given_parameters import given_steps
-from ..fitting.inputs import Settings
-from ..fitting.local_fit import Outcome
+from ..fitting.local_fit import LocalFit
+from ..fitting.options import FitOptions
 from ..fitting.pins import Pins
 from ..fitting.prepare import prepare
 from ..fitting.result import Fit
@@ -36,10 +36,10 @@ ISLANDS, ASKED_ISLANDS = 0.005, 0.05
 
 
 @dataclass(frozen=True, eq=False)
-class SurfaceOptions:
+class SurfaceChoices:
     """The checked arguments, with places in the fit's frame."""
 
-    settings: Settings
+    options: FitOptions
     control: tuple[int, ...] | None
     quads: int | None
     corners: Floats | None
@@ -49,59 +49,59 @@ class SurfaceOptions:
     pins: Pins | None
 
 
-def _one_patch(target: Target, layout: str, options: SurfaceOptions) -> Steps[Outcome]:
+def _one_patch(target: Target, layout: str, choices: SurfaceChoices) -> Steps[LocalFit]:
     yield Progress("Flattening", 0.0)
     if layout == "tube":
         chart = yield from tube_chart(target.mesh)
     else:
-        chart = yield from disc_chart(target.mesh, options.corners, options.signs)
-    fit = PatchFit(target, chart, options.settings, options.signs, options.pins)
-    if options.adaptive and layout == "patch":
+        chart = yield from disc_chart(target.mesh, choices.corners, choices.signs)
+    fit = PatchFit(target, chart, choices.options, choices.signs, choices.pins)
+    if choices.adaptive and layout == "patch":
         steps = fit.adaptive()
     else:
-        steps = fit.fixed(options.control) if options.control else fit.growing()
-    outcome = yield from between(0.15, 1, steps)
-    return outcome.warned(
+        steps = fit.fixed(choices.control) if choices.control else fit.growing()
+    local_fit = yield from between(0.15, 1, steps)
+    return local_fit.warned(
         f"The scan has {target.mesh.genus} handles, which one patch cannot follow."
         if target.mesh.genus
         else None,
         "One patch has no creases; use the network layout for them."
-        if options.crease_angle
+        if choices.crease_angle
         else None,
     )
 
 
-def _network(target: Target, options: SurfaceOptions) -> Steps[Outcome]:
-    if options.pins:
+def _network(target: Target, choices: SurfaceChoices) -> Steps[LocalFit]:
+    if choices.pins:
         raise FitError("Pins apply to one patch, and this scan needs a network; remove the pins.")
-    quads, warning = options.quads, None
-    if options.control and not quads:
+    quads, warning = choices.quads, None
+    if choices.control and not quads:
         quads = int(
-            np.clip(prod(options.control) // CONTROL_POINTS_A_QUAD, FEWEST_QUADS_A_PART, MAX_QUADS)
+            np.clip(prod(choices.control) // CONTROL_POINTS_A_QUAD, FEWEST_QUADS_A_PART, MAX_QUADS)
         )
         warning = f"This scan needs a network, so the control count was taken as {quads:,} quads."
-    outcome = yield from NetworkFit(
-        target, options.settings, options.crease_angle, options.signs
+    local_fit = yield from NetworkFit(
+        target, choices.options, choices.crease_angle, choices.signs
     ).run(quads)
-    return outcome.warned(
-        warning, "A network is always cubic." if options.settings.degree != 3 else None
+    return local_fit.warned(
+        warning, "A network is always cubic." if choices.options.degree != 3 else None
     )
 
 
 def _layout_steps(
-    target: Target, layout: str, keep_holes: bool, options: SurfaceOptions
-) -> Steps[Outcome]:
+    target: Target, layout: str, keep_holes: bool, choices: SurfaceChoices
+) -> Steps[LocalFit]:
     target = yield from target.filled(holes_to_fill(target.mesh, layout, keep_holes))
     target = target.subdivided()
-    outcome = yield from (
-        _network(target, options) if layout == "network" else _one_patch(target, layout, options)
+    local_fit = yield from (
+        _network(target, choices) if layout == "network" else _one_patch(target, layout, choices)
     )
-    return outcome.warned(
+    return local_fit.warned(
         f"Corners apply to one patch only, and this is a {layout}."
-        if options.corners is not None and layout != "patch"
+        if choices.corners is not None and layout != "patch"
         else None,
         f"T-splines apply to one patch only, and this is a {layout}."
-        if options.adaptive and layout != "patch"
+        if choices.adaptive and layout != "patch"
         else None,
         f"A {layout} cannot keep holes; use the network layout for that."
         if keep_holes and layout != "network"
@@ -109,38 +109,38 @@ def _layout_steps(
     )
 
 
-def _suits_one_patch(target: Target, options: SurfaceOptions) -> Steps[bool]:
-    trial = replace(options, settings=Settings(), control=TRIAL_NET, signs=None)
-    outcome = yield from _layout_steps(target, "patch", False, trial)
-    return bool(np.sqrt(np.mean(outcome.distances**2)) < TRIAL_RMS)
+def _suits_one_patch(target: Target, choices: SurfaceChoices) -> Steps[bool]:
+    trial = replace(choices, options=FitOptions(), control=TRIAL_NET, signs=None)
+    local_fit = yield from _layout_steps(target, "patch", False, trial)
+    return bool(np.sqrt(np.mean(local_fit.distances**2)) < TRIAL_RMS)
 
 
 def _chosen_steps(
-    target: Target, layout: str, keep_holes: bool, options: SurfaceOptions
-) -> Steps[tuple[Outcome, str]]:
-    """The outcome, and the layout that it has."""
+    target: Target, layout: str, keep_holes: bool, choices: SurfaceChoices
+) -> Steps[tuple[LocalFit, str]]:
+    """The fit, and the layout that it has."""
     one_net = bool(
-        options.control
-        or options.corners is not None
-        or options.adaptive
-        or options.settings.degree != 3
+        choices.control
+        or choices.corners is not None
+        or choices.adaptive
+        or choices.options.degree != 3
     )
-    mainland = target.without_islands(ASKED_ISLANDS if one_net or layout != "auto" else ISLANDS)
-    if layout == "auto" and (options.quads or options.crease_angle) and not one_net:
+    main_part = target.without_islands(ASKED_ISLANDS if one_net or layout != "auto" else ISLANDS)
+    if layout == "auto" and (choices.quads or choices.crease_angle) and not one_net:
         layout = "network"
     elif layout == "auto":
-        layout = choose_layout(mainland.mesh, one_net, keep_holes)
-        if layout == "patch" and not one_net and is_deep(mainland.mesh):
+        layout = choose_layout(main_part.mesh, one_net, keep_holes)
+        if layout == "patch" and not one_net and is_deep(main_part.mesh):
             layout = (
                 "patch"
-                if (yield from between(0, 0.1, _suits_one_patch(mainland, options)))
+                if (yield from between(0, 0.1, _suits_one_patch(main_part, choices)))
                 else "network"
             )
     if layout == "network":
-        mainland = target
-    outcome = yield from between(0.1, 1, _layout_steps(mainland, layout, keep_holes, options))
+        main_part = target
+    local_fit = yield from between(0.1, 1, _layout_steps(main_part, layout, keep_holes, choices))
     islands = f"{target.mesh.parts.max()} small separate parts were left out of the one patch."
-    return outcome.warned(None if mainland is target else islands), layout
+    return local_fit.warned(None if main_part is target else islands), layout
 
 
 def _check_quads(quads: Any) -> None:
@@ -188,7 +188,10 @@ def surface_steps(
     adaptive        a T-spline, refined only where the tolerance needs it
     pins            {(i, j): position} of control points that stay; needs `control`
     """
-    settings, signs = Settings(degree, smoothing, method, tolerance, detail), mirror_signs(symmetry)
+    options, signs = (
+        FitOptions(degree, smoothing, method, tolerance, detail),
+        mirror_signs(symmetry),
+    )
     net = inputs.as_control(control, 2, degree)
     _check_quads(quads)
     angle = inputs.as_angle("crease angle", crease_angle)
@@ -208,7 +211,7 @@ def surface_steps(
         )
         return (
             yield from given_steps(
-                "surface", cloud, inputs.as_params(params, len(cloud), 2), shares, net, settings
+                "surface", cloud, inputs.as_params(params, len(cloud), 2), shares, net, options
             )
         )
     triangles = None if faces is None else inputs.as_triangles(faces, cloud)
@@ -217,10 +220,10 @@ def surface_steps(
     prepared = yield from between(0, 0.1, prepare(cloud, triangles, shares, signs))
     frame = prepared.frame
     if adaptive and not tolerance:
-        settings = replace(settings, tolerance=inputs.ADAPTIVE_TOLERANCE * frame.size)
+        options = replace(options, tolerance=inputs.ADAPTIVE_TOLERANCE * frame.size)
     places = None if chosen is None else frame.local(cloud[chosen])
-    options = SurfaceOptions(
-        settings.scaled(frame.size),
+    choices = SurfaceChoices(
+        options.scaled(frame.size),
         net,
         quads,
         places,
@@ -229,11 +232,11 @@ def surface_steps(
         adaptive,
         Pins.checked(pins, net, frame),
     )
-    outcome, layout = yield from between(
-        0.1, 1, frame.world_steps(_chosen_steps(prepared.target, layout, keep_holes, options))
+    local_fit, layout = yield from between(
+        0.1, 1, frame.world_steps(_chosen_steps(prepared.target, layout, keep_holes, choices))
     )
-    return outcome.as_fit(
-        frame, cloud, settings.tolerance, kind="surface", layout=layout, **prepared.facts
+    return local_fit.as_fit(
+        frame, cloud, options.tolerance, kind="surface", layout=layout, **prepared.facts
     )
 
 

@@ -1,4 +1,4 @@
-"""Springs that open a net again wherever it is about to fold."""
+"""A penalty that opens a net again wherever it is about to fold."""
 
 from collections.abc import Callable
 
@@ -18,7 +18,7 @@ THINNESS = 0.2
 STIFFNESS = 0.02  # against one for a knot cell's data
 
 
-def springs(
+def fold_penalty(
     rows: Floats,
     du: Floats,
     dv: Floats,
@@ -26,7 +26,7 @@ def springs(
     designs: Callable[[Ints], tuple[Sparse, Sparse]],
     stiffness: Floats | float = 1.0,
 ) -> System | None:
-    """The springs at places with tangents one span long, or None if the net is open at all.
+    """The penalty at places with tangents one span long, or None if the net is open at all.
 
     `designs` gives the rows that make those tangents from the control points, for chosen places.
     """
@@ -44,10 +44,10 @@ def springs(
     return System.from_rows(opening, opening @ rows.ravel() + shortfall[tight] * scale[:, 0])
 
 
-def patch_springs(
+def patch_fold_penalty(
     spline: Spline, params: Floats, normals: Floats, density: int, coarseness: Floats | float
 ) -> System | None:
-    """The springs on a grid of `density` steps a span, for samples with weighted `normals`."""
+    """The penalty on a grid of `density` steps a span, for samples with weighted `normals`."""
     axes = [np.linspace(0, 1, density * spans + 1) for spans in spline.spans]
     shape, (first, second) = (len(axes[0]), len(axes[1])), spline.spans
     places = np.rint(params * np.subtract(shape, 1)).astype(int)
@@ -62,4 +62,6 @@ def patch_springs(
 
     stiffness = at_params(spline, coarseness, grid_params(axes)) * (2 / density) ** 2
     du, dv = spline.grid(axes, (1, 0)) / first, spline.grid(axes, (0, 1)) / second
-    return springs(spline.rows, du.reshape(-1, 3), dv.reshape(-1, 3), facing, designs, stiffness)
+    return fold_penalty(
+        spline.rows, du.reshape(-1, 3), dv.reshape(-1, 3), facing, designs, stiffness
+    )

@@ -9,7 +9,7 @@ from ..geometry.cage import Cage
 
 
 @dataclass(frozen=True, eq=False)
-class Skin:
+class SampledSurface:
     """Matrices for the places and their tangents, on the surface and along its sharp lines.
 
     The surface tangents span each place's share of the area.
@@ -26,14 +26,14 @@ class Skin:
         return unit(vectors), norm(vectors)
 
 
-def limit_skin(cage: Cage) -> Skin:
+def sampled_limit_surface(cage: Cage) -> SampledSurface:
     """One place for each corner of each face, on the Catmull-Clark limit surface."""
     once, first = cage.subdivided()
     twice, second = once.subdivided()
     limit = twice.limit() @ second @ first
     middles = (len(once.points) + once.edge_of).reshape(-1, 4)
     sharp = np.flatnonzero(once.sharp & (once.twins < np.arange(len(once.twins))))
-    return Skin(
+    return SampledSurface(
         limit[len(twice.points) - len(once.sizes) :],
         limit[middles[:, 1]] - limit[middles[:, 3]],
         limit[middles[:, 2]] - limit[middles[:, 0]],

@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...arrays import Floats
-from ...fitting.constrained_solver import Solver
-from ...fitting.inputs import Settings
+from ...fitting.constrained_solver import ConstrainedSolver
 from ...fitting.least_squares import noise_weight
-from ...fitting.local_fit import Outcome
-from ...fitting.stopping import Growth
+from ...fitting.local_fit import LocalFit
+from ...fitting.options import FitOptions
+from ...fitting.stopping import StoppingRule
 from ...fitting.symmetry import Mirror
 from ...fitting.target import Target
 from ...geometry.closest import Finder
@@ -19,8 +19,8 @@ from ...geometry.cloud import noise_variance
 from ...solver.system import System
 from ...splines.spline import Spline
 from ...steps import Progress, Steps, between
-from ..closest_point_fit import Attraction, attract
-from ..sampled_surface import limit_skin
+from ..closest_point_fit import ClosestPointProblem, iterate_closest_points
+from ..sampled_surface import sampled_limit_surface
 from .cage_layout import CageLayout, lay_out_cage
 from .patches import PatchNetwork
 from .quadriflow import QuadriFlow
@@ -45,7 +45,7 @@ def _raised(weights: Floats, kinks: Floats, most: float) -> Floats:
     return (weights * (kinks / FAIR_KINK).clip(1, 4)).clip(0, most)
 
 
-def _close_kinks(network: PatchNetwork, rows: Floats, solver: Solver) -> Steps[Floats]:
+def _close_kinks(network: PatchNetwork, rows: Floats, solver: ConstrainedSolver) -> Steps[Floats]:
     """The least change that brings the seams' remaining kinks under a degree."""
     weights, stay = np.ones(network.seam_along.shape[0]), network.controls.T @ network.controls
     for _ in range(CLOSING_ROUNDS):
@@ -63,7 +63,7 @@ class NetworkFit:
     """`crease_angle` is in radians; `signs` are a mirror's."""
 
     target: Target
-    settings: Settings
+    options: FitOptions
     crease_angle: float | None
     signs: Floats | None
 
@@ -73,7 +73,7 @@ class NetworkFit:
         Unless a tolerance asks for it, a net must follow neither the scan's noise nor its facets.
         """
         points, area = self.target.points, self.target.mesh.areas.sum()
-        if self.settings.tolerance:
+        if self.options.tolerance:
             return LAST_CAGE_FAIRING, BENDING
         per_unknown, noise = len(points) / unknowns, 0.0
         if len(points) >= FEWEST_FOR_NOISE:
@@ -88,10 +88,10 @@ class NetworkFit:
         self,
         layout: CageLayout,
         bending: float,
-        solver: Solver,
+        solver: ConstrainedSolver,
         preview: Callable[[Floats], tuple[Spline, ...]],
     ) -> Steps[Floats]:
-        cage, last = layout.cage, self.settings.smoothing_or(bending)
+        cage, last = layout.cage, self.options.smoothing_or(bending)
         umbrella = cage.umbrella()
         fairing = (umbrella.T @ umbrella).tocsr()
 
@@ -102,8 +102,10 @@ class NetworkFit:
         if self.signs is not None:
             solver.constrain = Mirror.of_places([cage.points], self.signs)
         scatter = self.target.scatter(max(CAGE_SAMPLES * len(cage.sizes), FEWEST_SAMPLES))
-        goal = Attraction(scatter, layout.lines, solver, fair, preview)
-        return attract(limit_skin(cage), cage.points, goal, CAGE_SLIDING, "Fitting the cage")
+        problem = ClosestPointProblem(scatter, layout.lines, solver, fair, preview)
+        return iterate_closest_points(
+            sampled_limit_surface(cage), cage.points, problem, CAGE_SLIDING, "Fitting the cage"
+        )
 
     def _fit_patches(
         self,
@@ -111,9 +113,9 @@ class NetworkFit:
         network: PatchNetwork,
         start: Floats,
         bending: float,
-        solver: Solver,
+        solver: ConstrainedSolver,
     ) -> Steps[Floats]:
-        fairing = self.settings.smoothing_or(bending) * network.bending()
+        fairing = self.options.smoothing_or(bending) * network.bending()
         weights = np.full(network.seam_along.shape[0], SEAM_WEIGHT)
 
         def fair(rows: Floats, done: float) -> System:
@@ -128,23 +130,25 @@ class NetworkFit:
             )
         budget, tolerance = (
             max(PATCH_SAMPLES * len(layout.cage.sizes), 2 * FEWEST_SAMPLES),
-            self.settings.tolerance,
+            self.options.tolerance,
         )
         if tolerance:
             budget = max(budget, min(len(self.target.points), TOLERANCE_SAMPLES))
         yield None
-        goal = Attraction(
+        problem = ClosestPointProblem(
             self.target.scatter(budget), layout.lines, solver, fair, network.splines, tolerance
         )
-        rows = yield from attract(network.skin(), start, goal, PATCH_SLIDING, "Fitting the patches")
+        rows = yield from iterate_closest_points(
+            network.sampled(), start, problem, PATCH_SLIDING, "Fitting the patches"
+        )
         return (yield from _close_kinks(network, rows, solver))
 
-    def _fit(self, quads: int, remesher: QuadriFlow) -> Steps[Outcome]:
+    def _fit(self, quads: int, remesher: QuadriFlow) -> Steps[LocalFit]:
         steps = lay_out_cage(self.target.mesh, quads, self.crease_angle, self.signs, remesher)
         layout = yield from between(0, 0.3, steps)
         finer, subdivide = layout.cage.subdivided()
         yield None
-        network, solver = PatchNetwork(finer), Solver(self.settings.method)
+        network, solver = PatchNetwork(finer), ConstrainedSolver(self.options.method)
         yield None
         of_cage, of_patches = yield from self._bending(len(finer.points))
 
@@ -159,27 +163,29 @@ class NetworkFit:
         splines, cage = network.splines(rows), replace(layout.cage, points=points)
         yield Progress("Measuring", 0.92, None, splines)
         feet = yield from Finder(splines).find(self.target.points)
-        return Outcome(splines, feet.distances, solver.iterations, cage=cage).warned(layout.warning)
+        return LocalFit(splines, feet.distances, solver.iterations, cage=cage).warned(
+            layout.warning
+        )
 
     def _automatic_quads(self) -> int:
         areas = np.bincount(self.target.mesh.parts, self.target.mesh.vertex_areas)
         fewest = FEWEST_DEFAULT_QUADS + DEFAULT_QUADS_A_PART * np.sum(areas > 0.01 * areas.max())
         usual = min(max(len(self.target.points) // 2, fewest), DEFAULT_QUADS)
-        return int(usual * self.settings.detail**2)
+        return int(usual * self.options.detail**2)
 
-    def run(self, quads: int | None) -> Steps[Outcome]:
+    def run(self, quads: int | None) -> Steps[LocalFit]:
         """The network for about `quads` quads; without them, for the tolerance or the scan."""
         with closing(QuadriFlow()) as remesher:
             remesher.start()
-            if quads or not self.settings.tolerance:
+            if quads or not self.options.tolerance:
                 return (yield from self._fit(quads or self._automatic_quads(), remesher))
-            growth = Growth(self.settings, MOST_TOLERANCE_QUADS, "quads", least_factor=1.3)
+            stopping = StoppingRule(self.options, MOST_TOLERANCE_QUADS, "quads", least_factor=1.3)
             count: int | None = FIRST_TOLERANCE_QUADS
             done, iterations = 0.0, 0
             while count:
-                outcome = yield from between(done, (1 + done) / 2, self._fit(count, remesher))
-                done, iterations = (1 + done) / 2, iterations + outcome.iterations
-                count = growth.next_count(count, outcome.distances)
-                if growth.improved:
-                    best = outcome
-            return replace(best, iterations=iterations).warned(growth.warning)
+                local_fit = yield from between(done, (1 + done) / 2, self._fit(count, remesher))
+                done, iterations = (1 + done) / 2, iterations + local_fit.iterations
+                count = stopping.next_count(count, local_fit.distances)
+                if stopping.improved:
+                    best = local_fit
+            return replace(best, iterations=iterations).warned(stopping.warning)

@@ -19,7 +19,7 @@ from ...splines.basis import Basis
 from ...splines.design import coupled_rows
 from ...splines.fairing import fairing_matrix
 from ...splines.spline import Spline
-from ..sampled_surface import Skin
+from ..sampled_surface import SampledSurface
 from .motorcycle_graph import irregular_vertices, rectangles
 
 # In each of the two spans next to an irregular vertex.
@@ -174,13 +174,13 @@ class PatchNetwork:
             for shape, net in zip(self.shapes.tolist(), nets, strict=True)
         )
 
-    def skin(self) -> Skin:
+    def sampled(self) -> SampledSurface:
         """Four places a quad, and two on each sharp edge."""
         every = np.arange(len(self.cage.tails))
         quarter = np.full(len(every), 0.25)
         sharp = np.repeat(np.flatnonzero(self.cage.sharp & (self.cage.twins < every)), 2)
         along = np.resize([0.25, 0.75], len(sharp))
-        return Skin(
+        return SampledSurface(
             self._rows(every, quarter, quarter, (0, 0)),
             self._rows(every, quarter, quarter, (1, 0)) / 2,
             self._rows(every, quarter, quarter, (0, 1)) / 2,

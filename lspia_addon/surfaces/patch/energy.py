@@ -5,15 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import TINY, Floats, Sparse, dot, norm, unit
-from ...fitting.inputs import Settings
 from ...fitting.least_squares import Pulls, tangent_system
+from ...fitting.options import FitOptions
 from ...fitting.tspline_refinement import at_params, graded_bending
 from ...geometry.neighbours import Tree, tree_of
 from ...solver.system import System
 from ...splines.fairing import fairing_matrix, wrinkle_matrix
 from ...splines.spline import Spline, centres, grid_params, locate
 from ...steps import Steps
-from ..fold_penalty import patch_springs
+from ..fold_penalty import patch_fold_penalty
 from .samples import Samples
 
 # Weights against one for a knot cell's data.
@@ -46,7 +46,7 @@ class PatchEnergy:
     On a T-spline's finest net, `coarseness` is the area of each control point's element in cells.
     """
 
-    settings: Settings
+    options: FitOptions
     lengths: tuple[float, float]
     scan: Samples
     coarseness: Floats | float = 1.0
@@ -109,7 +109,7 @@ class PatchEnergy:
         ]
         system = yield from tangent_system(spline.bases, Pulls.joined(pulls))
         yield None
-        stiffness = self.settings.smoothing_or(max(WRINKLES, self.noise))
+        stiffness = self.options.smoothing_or(max(WRINKLES, self.noise))
         askew = _by_control_point(spline, samples.params, askew, weights)
         fairing = wrinkle_matrix(
             spline, (stiffness + ASKEW_WRINKLES * askew**2) * self.coarseness**2
@@ -121,14 +121,14 @@ class PatchEnergy:
                 if is_graded
                 else fairing_matrix(spline.bases, 2, self.lengths)
             )
-        fairing += self.settings.smoothing_or(BENDING) * self.bending
+        fairing += self.options.smoothing_or(BENDING) * self.bending
         system = system.faired(fairing)
         yield None
-        guard = patch_springs(
+        penalty = patch_fold_penalty(
             spline,
             samples.params,
             samples.normals * weights[:, None],
             self.density - 1,
             self.coarseness,
         )
-        return system + guard if guard else system
+        return system + penalty if penalty else system

@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...arrays import Floats
-from ...fitting.constrained_solver import Solver
-from ...fitting.inputs import Settings
-from ...fitting.local_fit import Outcome
+from ...fitting.constrained_solver import ConstrainedSolver
+from ...fitting.local_fit import LocalFit
 from ...fitting.multilevel import START_SMOOTHING, coarse_to_fine
+from ...fitting.options import FitOptions
 from ...fitting.pins import Pins
 from ...fitting.report import meets
-from ...fitting.stopping import Growth
+from ...fitting.stopping import StoppingRule
 from ...fitting.symmetry import Mirror
 from ...fitting.target import Target
 from ...fitting.tspline_refinement import as_tspline, coarseness, refine_worst
@@ -23,7 +23,7 @@ from ...splines.tmesh import TMesh
 from ...steps import Progress, Steps, between
 from .chart import Chart
 from .energy import PatchEnergy
-from .parameter_correction import settle
+from .parameter_correction import fit_with_correction
 from .samples import Samples, gather_samples
 
 ROUNDS = 12
@@ -64,16 +64,16 @@ class PatchFit:
 
     target: Target
     chart: Chart
-    settings: Settings
+    options: FitOptions
     signs: Floats | None
     pins: Pins | None
 
     def __post_init__(self) -> None:
-        self.solver = Solver(self.settings.method)
+        self.solver = ConstrainedSolver(self.options.method)
 
     def start(self, bases: tuple[Basis, ...]) -> Steps[Spline]:
         """The fit at the chart's own parameters."""
-        self.solver = Solver(self.settings.method, iterations=self.solver.iterations)
+        self.solver = ConstrainedSolver(self.options.method, iterations=self.solver.iterations)
         anchors, at = self.chart.anchors, self.chart.anchor_params
         self.chart = replace(self.chart, params=at[self.chart.owner])
         faces, barycentrics = anchors.sample(6000)
@@ -90,9 +90,9 @@ class PatchFit:
             )
         )
 
-    def settled(self, spline: Spline, rounds: int, mesh: TMesh | None = None) -> Steps[Spline]:
-        """Settle the spline, in the space of `mesh` if there is one, and move the chart with it."""
-        fewest = min(len(self.target.points), TOLERANCE_SAMPLES) if self.settings.tolerance else 0
+    def optimised(self, spline: Spline, rounds: int, mesh: TMesh | None = None) -> Steps[Spline]:
+        """Fit the spline, in the space of `mesh` if there is one, and move the chart with it."""
+        fewest = min(len(self.target.points), TOLERANCE_SAMPLES) if self.options.tolerance else 0
         budget = int(
             np.clip(
                 SAMPLES * (mesh.count if mesh else spline.size),
@@ -106,9 +106,9 @@ class PatchFit:
         if self.pins:
             spline = self._pinned(spline, self.pins)
         energy = PatchEnergy(
-            self.settings, self.chart.lengths, samples, coarseness(mesh) if mesh else 1.0
+            self.options, self.chart.lengths, samples, coarseness(mesh) if mesh else 1.0
         )
-        spline, samples = yield from settle(spline, energy, self.solver, rounds)
+        spline, samples = yield from fit_with_correction(spline, energy, self.solver, rounds)
         yield None
         self._follow(samples)
         return spline
@@ -131,26 +131,26 @@ class PatchFit:
             params[corners] = self.chart.params[corners]
         self.chart = replace(self.chart, params=params)
 
-    def fixed(self, control: tuple[int, ...]) -> Steps[Outcome]:
-        degree = self.settings.degree
+    def fixed(self, control: tuple[int, ...]) -> Steps[LocalFit]:
+        degree = self.options.degree
         bases = (
             Basis(control[0], degree, "periodic" if self.chart.periodic else "clamped"),
             Basis(control[1], degree),
         )
-        spline = yield from between(0, 0.9, self.settled((yield from self.start(bases)), ROUNDS))
+        spline = yield from between(0, 0.9, self.optimised((yield from self.start(bases)), ROUNDS))
         yield Progress("Measuring", 0.9, None, (spline,))
         feet = yield from Finder([spline]).find(self.target.points)
-        return Outcome((spline,), feet.distances, self.solver.iterations)
+        return LocalFit((spline,), feet.distances, self.solver.iterations)
 
-    def growing(self) -> Steps[Outcome]:
+    def growing(self) -> Steps[LocalFit]:
         """Finer and finer uniform nets, until the tolerance is met or the fit looks right."""
-        tolerance, degree = self.settings.tolerance, self.settings.degree
+        tolerance, degree = self.options.tolerance, self.options.degree
         most = int(
             np.clip(len(self.target.points) // 2, 4 * FIRST_COUNT, MOST_AUTOMATIC)
-            * self.settings.detail**2
+            * self.options.detail**2
         )
-        growth = Growth(
-            self.settings,
+        stopping = StoppingRule(
+            self.options,
             int(np.clip(8 * len(self.target.points), 1024, MOST_FOR_TOLERANCE))
             if tolerance
             else most,
@@ -167,17 +167,17 @@ class PatchFit:
         done, asked, bias = 0.0, 0, 1.0
         while True:
             spline = yield from between(
-                done, done + (1 - done) / 5, self.settled(spline, ROUNDS_WHILE_GROWING)
+                done, done + (1 - done) / 5, self.optimised(spline, ROUNDS_WHILE_GROWING)
             )
             done += (1 - done) / 5
             feet = yield from Finder([spline]).find(self.target.points)
             distances = feet.distances
             # Asked counts, not real ones: rounding to a net must not stall the growth.
-            count = growth.next_count(max(spline.size, asked), distances)
-            if growth.improved:
-                best = Outcome((spline,), distances)
+            count = stopping.next_count(max(spline.size, asked), distances)
+            if stopping.improved:
+                best = LocalFit((spline,), distances)
             if count is None:
-                return replace(best, iterations=self.solver.iterations).warned(growth.warning)
+                return replace(best, iterations=self.solver.iterations).warned(stopping.warning)
             if tolerance:
                 bias *= (count / spline.size) ** _outline_need(
                     spline, feet.params[distances > tolerance]
@@ -190,9 +190,9 @@ class PatchFit:
                 else spline.in_bases(bases)
             )
 
-    def adaptive(self) -> Steps[Outcome]:
+    def adaptive(self) -> Steps[LocalFit]:
         """A T-spline, refined where the tolerance is exceeded."""
-        tolerance = self.settings.tolerance
+        tolerance = self.options.tolerance
         assert tolerance
         across = max(
             round(np.sqrt(T_MESH_CELLS * self.chart.lengths[1] / self.chart.lengths[0])), 2
@@ -202,7 +202,7 @@ class PatchFit:
         spline, done, warning = (yield from self.start(mesh.bases)), 0.0, None
         while True:
             spline = yield from between(
-                done, done + (1 - done) / 10, self.settled(spline, ROUNDS, mesh)
+                done, done + (1 - done) / 10, self.optimised(spline, ROUNDS, mesh)
             )
             done += (1 - done) / 10
             feet = yield from Finder([spline]).find(self.target.points)
@@ -221,6 +221,6 @@ class PatchFit:
             if mesh.count <= RESTART_COUNT:
                 spline = (yield from as_tspline(mesh, (yield from self.start(mesh.bases)))).tensor
         tspline = yield from as_tspline(mesh, spline)
-        return Outcome(
+        return LocalFit(
             tspline.patches(), feet.distances, self.solver.iterations, tspline=tspline
         ).warned(warning)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...arrays import dot, norm
-from ...fitting.constrained_solver import Solver
+from ...fitting.constrained_solver import ConstrainedSolver
 from ...fitting.least_squares import noise_stiffness, tolerance_boost
 from ...geometry.closest import foot_step
 from ...geometry.neighbours import nearest, tree_of
@@ -17,11 +17,11 @@ FIRST_SLIDING, LAST_SLIDING = 0.03, 0.003
 STEPS_A_ROUND = 15
 
 
-def settle(
-    spline: Spline, energy: PatchEnergy, solver: Solver, rounds: int
+def fit_with_correction(
+    spline: Spline, energy: PatchEnergy, solver: ConstrainedSolver, rounds: int
 ) -> Steps[tuple[Spline, Samples]]:
     """The patch after `rounds`, and the samples at their new parameters."""
-    samples, tolerance = energy.scan, energy.settings.tolerance
+    samples, tolerance = energy.scan, energy.options.tolerance
     outline, measured = samples.outline, samples.points[: samples.measured]
     cells = np.prod(spline.spans) * np.mean(1 / energy.coarseness)
     # A scanner's errors are alike from point to point, so compare across a good part of a cell.
