@@ -22,8 +22,8 @@ from .steps import Progress, Steps, T, drain
 
 LIBRARY = Path(__file__).parent.name
 BLENDER_VARIABLE = "LSPIA_BLENDER"
-POLL_SECONDS = 0.003
-NEWS_SECONDS = 0.1
+POLL_SECONDS = 0.003  # a small part of a tick, and long enough to leave the core to the child
+NEWS_SECONDS = 0.1  # as often as the preview is redrawn
 
 
 def blender_binary() -> str | None:

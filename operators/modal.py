@@ -17,9 +17,9 @@ if TYPE_CHECKING:
     from ..lspia_addon.blender.jobs import Job
     from ..lspia_addon.splines.spline import Spline
 
-TICK_SECONDS = 0.016
+TICK_SECONDS = 0.016  # one frame at 60 Hz
 TIMER_SECONDS = 0.001  # Blender draws and handles events between ticks in any case
-PREVIEW_SECONDS = 0.1
+PREVIEW_SECONDS = 0.1  # often enough to look live, at a small share of the time
 
 running: list[Run] = []
 ticks: deque[tuple[float, float]] = deque(maxlen=100_000)  # the last run's: start and length

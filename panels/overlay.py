@@ -9,7 +9,7 @@ from ..lspia_addon.blender.legend import legend
 from ..lspia_addon.blender.record import fit_of
 
 LEFT, TOP, LINE = 70, 140, 20  # pixels, before the interface's scale
-GAMMA = 2.2
+GAMMA = 2.2  # the map's colours are linear, and text is drawn in sRGB
 _handles: list[Any] = []
 
 

@@ -25,9 +25,10 @@ from .results import scan_copy
 from .source import Source, read_source
 
 DISTANCE, COLOUR = "lspia_deviation", "Deviation"
-UNMEASURED = (0.25, 0.25, 0.25, 1.0)
-MOST_DOTS, DOT_SIZE = 50_000, 0.003
-DOT = np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]])
+UNMEASURED = (0.25, 0.25, 0.25, 1.0)  # a grey that the ramp does not have
+MOST_DOTS = 50_000  # more would hide one another
+DOT_SIZE = 0.003  # of the diagonal: a few pixels when the scan fills the view
+DOT = np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]])  # a tetrahedron
 DOT_FACES = np.array([[0, 1, 2], [0, 3, 1], [0, 2, 3], [1, 3, 2]])
 
 

@@ -14,7 +14,7 @@ from .parts import visible_collection
 from .placement import as_matrix, far_offset, shifted
 from .record import PREVIEW
 
-VERTICES = 12_000
+VERTICES = 12_000  # few enough to rewrite within a tick
 MANY_PIECES = 12  # beyond this, control nets are shown as they are
 
 

@@ -15,8 +15,9 @@ from .parts import Part
 from .placement import transformed
 
 CUBE_CELLS = 48  # along the longest direction, at least
-CUT_AWAY_CELLS = 16
+CUT_AWAY_CELLS = 16  # fewer, so that each cell can be seen
 DEFAULT_VIEW = np.array([0.6, -1, 0.5])  # the side from which a new viewport looks
+# Of the corners in VTK's order, facing outward.
 HEXAHEDRON_FACES = np.array(
     [[0, 3, 2, 1], [4, 5, 6, 7], [0, 1, 5, 4], [1, 2, 6, 5], [2, 3, 7, 6], [3, 0, 4, 7]]
 )

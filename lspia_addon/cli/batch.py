@@ -14,7 +14,7 @@ from ..child import LIBRARY, blender_binary, python_environment, start_hidden
 from .plan import Task
 from .single import report_entry
 
-POLL_SECONDS = 0.02
+POLL_SECONDS = 0.02  # nothing beside a worker's start
 THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from ..steps import Progress
 
-BAR_WIDTH = 24
+BAR_WIDTH = 24  # leaves room for the stage in 80 columns
 
 
 def show_progress(progress: Progress) -> None:

@@ -10,11 +10,12 @@ from ..geometry.neighbours import tree_of
 from ..steps import Steps
 from .paths import Path, looks_closed, ordered_path, path_along
 
-MOST_NODES = 1000
-MOST_POINTS = 5000
+MOST_NODES = 1000  # the tour works on a full matrix of their distances
+MOST_POINTS = 5000  # enough to trace the curve; the others only get positions on it
 IN_ORDER = 1.6  # a given order whose length is within this factor of the shortest tree's is kept
 WIDEST_GAP = 3.0  # a loop of loose points is opened at its widest gap, which may be this many steps
-THIN, THIN_ENOUGH = 0.12, 0.25  # a neighbourhood's breadth over its length: clean, and averaged
+THIN = 0.12  # a neighbourhood with less breadth for its length is a clean line
+THIN_ENOUGH = 0.25  # a wider neighbourhood below this is a line once its points are averaged
 
 
 def _tree_length(nodes: Floats) -> float:

@@ -28,19 +28,23 @@ from ..splines.spline import Spline, centres
 from ..steps import Progress, Steps
 from .paths import Path, crossings
 
-SPREADING_ROUNDS = 4
+SPREADING_ROUNDS = 4  # each is a whole solve, and moves the parameters only a little
+# The weight of distance along the curve, by round: firm at first, so points keep their order.
 SLIDING = np.geomspace(0.1, 0.01, 12)
-GUIDE_PLACES = 6  # a span
+GUIDE_PLACES = 6  # a span: more than the degree, so the guide alone determines the curve
 GUIDE_WEIGHT = 0.4  # against the points
-PROBE_WEIGHT = 0.05
+PROBE_WEIGHT = 0.05  # of the pull back to the guide; small, since it adds up from round to round
 MOST_DENSITY = 2.0  # times the mean: a curve that slows down more at a sharp turn loops there
 MOST_SWING = 2.5  # tolerances from the guide; a curve that goes farther, or loops, is not accepted
 GAP_WEIGHT = 1e-8  # across a hole the curve bends freely
-BENDING = 1e-5
-# Places a span at which loops are looked for.
-LOOP_PLACES, LOOP_ROUNDS, LOOP_TENSION = (16, 12, 0.005)
-MOST_POINTS = 20_000
-FIRST_COUNT, MOST_AUTOMATIC, MOST_FOR_TOLERANCE = 8, 512, 8192
+BENDING = 1e-5  # against one for a span's data: it only decides what the data leaves open
+LOOP_PLACES = 16  # a span, at which loops are looked for: a loop can be far smaller than a span
+LOOP_ROUNDS = 12  # further rounds while a loop is left; its tension triples in each
+LOOP_TENSION = 0.005  # the first tension at a loop, weak enough to leave the fit beside it alone
+MOST_POINTS = 20_000  # fitted at a time, unless the net needs more; all are measured
+FIRST_COUNT = 8  # control points of the first try: the fewest that can show a few bends
+MOST_AUTOMATIC = 512  # with no settings: more are hard to edit by hand
+MOST_FOR_TOLERANCE = 8192  # bounds the time spent on a tolerance below the noise
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,9 +12,12 @@ from ..errors import FitError
 from ..geometry.mesh import components, edge_keys
 from ..geometry.neighbours import tree_of
 
+# A longer chain is averaged down: over two for each span of the finest curve.
 MOST_GUIDE_POINTS = 20_000
 CLOSING_GAP = 1.5  # ends closer than this many of the longest steps are joined
-SPARSE_GUIDE, ARC_STEPS, SMOOTH_COSINE = 1000, 6, 0.6
+SPARSE_GUIDE = 1000  # a guide with fewer points is rounded, as its chords would show in the curve
+ARC_STEPS = 6  # pieces into which each chord of such a guide is rounded
+SMOOTH_COSINE = 0.6  # a turn of more than about 53 degrees is not rounded
 GAP = 5  # among loose points, a step of this many usual ones is a hole
 SAME_PLACE = 1e-9  # of the diagonal
 

@@ -12,9 +12,9 @@ from ..splines.basis import Basis
 from ..splines.spline import Spline
 from ..steps import Steps
 
-POINTS = 1500
-COUNT = 10  # control points a direction
-SMOOTHING = 0.01
+POINTS = 1500  # few enough to be fitted within a tick or two
+COUNT = 10  # control points a direction: enough to recognise the shape
+SMOOTHING = 0.01  # strong, because the parameters are only guessed
 
 
 def _ranks(values: Floats) -> Floats:

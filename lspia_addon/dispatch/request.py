@@ -27,7 +27,7 @@ from ..splines.spline import Spline
 from ..steps import Progress, Steps, between
 from ..surfaces.fit import surface_steps
 
-EARLY_SAMPLE = 5000
+EARLY_SAMPLE = 5000  # points measured after Enter, when the user does not want to wait
 # Vertices; a larger scan is bound at parameters that are only near its feet.
 EXACT_BINDING = 100_000
 

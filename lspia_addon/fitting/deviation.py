@@ -11,7 +11,7 @@ from ..splines.spline import Spline
 from ..steps import Progress, Steps
 from . import inputs
 
-CHUNK = 50_000
+CHUNK = 50_000  # points between two pieces of news
 
 
 def deviation_steps(splines: Sequence[Spline], points: Floats) -> Steps[Floats]:

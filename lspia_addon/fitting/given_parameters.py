@@ -24,13 +24,14 @@ from .options import FitOptions
 from .result import Fit, on_one_piece
 from .stopping import StoppingRule
 
-BENDING = 1e-4
-EXACT = 1e-9
-# A nearly singular system never reaches EXACT, so the steps are capped by the matrix entries they
-# visit.
-STEP_BUDGET, FEWEST_STEPS = 4e8, 600
+BENDING = 1e-4  # against one for a knot cell's data: it only decides what the data leaves open
+EXACT = 1e-9  # the solver's tolerance: callers compare this fit with a direct solver's
+# A nearly singular system never reaches EXACT, so the steps are capped by the entries they visit.
+STEP_BUDGET = 4e8
+FEWEST_STEPS = 600  # allowed whatever the budget, so that a huge system still converges
 START_POINTS = 4  # a control point: the start only has to decide what the data leaves open
-MOST_AUTOMATIC, MOST_FOR_TOLERANCE = 4096, 65_536
+MOST_AUTOMATIC = 4096  # control points with no settings: more are hard to edit by hand
+MOST_FOR_TOLERANCE = 65_536  # Blender takes two seconds to build a patch of this size
 
 # The distances from a spline to points, given parameters near their feet.
 Measure = Callable[[Spline, Floats, Floats], Steps[Floats]]

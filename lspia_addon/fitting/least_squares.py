@@ -15,7 +15,9 @@ from ..splines.gram import gram_matrices
 from ..steps import Steps
 
 USUAL_BEND = 0.35  # radians from one span to the next
-BOOST_FROM, MOST_BOOST = 0.7, 12
+BOOST_FROM = 0.7  # of the tolerance: points beyond gain weight, so that they end well inside it
+MOST_BOOST = 12  # an outlier must not bend the fit to itself
+# The six distinct entries of a symmetric 3x3 matrix, and which of them each entry is.
 SYMMETRIC_ROWS, SYMMETRIC_COLUMNS = np.triu_indices(3)
 SYMMETRIC_ENTRY = np.array([[0, 1, 2], [1, 3, 4], [2, 4, 5]])
 

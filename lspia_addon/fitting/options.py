@@ -8,7 +8,7 @@ from ..errors import FitError
 from ..limits import MAX_DEGREE
 from ..solver.iterations import check_method
 
-MOST_DETAIL = 4
+MOST_DETAIL = 4  # times finer or coarser a direction: sixteen times the control points of a surface
 
 
 @dataclass(frozen=True)

@@ -20,8 +20,8 @@ from .symmetry import frame_for
 from .target import Target
 
 LARGEST_MESH = 60_000  # vertices; a larger mesh is replaced by a stand-in
-STAND_IN_VERTICES = 30_000
-LARGEST_CLOUD = 150_000
+STAND_IN_VERTICES = 30_000  # several for each control point of the largest automatic net
+LARGEST_CLOUD = 150_000  # points; a sample of this size stands for a larger cloud
 LEAST_TRUST = 1e-6  # a weight of zero still has to say where the surface goes
 
 

@@ -12,6 +12,7 @@ from ..splines.tmesh import TMesh
 from ..splines.tspline import TSpline
 from ..steps import Steps
 
+# Of the error, by step (Doerfler marking): less makes more steps, more refines needlessly.
 REFINED_SHARE = 0.5
 
 

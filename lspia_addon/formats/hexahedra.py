@@ -9,10 +9,11 @@ from ..splines.spline import Spline, grid_params
 from ..splines.tmesh import TMesh
 from .atomic import write_text
 
+# A cell's corners, in VTK's order.
 CORNERS = np.array(
     [[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0], [0, 0, 1], [1, 0, 1], [1, 1, 1], [0, 1, 1]]
 )
-VTK_HEXAHEDRON = 12
+VTK_HEXAHEDRON = 12  # VTK's number for this kind of cell
 FEWEST_CELLS = 24  # along the longest direction, so that a small net still shows its curves
 
 

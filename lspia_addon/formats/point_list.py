@@ -15,7 +15,7 @@ from .text import decode
 NUMBER = r"[-+]?(?:[\d.,']*\d[\d.,']*(?:[ed][-+]?\d+)?|nan|inf(?:inity)?)"
 BLANK = " \t;,|\"'"
 COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?])|//|%|!)")  # but not a spreadsheet's #N/A or #REF!
-MOST_HEADER_LINES = 100
+MOST_HEADER_LINES = 100  # a file with no numbers in this many lines is no point list
 LINES_TO_JUDGE = 2000  # the separator and the decimal mark are told from this many lines
 
 

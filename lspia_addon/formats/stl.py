@@ -8,7 +8,7 @@ from ..arrays import Floats
 from .scan import Scan, cut_short
 from .text import data_lines, decode, numbers
 
-HEADER_BYTES = 84
+HEADER_BYTES = 84  # 80 of text, and the count of triangles
 RECORD = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attribute", "<u2")])
 
 

@@ -12,8 +12,9 @@ from .neighbours import nearest, tree_of
 
 CHUNK = 8192  # points a step: a few milliseconds
 SEEDS_PER_SPAN = {1: 12, 2: 4}  # by dimension: close enough for the search to start in the basin
-DOUBTFUL, OTHER_SEEDS = 0.05, 7  # this share of the points, the farthest, try this many more
-MAX_SEEDS = 400_000
+DOUBTFUL = 0.05  # this share of the points, the farthest, may have ended in a wrong basin
+OTHER_SEEDS = 7  # further starts for those: about one ring of seeds round the nearest
+MAX_SEEDS = 400_000  # bounds the time and memory of the search tree
 CONVERGED = 1e-3  # a step below this share of the distance changes it by less than a millionth
 
 

@@ -12,11 +12,13 @@ from .clean import weld
 from .mesh import components
 from .neighbours import nearest, tree_of
 
-NEIGHBOURS = 16
+NEIGHBOURS = 16  # enough to average out noise in a normal, and few enough to stay on one wall
 FEWEST_TO_JUDGE = 200  # among fewer points, none can be called a stray
 LONELY = 2.5  # a point whose neighbours are this much farther off than theirs are
-SPARSE, THICK = 3.0, 0.25  # a neighbourhood this much wider than usual, and this far from flat
-OFF_SURFACE_NOISE, OFF_SURFACE_RADIUS = 6.0, 0.5  # both must be exceeded
+SPARSE = 3.0  # a stray's neighbourhood is this much wider than usual
+THICK = 0.25  # and, unlike a thinly scanned wall's, this far from flat
+OFF_SURFACE_NOISE = 6.0  # a stray lies this many times the noise from its neighbours' plane
+OFF_SURFACE_RADIUS = 0.5  # and this share of their radius, which spares the edges of an exact cloud
 CLUMP = 0.005  # a separate group with less than this share of the points is debris
 
 

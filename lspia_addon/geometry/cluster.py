@@ -7,7 +7,7 @@ from ..steps import Steps
 from .clean import distinct_corners
 from .mesh import Mesh, components
 
-CHUNK = 1 << 19
+CHUNK = 1 << 19  # faces a step: this bounds the temporary arrays
 
 
 def grid_cells(points: Floats, size: float) -> Ints:

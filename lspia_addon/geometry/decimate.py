@@ -10,7 +10,7 @@ from ..steps import Steps
 from .clean import distinct_corners
 from .mesh import Mesh
 
-MAX_PASSES = 80
+MAX_PASSES = 80  # ends the loop where the topology forbids the remaining collapses
 BORDER_WEIGHT = 3.0  # how much more the outline matters than the surface beside it
 LEAST_COSINE = 0.3  # a collapse may turn a face by about 70 degrees at most
 

@@ -14,7 +14,7 @@ from ..steps import Steps
 from .linear import minimise
 from .mesh import Mesh
 
-ROUNDS = 8
+ROUNDS = 8  # of reweighting at most; each is a factorisation
 EVEN_ENOUGH = 0.12  # spread of log(parameter area / wanted area) at which reweighting stops
 
 

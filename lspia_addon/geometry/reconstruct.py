@@ -15,12 +15,13 @@ from .mesh import Mesh, components
 from .neighbours import nearest, tree_of
 from .remesh import cut, flip_to_delaunay, relaxed
 
-MOST_POINTS = 20_000
+MOST_POINTS = 20_000  # the mesh gives only topology and outline; the fit uses the points themselves
 NOISY = 0.12  # a neighbourhood thicker than this share of its radius has no usable normal
 FEW_POINTS = 100  # fewer say too little about their surface for anything but a height field
 GAP = 1.7  # an edge longer than this many neighbourhood radii crosses a gap in the data
 STEEP = 0.25  # the cosine of 75 degrees
-LEVEL, LEVEL_SHARE = 0.7, 0.8  # terrain: this share of the normals is within 45 degrees of up
+LEVEL = 0.7  # the cosine of 45 degrees: a normal this near to up is level ground
+LEVEL_SHARE = 0.8  # a cloud with this share of level ground is terrain
 MOST_CLIFFS = 0.3  # of the area of terrain
 MOST_WALLS = 0.02  # of the area: more in long, steep faces means that the cloud overlaps itself
 OUTLINE_OFFSET = 0.47  # at an outline, the neighbours' centre lies 0.42 of their radius inward

@@ -5,7 +5,7 @@ import numpy as np
 from ..arrays import Floats, Ints, Mask, dot, norm, unit
 from .mesh import Mesh, edge_keys, next_half_edge
 
-MAX_ROUNDS = 30
+MAX_ROUNDS = 30  # ends the loop where rounding makes edges flip back and forth
 
 
 def edge_lengths(mesh: Mesh) -> Floats:

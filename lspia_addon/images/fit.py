@@ -25,12 +25,12 @@ from ..splines.tspline import TSpline
 from ..steps import Progress, Steps, blocking
 from .inpaint import inpainted
 
-PIXELS_A_SPAN = 2  # with no settings
-MOST_AUTOMATIC_SPANS = 768
+PIXELS_A_SPAN = 2  # with no settings: a quarter of the data, and it looks the same
+MOST_AUTOMATIC_SPANS = 768  # a direction: this bounds the time for a huge image
 ADAPTIVE_TOLERANCE = 0.05  # of the range of the values
-MOST_FINEST_CELLS = 600_000
-BENDING = 1e-5
-STEPS = 60
+MOST_FINEST_CELLS = 600_000  # about that net's size, as the cap of a refinement
+BENDING = 1e-5  # against one for a knot cell's pixels, times the user's smoothing
+STEPS = 60  # a full grid is well conditioned, and the start is near
 
 
 def _system(bases: Sequence[Basis], pixels: Floats, options: FitOptions) -> System:

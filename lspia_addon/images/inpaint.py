@@ -10,7 +10,7 @@ from ..steps import Steps
 
 # Stretching against bending, by the pixel: it keeps an edge from overshooting in a hole.
 TENSION = 0.3
-STEPS = 60
+STEPS = 60  # at each level, which starts from the coarser one's answer
 
 
 def _laplacian(region: Mask) -> Sparse:

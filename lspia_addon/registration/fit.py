@@ -25,9 +25,10 @@ from ..surfaces.sampled_surface import SampledSurface, sampled_limit_surface
 
 # The bending of the change: stiff at first, so that the shape moves as a whole before it deforms.
 STIFFNESS = np.geomspace(3, 1e-3, 16)
-SLIDING = np.geomspace(0.3, 0.01, len(STIFFNESS))
+SLIDING = np.geomspace(0.3, 0.01, len(STIFFNESS))  # the weight of distance along the scan, by round
 WHOLE_SCAN = 0.6  # a surface with this share of the scan's area is meant to cover all of it
-FEWEST_PLACES, PLACES_A_SPAN = 32, 3  # along each direction
+FEWEST_PLACES = 32  # along each direction, so that a net of one span still finds its detail
+PLACES_A_SPAN = 3  # more places than unknowns, so that the shape cannot swing between them
 STEP = 1e-4  # of a parameter, for tangents
 
 

@@ -8,6 +8,7 @@ from scipy.spatial import ConvexHull, QhullError
 from ..arrays import Floats, bounds, norm, spread, unit
 
 WORLD_MARGIN = 1.02  # the world's axes are kept unless a turned box is smaller by this factor
+# Tried about the upright axis; a box repeats after a right angle.
 TURNS = np.radians(np.arange(0, 90, 1.5))
 
 

@@ -15,7 +15,8 @@ from .sphere_map import sphere_map
 from .stretch import relax_stretch
 
 NORMAL_SAY = (0.5, 0.2, 0.0)  # how much a face's own direction counts, tried in turn
-TURN_STEPS = np.radians([15, 15, 8, 8, 4])
+TURN_STEPS = np.radians([15, 15, 8, 8, 4])  # nudges of the cube's orientation, from coarse to fine
+# By round: how far a flipped face's stretch is from infinite.
 SOFTNESS = np.array([0.1, 0.05, 0.05])
 
 

@@ -41,6 +41,7 @@ from .net_size import AUTOMATIC_COUNT, net_for
 from .tetrahedra import holds_tets, tet_faces, tets_of
 from .volume_fit import VolumeFit
 
+# Of the mesh that is mapped to the cube; the fit then corrects the parameters.
 PROXY_VERTICES = 4000
 WIDEST_OPENING = 1.6  # a border's length over the root of the area: beyond this a scan is a sheet
 LEAST_FULLNESS = 1e-3  # the volume over the area to the power 1.5; a ball has 0.094

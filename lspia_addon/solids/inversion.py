@@ -9,8 +9,9 @@ from ..splines.spline import Spline, grid_params
 from ..steps import Steps
 from .sides import boundary, on_cube
 
-ROUNDS, ROUGH_ROUNDS = 20, 4
-SEEDS = 60_000
+ROUNDS = 20  # Newton steps at most; a point inside needs a few, and one outside slides along a side
+ROUGH_ROUNDS = 4  # enough for a point inside
+SEEDS = 60_000  # places from which the steps start: over one a cell on the largest net
 
 
 def _newton(solid: Spline, points: Floats, params: Floats, rounds: int) -> tuple[Floats, Floats]:

@@ -5,7 +5,7 @@ import numpy as np
 from ..arrays import TINY, Floats, dot, norm
 from ..splines.spline import Spline, centres
 
-JACOBIAN_GRID = 60
+JACOBIAN_GRID = 60  # places an axis; the report's figures are defined on this grid
 
 
 def scaled_jacobians(solid: Spline, count: int = JACOBIAN_GRID) -> Floats:

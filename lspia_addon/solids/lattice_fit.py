@@ -17,7 +17,7 @@ from .refinement import untangled
 from .volume_fit import LATTICE, VolumeFit
 
 MOST_REACH = 0.08  # of the diagonal: no lattice point lies much farther outside the scan
-SPIKE_ROUNDS = 4
+SPIKE_ROUNDS = 4  # drawing one spike in can raise another beside it
 
 
 def _without_spikes(lattice: Lattice, scan: Floats, reach: float) -> Steps[tuple[Lattice, Mask]]:

@@ -20,10 +20,11 @@ from .net_size import AUTOMATIC_COUNT, net_for
 from .sides import boundary, on_cube
 from .volume_fit import POLISH, REFINE, STEP, UNTANGLE, VolumeFit
 
-MOST_FOR_TOLERANCE = 40_000
+MOST_FOR_TOLERANCE = 40_000  # control points: twice the paper's example, and minutes of work
 UNTANGLE_SPANS = 2000  # a net of more cells is untangled at half its spans first
-MOST_POLISHES = 3
-T_MESH_CELLS, MOST_FINEST_CELLS = 300, 200_000
+MOST_POLISHES = 3  # the shape's weight grows each time, and more would cost accuracy
+T_MESH_CELLS = 300  # of the first T-mesh: coarse enough to untangle quickly
+MOST_FINEST_CELLS = 200_000  # the work is done on the finest grid, so this bounds time and memory
 
 
 def feet_on(solid: Spline, points: Floats) -> Steps[Feet]:

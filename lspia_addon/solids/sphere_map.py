@@ -11,9 +11,9 @@ from ..geometry.remesh import flip_to_delaunay
 from ..steps import Steps
 from .stretch import relax_stretch
 
-COARSEST = 300  # vertices
-FIRST_SOFTNESS = np.geomspace(0.1, 0.01, 10)
-SOFTNESS = np.array([0.05, 0.02, 0.02])
+COARSEST = 300  # vertices of the first map, which is quick to unfold at this size
+FIRST_SOFTNESS = np.geomspace(0.1, 0.01, 10)  # by round: that map may start with many flipped faces
+SOFTNESS = np.array([0.05, 0.02, 0.02])  # by round: a finer map starts nearly unfolded
 
 
 def _lifted(plane: Floats) -> Floats:

@@ -14,7 +14,7 @@ from ..geometry.mesh import Mesh
 from ..solver.lbfgs import descend
 from ..steps import Steps
 
-STEPS_A_ROUND = 40
+STEPS_A_ROUND = 40  # of descent; the next round changes the energy, so none need converge
 SHRINK_COST = 2.0  # without it, a limb could lower its softened stretch by shrinking to a point
 
 

@@ -22,12 +22,14 @@ from .boundary_samples import BoundarySamples, side_indices
 from .cube_map import CubeChart
 from .untangle import ShapeEnergy
 
-SAMPLES, FEWEST_SAMPLES = 10, 6000  # for each control point of the boundary, and in all
+SAMPLES = 10  # for each control point of the boundary
+FEWEST_SAMPLES = 6000  # so that a small net still sees thin limbs
 SIDE_GAP = 0.005  # points lifted by this along their normals tell the two sides of a wall apart
+# The weight of distance along the boundary: nearly free, for the cells' shape to decide.
 SLIDING = 0.005
 DIAGONAL_SHARE = 0.2  # about the diagonal of A^T A over its row sums
-MOST_SAMPLES = 80_000
-DESCENT_STEPS = 25
+MOST_SAMPLES = 80_000  # bounds the time of a round
+DESCENT_STEPS = 25  # a round; the parameters then change, so none need converge
 
 
 @dataclass(frozen=True)
@@ -40,10 +42,15 @@ class Schedule:
     density: float = 2.0
 
 
+# From a tangled start: a high weight and a soft barrier let inverted cells turn over.
 UNTANGLE = Schedule(10, (2e-2, 4e-3), (0.3, 1e-2))
+# From an untangled solid, on the same net or a finer one.
 REFINE = Schedule(6, (4e-3, 2e-3), (1e-2, 1e-3))
+# One of a T-spline's many small refinements, so it is short.
 STEP = Schedule(4, (2e-3, 2e-3), (3e-3, 1e-3), 1.5)
+# In Blender's basis, which differs from the solid's near the sides only.
 LATTICE = Schedule(3, (2e-3, 2e-3), (3e-3, 1e-3))
+# For the last inverted places: a hard barrier on a dense grid.
 POLISH = Schedule(2, (2e-3, 2e-3), (3e-4, 1e-4), 3.5)
 
 

@@ -19,8 +19,8 @@ from ..steps import Steps
 from .system import System
 
 METHODS = ("accelerated", "weighted", "uniform")
-TOLERANCE = 1e-12
-MAX_ITERATIONS = 20_000
+TOLERANCE = 1e-12  # a few digits above rounding
+MAX_ITERATIONS = 20_000  # ends a nearly singular problem, which never reaches the tolerance
 # Below this share of the right-hand side the residual is rounding noise. Conjugate gradients that
 # chase it on a singular system walk off along the null space.
 NOISE = 4e-15

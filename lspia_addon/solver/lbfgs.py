@@ -8,8 +8,8 @@ import numpy as np
 from ..arrays import Floats
 from ..steps import Steps
 
-MEMORY = 8
-HALVINGS = 12
+MEMORY = 8  # past steps kept; 3 to 20 are usual
+HALVINGS = 12  # of a step that does not descend, before the descent ends
 
 
 def descend(

@@ -21,8 +21,8 @@ from .spline import along, locate
 
 SORT_POINTS = 1 << 20  # points sorted at a time: this bounds the memory
 CACHE_POINTS = 1 << 15  # worked on at a time, so that they stay in the cache
-CACHE_TERMS = 100 * CACHE_POINTS
-LONGEST_BLOCK = 256
+CACHE_TERMS = 100 * CACHE_POINTS  # products held at a time, for the same reason
+LONGEST_BLOCK = 256  # points of one cell: by this length the cost of a BLAS call is spread thin
 
 
 def _blocks(bases: Sequence[Basis], params: Floats) -> tuple[Ints, Ints]:

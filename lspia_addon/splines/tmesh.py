@@ -16,7 +16,8 @@ from scipy import ndimage, sparse
 from ..arrays import Ints, Mask, Sparse, runs
 from .basis import Basis
 
-REACH_ALONG, REACH_ACROSS = 1, 2  # elements around a halved one that must be of its level
+REACH_ALONG = 1  # elements that must be of a halved one's level, along the direction that is halved
+REACH_ACROSS = 2  # and across it, so that the blending functions stay independent
 
 
 def _halvings(level: Ints | int, dimension: int) -> Ints:

@@ -16,10 +16,11 @@ from ..steps import Progress, Steps
 from .fold_penalty import fold_penalty
 from .sampled_surface import SampledSurface
 
-STEPS_A_ROUND = 20
+STEPS_A_ROUND = 20  # of LSPIA; the pairs then change, so none need converge
 NORMAL_REACH = 1.0  # place spacings that a unit change of normal counts for when points are paired
 SMOOTH_COSINE = 0.85  # normals that differ by more meet at an edge, not on a curve
 BACK_WEIGHT = 0.15  # of the surface's pull on the scan, against the scan's on the surface
+# Added where the surface faces another way than the scan, whose plane then says little.
 ASKEW_SLIDING = 0.3
 # For each place on a sharp line, against one for each unknown's share of the scan.
 LINE_WEIGHT = 0.5

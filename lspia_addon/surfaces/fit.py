@@ -28,11 +28,10 @@ from .network.fit import NetworkFit
 from .patch.chart import disc_chart, tube_chart
 from .patch.fit import PatchFit
 
-# A deep shape gets one patch only if a trial on this net comes this close, as a share of the
-# diagonal.
-TRIAL_NET, TRIAL_RMS = (28, 28), 7e-4
-# Small parts with this share of the area do not rule out one patch; more if it was asked for.
-ISLANDS, ASKED_ISLANDS = 0.005, 0.05
+TRIAL_NET = (28, 28)  # a deep shape gets one patch only if a trial on this net is close enough
+TRIAL_RMS = 7e-4  # of the diagonal: a farther trial has pleats, or misses the depths
+ISLANDS = 0.005  # small parts with this share of the area do not rule out one patch
+ASKED_ISLANDS = 0.05  # nor this share, if one patch was asked for
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,7 +14,7 @@ from ..splines.spline import Spline, grid_params
 # The opening is about the sine of the angle from Su to Sv, seen along the scan's normal, and less
 # for a thin cell. It is negative in a fold.
 LEAST_OPENING = 0.15
-THINNESS = 0.2
+THINNESS = 0.2  # how much a cell's thinness counts beside its angle
 STIFFNESS = 0.02  # against one for a knot cell's data
 
 

@@ -12,7 +12,7 @@ from ..geometry.neighbours import tree_of
 from ..splines.spline import Spline, centres
 
 SAME_PLACE = 2e-6  # of the diagonal: Blender keeps control points in single precision
-MOST_SPLITS = 4
+MOST_SPLITS = 4  # rounds of halving; a torus needs one, and the rest are for odd nets
 ROUND = ((1, 0, False), (0, 1, False), (1, 1, True), (0, 0, True))  # axis, end, whether backward
 
 

@@ -16,7 +16,7 @@ from .patches import control_count
 from .quad_remesh import decimated_cage, mirrored, remeshed_cage, with_creases
 from .quadriflow import QuadriFlow
 
-FEWEST_QUADS_A_PART = 6
+FEWEST_QUADS_A_PART = 6  # a cube's, the smallest closed cage
 CONTROL_POINTS_A_QUAD = 8  # at most; a cage whose layout needs more is made again with fewer quads
 MOST_EXCESS = 1.25  # beyond this many times too many, fewer quads would lose the shape
 PLAIN_SHARE = 0.2  # the user is told if more of the quads than this are not QuadriFlow's

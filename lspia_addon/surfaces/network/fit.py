@@ -25,19 +25,30 @@ from .cage_layout import CageLayout, lay_out_cage
 from .patches import PatchNetwork
 from .quadriflow import QuadriFlow
 
-DEFAULT_QUADS, FEWEST_DEFAULT_QUADS, DEFAULT_QUADS_A_PART = 2000, 500, 50
-FIRST_TOLERANCE_QUADS, MOST_TOLERANCE_QUADS = 500, 16_000
-CAGE_SAMPLES, PATCH_SAMPLES = 10, 25  # a quad
-FEWEST_SAMPLES, TOLERANCE_SAMPLES = 2000, 50_000
+DEFAULT_QUADS = 2000  # with no settings, for a scan with the points to fill them
+FEWEST_DEFAULT_QUADS = 500  # with fewer, QuadriFlow loses limbs
+DEFAULT_QUADS_A_PART = 50  # added for each sizeable part, which needs a cage of its own
+FIRST_TOLERANCE_QUADS = 500  # the first try for a tolerance
+MOST_TOLERANCE_QUADS = 16_000  # about 100,000 control points, which Blender can still show
+CAGE_SAMPLES = 10  # a quad, which is one unknown of the cage
+PATCH_SAMPLES = 25  # a quad, which is four unknowns of the patches
+FEWEST_SAMPLES = 2000  # so that a small cage still sees the whole scan
+TOLERANCE_SAMPLES = 50_000  # a tolerance is about the worst points, which a thin sample would miss
+# The weight of distance along the scan, by round: firm while the cage is still far off.
 CAGE_SLIDING = np.geomspace(0.3, 0.01, 8)
-PATCH_SLIDING = np.geomspace(0.03, 0.005, 6)
-# Weights against one for each unknown's share of the scan.
-FIRST_CAGE_FAIRING, LAST_CAGE_FAIRING = 0.1, 0.003
-BENDING = 1.5e-3
-SEAM_WEIGHT, MOST_SEAM_WEIGHT, MOST_CLOSING_WEIGHT = 0.3, 30, 1e4
-FEWEST_FOR_NOISE, MOST_NOISE_BENDING = 500, 0.3
-FAIR_KINK = np.radians(0.4)
-CLOSING_ROUNDS, CLOSING_STEPS = 12, 40
+PATCH_SLIDING = np.geomspace(0.03, 0.005, 6)  # the same for the patches, which start near
+# Weights are against one for each unknown's share of the scan; this one evens out the quads.
+FIRST_CAGE_FAIRING = 0.1
+LAST_CAGE_FAIRING = 0.003  # small enough for the cage to reach the scan
+BENDING = 1.5e-3  # of the patches: it stops ripples between the samples
+SEAM_WEIGHT = 0.3  # of the penalty on a kink, at first
+MOST_SEAM_WEIGHT = 30  # while fitting: a stiffer penalty slows LSPIA for the data
+MOST_CLOSING_WEIGHT = 1e4  # afterwards, when only the kinks are left to mend
+FEWEST_FOR_NOISE = 500  # among fewer points, noise cannot be told from shape
+MOST_NOISE_BENDING = 0.3  # more would smooth the shape away
+FAIR_KINK = np.radians(0.4)  # a seam is pressed towards this, so that it ends under a degree
+CLOSING_ROUNDS = 12  # the weight grows up to four times in each, so it can reach its cap
+CLOSING_STEPS = 40  # of LSPIA in each
 
 
 def _raised(weights: Floats, kinks: Floats, most: float) -> Floats:

@@ -4,6 +4,16 @@ Away from irregular vertices the patches are the cage's own B-spline surface, so
 continuous curvature. Every seam's control points are shared, so it is watertight whatever the
 unknowns are. Round an irregular vertex the nearest control points are free as well, and a penalty
 makes the tangent planes agree there.
+
+A patch over a rectangle of n x m quads has an (n + 3) x (m + 3) clamped net. Each control point
+belongs to one half-edge, and is one of seven blends of the cage's points round that half-edge.
+The corner of a net, with the rectangle's side along the bottom:
+
+    middle'  inner_side'   vertex       vertex       ...
+    last'    inner_corner  inner_side   inner_side   ...
+    corner   first         middle       middle       ...   last   (the next side's corner)
+
+Each of the four sides fills its own two rows; primes mark the side before.
 """
 
 from collections.abc import Sequence
@@ -22,10 +32,12 @@ from ...splines.spline import Spline
 from ..sampled_surface import SampledSurface
 from .motorcycle_graph import irregular_vertices, rectangles
 
-# In each of the two spans next to an irregular vertex.
+# Where kinks are measured, in each of the two spans next to an irregular vertex.
 SEAM_PLACES = np.array([0.02, 0.25, 0.5, 0.8])
 TURNS = np.array([[1, 0], [0, 1], [-1, 0], [0, -1]])  # the direction of each side of a quad
-STARTS = np.array([[0, 0], [1, 0], [1, 1], [0, 1]])
+STARTS = np.array([[0, 0], [1, 0], [1, 1], [0, 1]])  # and the corner at which it starts
+BLENDS = np.arange(7)  # the kinds of control point, as drawn above
+CORNER, FIRST, MIDDLE, LAST, INNER_CORNER, INNER_SIDE, VERTEX = BLENDS
 
 
 @cache
@@ -51,7 +63,17 @@ def control_count(grids: Sequence[Ints]) -> int:
 class PatchNetwork:
     """The network over a cage that has been subdivided once, so irregular vertices are apart.
 
-    The first unknowns are the cage's points; the others are offsets, zero at the start.
+    The first unknowns are the cage's points; the others are offsets, zero at the start. With p
+    patches, h half-edges, c control points, k unknowns and s places on seams:
+
+    grids           p arrays (n, m): a half-edge of each quad, all pointing along the first axis
+    shapes          (p, 2): n and m
+    starts          (p + 1,): where each patch's net begins among the c rows
+    patch, side     (h,): a half-edge's patch, and which of TURNS it follows there
+    cell            (h, 2): its quad's place in that patch
+    controls        (c, k): from the unknowns to the control points
+    seam_along      (s, k): to the derivative along the seam
+    seam_left       (s, k): to the derivative into the patch on its left; seam_right likewise
     """
 
     def __init__(self, cage: Cage) -> None:
@@ -59,7 +81,6 @@ class PatchNetwork:
         self.irregular = irregular_vertices(cage)
         self.shapes = np.array([grid.shape for grid in self.grids])
         self.starts = np.append(0, np.cumsum(np.prod(self.shapes + 3, axis=1)))
-        # For each half-edge: its patch, its quad's place there, and which side of the quad it is.
         self.patch, self.side = np.empty((2, len(cage.tails)), np.intp)
         self.cell = np.empty((len(cage.tails), 2), np.intp)
         for index, grid in enumerate(self.grids):
@@ -68,6 +89,7 @@ class PatchNetwork:
                 self.cell[grid] = np.moveaxis(np.indices(grid.shape), 0, -1)
                 grid = cage.following[grid]
         self.controls, self.offset_places = self._control_matrix()
+        # The seam edges that leave an irregular vertex, and those straight on from them.
         first = np.flatnonzero(self.irregular[cage.tails] & ~cage.sharp)
         near = np.append(first, cage.following[cage.twins[cage.following[first]]])
         near = np.repeat(near, len(SEAM_PLACES))
@@ -76,9 +98,9 @@ class PatchNetwork:
         self.seam_left = self._rows(near, along, 0 * along, (0, 1))
         self.seam_right = self._rows(cage.twins[near], 1 - along, 0 * along, (0, 1))
 
-    def _control_matrix(self) -> tuple[Sparse, Sparse]:
-        """From the unknowns to all control points; and from the cage to the offsets' places."""
-        cage, count = self.cage, len(self.cage.tails)
+    def _blends(self) -> Sparse:
+        """(7 h, cage points): row b h + e is blend b of half-edge e, in the order of BLENDS."""
+        cage = self.cage
         tails, heads = cage.pick(cage.tails), cage.pick(cage.heads)
         # Bezier points by half-edge: inside the quad at its tail, and on the edge at either end.
         inner = (4 * tails + 2 * heads + 2 * tails[cage.previous] + heads[cage.following]) / 9
@@ -89,17 +111,20 @@ class PatchNetwork:
         at_head = mixed(
             (soft, inner[cage.following] + inner[twins]), (cage.sharp / 3, tails + 2 * heads)
         )
-        # Each control point is one row of one of these blocks, for some half-edge.
+        # Removing a doubled knot from two Bezier points a and b leaves the point 2 a - b.
         blocks = [cage.limit()[cage.tails], at_tail, 2 * at_tail - at_head, at_head, inner]
         blocks += [2 * inner - inner[cage.following], tails]
-        corner, first, middle, last, inner_corner, inner_side, vertex = np.arange(7) * count
+        return sparse.vstack(blocks, "csr")
 
-        nets = []
+    def _blend_rows(self) -> Ints:
+        """(c,): each control point's row in `_blends`."""
+        cage, nets = self.cage, []
+        corner, first, middle, last, inner_corner, inner_side, vertex = len(cage.tails) * BLENDS
         for grid in self.grids:
             net = np.empty(np.add(grid.shape, 3), np.intp)
             net[2:-2, 2:-2] = vertex + grid[1:, 1:]
             for turn, side in enumerate(_sides(cage, grid)):
-                view = np.rot90(net, -turn)
+                view = np.rot90(net, -turn)  # this side now runs along view[:, 0]
                 view[0, 0], view[1, 0], view[1, 1] = (
                     corner + side[0],
                     first + side[0],
@@ -111,19 +136,23 @@ class PatchNetwork:
                     last + side[-1],
                 )
             nets.append(net.ravel())
-        chosen = np.concatenate(nets)
-        controls = sparse.vstack(blocks, "csr")[chosen]
+        return np.concatenate(nets)
 
-        # The free points round irregular vertices, named so that both sides of a seam agree.
+    def _control_matrix(self) -> tuple[Sparse, Sparse]:
+        """From the unknowns to all control points; and from the cage to the offsets' places."""
+        cage, count, chosen = self.cage, len(self.cage.tails), self._blend_rows()
+        controls = self._blends()[chosen]
+        # The points next to an irregular vertex get an offset each. Patches that share a point
+        # must share its offset, so it is named by its vertex, its quad's corner or its edge.
         block, half_edge = np.divmod(chosen, count)
-        end = np.where(block == last // count, cage.heads[half_edge], cage.tails[half_edge])
+        end = np.where(block == LAST, cage.heads[half_edge], cage.tails[half_edge])
         names = np.select(
-            [block == corner // count, block == inner_corner // count],
+            [block == CORNER, block == INNER_CORNER],
             [end, count + half_edge],
             2 * count + cage.edge_of[half_edge],
         )
         free = np.flatnonzero(
-            self.irregular[end] & np.isin(block * count, [corner, first, last, inner_corner])
+            self.irregular[end] & np.isin(block, [CORNER, FIRST, LAST, INNER_CORNER])
         )
         _, one, column = np.unique(names[free], return_index=True, return_inverse=True)
         offsets = picker(free, len(chosen)).T @ picker(column, len(one))
@@ -133,11 +162,13 @@ class PatchNetwork:
         self, half_edges: Ints, along: Floats, inward: Floats, derivative: tuple[int, int]
     ) -> Sparse:
         """Rows for the point, or its derivative along or inward, at places in half-edges' quads."""
+        # From each half-edge's own frame to its patch's (u, v) within the cell.
         side, patch = self.side[half_edges], self.patch[half_edges]
         forward, left = TURNS[side], TURNS[(side + 1) % 4]
         places = STARTS[side] + along[:, None] * forward + inward[:, None] * left
         direction = derivative[0] * forward + derivative[1] * left
         cells, shapes = self.cell[half_edges], self.shapes[patch]
+        # (axis, place, 4): the four cubics that act on the cell, or their slopes.
         factors = np.empty((2, len(side), 4))
         for axis in range(2):
             t, slope = places[:, axis, None], direction[:, axis, None]
@@ -149,6 +180,7 @@ class PatchNetwork:
                 factors[axis, own] = np.einsum(
                     "mi,mij->mj", terms[own], _basis(spans).powers[cells[own, axis]]
                 )
+        # Their 4 x 4 products go to the columns of those control points.
         u, v = (
             cells[:, 0, None, None] + np.arange(4)[:, None],
             cells[:, 1, None, None] + np.arange(4),

@@ -14,10 +14,10 @@ from ...geometry.remesh import flip_to_delaunay, split_long_edges
 from ...steps import Steps
 from .quadriflow import QuadriFlow
 
-SEEDS = 3
-FEWEST_FOR_QUADRIFLOW = 20
-# The largest gap between cage and scan, in quad sides. One above USABLE has lost a limb or a wall.
-GOOD_GAP, USABLE_GAP = 1.0, 2.5
+SEEDS = 3  # tries of QuadriFlow, which fails on some seeds only
+FEWEST_FOR_QUADRIFLOW = 20  # quads; it cannot keep the topology with fewer
+GOOD_GAP = 1.0  # the largest gap between cage and scan, in quad sides, that needs no further try
+USABLE_GAP = 2.5  # a cage with a larger gap has lost a limb or a wall
 
 
 def is_manifold(cage: Cage) -> bool:

@@ -18,7 +18,8 @@ from ...geometry.mesh import Mesh
 from ...steps import Steps
 
 SCRIPT = Path(__file__).parents[2] / "blender" / "quadriflow_child.py"
-PATIENCE_SECONDS, PATIENCE_A_QUAD = 8.0, 0.01  # over ten times what a healthy run takes
+PATIENCE_SECONDS = 8.0  # over ten times what a healthy run takes
+PATIENCE_A_QUAD = 0.01  # added, as the time grows with the cage
 
 
 def _command() -> list[str] | None:

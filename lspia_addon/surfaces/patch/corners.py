@@ -8,12 +8,12 @@ import numpy as np
 from ...arrays import TINY, Floats, Ints, dot, norm, unit
 from ...geometry.mesh import Mesh, next_half_edge
 
-EVEN_CANDIDATES = 24
-SHARP_CANDIDATES = 8
+EVEN_CANDIDATES = 24  # places round the outline; every four of all the candidates are scored
+SHARP_CANDIDATES = 8  # its sharpest turns, twice as many as are needed
 WINDOW = 0.025  # of the perimeter: a corner is judged at this scale, above that of a ragged edge
 SHARPNESS_WEIGHT = 0.12  # a right angle is worth this share of the outline's area
-SKEW_WEIGHT = 0.05
-MIRROR_WEIGHT = 10.0
+SKEW_WEIGHT = 0.05  # small: it only decides between corners that span about the same area
+MIRROR_WEIGHT = 10.0  # large: a symmetric patch needs symmetric corners
 
 
 def developed(mesh: Mesh, loop: Ints) -> Floats:

@@ -16,15 +16,17 @@ from ...steps import Steps
 from ..fold_penalty import patch_fold_penalty
 from .samples import Samples
 
-# Weights against one for a knot cell's data.
+# Weights are against one for a knot cell's data; this one decides what the data leaves open.
 BENDING = 1e-4
+# The least weight of the angles in the net, which stops ripples across narrow cells.
 WRINKLES = 4e-5
 # Added where the patch faces another way than the scan: the net is too coarse.
 ASKEW_WRINKLES = 1e-2
-ASKEW_SLIDING = 0.3
+ASKEW_SLIDING = 0.3  # added there too, as the scan's plane then says little
 NOISY_SLIDING = 50  # times the noise stiffness: a net that glides freely finds pleats in the noise
+# Of the pull from the patch to the scan: enough to stop a bulge, and no rival to the data.
 PROBE_WEIGHT = 0.12
-PROBES = 9  # an element
+PROBES = 9  # an element: three each way, as a bulge can be smaller than it
 
 
 def _by_control_point(spline: Spline, params: Floats, values: Floats, weights: Floats) -> Floats:

@@ -26,16 +26,18 @@ from .energy import PatchEnergy
 from .parameter_correction import fit_with_correction
 from .samples import Samples, gather_samples
 
-ROUNDS = 12
-ROUNDS_WHILE_GROWING = 8
-SAMPLES = 12  # a control point
-FEWEST_SAMPLES, MOST_SAMPLES = 4000, 400_000
+ROUNDS = 12  # of parameter correction on a given net
+ROUNDS_WHILE_GROWING = 8  # fewer, as each net starts from the last
+SAMPLES = 12  # a control point: enough to average the noise
+FEWEST_SAMPLES = 4000  # so that a small net still sees the whole scan
+MOST_SAMPLES = 400_000  # bounds the time of a round
 TOLERANCE_SAMPLES = 30_000  # a tolerance is about the worst points, which a thin sample would miss
-FIRST_COUNT = 144
+FIRST_COUNT = 144  # control points of the first try, 12 by 12 on a square
 RESTART_COUNT = 1200  # a smaller T-spline starts each step from the chart, or it keeps old pleats
 MOST_AUTOMATIC = 4096  # with no settings: more are hard to edit by hand
 MOST_FOR_TOLERANCE = 65_536  # Blender takes two seconds to build a patch of this size
-T_MESH_CELLS, MOST_FINEST_CELLS = 144, 40_000
+T_MESH_CELLS = 144  # of the first T-mesh, likewise
+MOST_FINEST_CELLS = 40_000  # the work is done on the finest grid, so this bounds time and memory
 SIDE_GAP = 0.01  # points lifted by this along their normals tell the two sides of a wall apart
 
 

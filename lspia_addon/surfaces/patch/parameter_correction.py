@@ -12,9 +12,10 @@ from ...steps import Progress, Steps
 from .energy import PatchEnergy
 from .samples import Samples
 
-# How much a distance along the surface counts: it starts firm and ends nearly free.
-FIRST_SLIDING, LAST_SLIDING = 0.03, 0.003
-STEPS_A_ROUND = 15
+# The weight of distance along the surface: firm, while the parameters are rough.
+FIRST_SLIDING = 0.03
+LAST_SLIDING = 0.003  # nearly free, so that control points gather at the detail
+STEPS_A_ROUND = 15  # of LSPIA; the parameters then change, so none need converge
 
 
 def fit_with_correction(

@@ -11,9 +11,9 @@ from ...geometry.mesh import Mesh
 from ...splines.spline import Spline
 from .chart import Chart, Side
 
-OUTLINE_PLACES = 8  # a span
+OUTLINE_PLACES = 8  # a span: an outline is more ragged than the surface inside it
 OUTLINE_WEIGHT = 0.6  # of a knot cell's weight, for each span of the outline
-CORNER_WEIGHT = 0.25
+CORNER_WEIGHT = 0.25  # of a knot cell's weight: it holds a corner against the sliding
 
 
 @dataclass(frozen=True, eq=False)
