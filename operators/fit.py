@@ -8,7 +8,7 @@ import bpy
 
 from ..lspia_addon.blender.legend import length_text
 from ..lspia_addon.blender.record import FIT, report_of
-from ..lspia_addon.settings import DEFAULTS
+from ..lspia_addon.settings.declarations import CORNERS
 from .layout import draw_settings
 from .modal import JobOperator, allowed
 from .properties import values_of, with_settings
@@ -165,9 +165,9 @@ class LSPIA_OT_pick_corners(bpy.types.Operator):
     def execute(self, context: Any) -> set[str]:
         scan, panel = context.active_object, context.scene.lspia
         scan.update_from_editmode()
-        corners = [vertex.index for vertex in scan.data.vertices if vertex.select] or DEFAULTS[
-            "surface"
-        ]["corners"]
+        corners = [
+            vertex.index for vertex in scan.data.vertices if vertex.select
+        ] or CORNERS.default
         panel.surface.corners, panel.corner_scan = corners, scan.name
         for obj in context.scene.objects:
             if FIT in obj and obj[FIT].get("source") == scan:

@@ -3,12 +3,12 @@
 from typing import TYPE_CHECKING, Any
 
 import bpy
-from bpy.props import BoolProperty, FloatProperty, IntVectorProperty, StringProperty
+from bpy.props import StringProperty
 
 from ..lspia_addon.errors import FitError
-from ..lspia_addon.settings import net_of
+from ..lspia_addon.settings import SETTINGS
 from .modal import JobOperator
-from .properties import define
+from .properties import values_of, with_settings
 
 if TYPE_CHECKING:
     from ..lspia_addon.blender.jobs import Job
@@ -22,6 +22,7 @@ def _named(name: str) -> Any:
     return bpy.data.images[name]
 
 
+@with_settings("image")
 class LSPIA_OT_fit_image(JobOperator, bpy.types.Operator):
     """Fit a spline to the image, and make a new one with its transparent or masked holes filled"""
 
@@ -35,30 +36,6 @@ class LSPIA_OT_fit_image(JobOperator, bpy.types.Operator):
         "mask": StringProperty(
             name="Mask", description="An image that is white where the holes are"
         ),
-        "control": define("control", (0, 0)),
-        "tolerance": FloatProperty(
-            name="Tolerance",
-            description="Refine until 99.5% of the pixels are this close, where white is 1. Zero "
-            "is automatic",
-            min=0,
-            soft_max=0.2,
-            precision=3,
-        ),
-        "adaptive": define("adaptive", False),
-        "size": IntVectorProperty(
-            name="Size",
-            description="The new image's width and height. Zero keeps the old ones",
-            size=2,
-            min=0,
-        ),
-        "keep_known": BoolProperty(name="Keep Known Pixels", description="Change the holes only"),
-        "height": BoolProperty(name="Height Map", description="Fit the brightness alone"),
-        "surface": BoolProperty(
-            name="Make Surface", description="Also make a NURBS surface of the heights"
-        ),
-        "relief": FloatProperty(
-            name="Relief", description="The surface's height at white, over its width", default=0.2
-        ),
     }
 
     @classmethod
@@ -71,26 +48,13 @@ class LSPIA_OT_fit_image(JobOperator, bpy.types.Operator):
         )
 
     def job(self, context: Any) -> "Job":
-        from ..lspia_addon.blender.images import ImageOutput, image_job
+        from ..lspia_addon.blender.images import image_job
 
         own: Any = self.properties
         own.image = own.image or getattr(getattr(context.space_data, "image", None), "name", "")
-        net = net_of({"control": own.control})
-        options = {
-            "control": net and net[::-1],
-            "tolerance": own.tolerance or None,
-            "adaptive": own.adaptive,
-        }
-        output = ImageOutput(tuple(own.size), own.keep_known, own.surface, own.relief)
         self._made: list[Any] = []
-        return image_job(
-            _named(own.image),
-            _named(own.mask) if own.mask else None,
-            own.height,
-            options,
-            output,
-            self._made,
-        )
+        mask = _named(own.mask) if own.mask else None
+        return image_job(_named(own.image), mask, values_of(self, "image"), self._made)
 
     def done(self, context: Any) -> None:
         if context.space_data is not None and context.space_data.type == "IMAGE_EDITOR":
@@ -100,7 +64,7 @@ class LSPIA_OT_fit_image(JobOperator, bpy.types.Operator):
         layout: Any = self.layout
         layout.use_property_split = True
         layout.prop_search(self, "mask", bpy.data, "images")
-        for name in list(self.__annotations__)[2:]:
+        for name in SETTINGS["image"]:
             layout.prop(self, name)
 
 

@@ -8,7 +8,7 @@ import bpy
 from ..lspia_addon.blender.record import FIT, fit_of
 from ..lspia_addon.errors import FitError
 from ..lspia_addon.formats import presets
-from ..lspia_addon.settings import DEFAULTS
+from ..lspia_addon.settings import SCAN_KINDS
 from .modal import refuse
 from .properties import values_of
 
@@ -20,7 +20,7 @@ def preset_folder() -> Path:
 
 def _holders(context: Any) -> dict[str, Any]:
     """The settings that the sidebar shows, by kind: the active fit's own, and the scene's."""
-    holders = {kind: getattr(context.scene.lspia, kind) for kind in DEFAULTS}
+    holders = {kind: getattr(context.scene.lspia, kind) for kind in SCAN_KINDS}
     main = fit_of(context.active_object)
     return holders if main is None else holders | {main[FIT]["kind"]: main.lspia.settings}
 

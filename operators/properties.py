@@ -1,168 +1,40 @@
 """The settings as Blender properties: on the operators, on the scene, and on each fitted object."""
 
 from collections.abc import Callable
-from math import radians
 from typing import Any
 
 import bpy
 from bpy import props
 
 from ..lspia_addon.blender.record import FIT, Record, report_of
-from ..lspia_addon.limits import MAX_DEGREE
-from ..lspia_addon.settings import DEFAULTS, Values
+from ..lspia_addon.settings import SCAN_KINDS, SETTINGS, Setting, Values
 
-Definition = tuple[Callable[..., Any], str, str, dict[str, Any]]
-
-
-def _choice(name: str, tip: str, **items: str) -> Definition:
-    """Each item is "Label: tooltip"."""
-    return (
-        props.EnumProperty,
-        name,
-        tip,
-        {"items": [(key, *text.split(": ", 1)) for key, text in items.items()]},
-    )
-
-
-def _switch(name: str, tip: str) -> Definition:
-    return props.BoolProperty, name, tip, {}
-
-
-def _angle(tip: str) -> Definition:
-    return (
-        props.FloatProperty,
-        "Angle",
-        tip,
-        {"subtype": "ANGLE", "min": radians(1), "max": radians(179)},
-    )
-
-
-AXES = {axis: f"{axis}: The scan's own {axis} axis" for axis in "XYZ"}
-DEFINITIONS: dict[str, Definition] = {
-    "detail": (
-        props.FloatProperty,
-        "Detail",
-        "How fine the automatic result is. It is not used with a tolerance or a control count",
-        {"min": 0.25, "max": 4},
-    ),
-    "tolerance": (
-        props.FloatProperty,
-        "Tolerance",
-        "Refine until 99.5% of the scan is this close. Zero is automatic",
-        {"min": 0, "subtype": "DISTANCE", "precision": 5, "step": 0.01},
-    ),
-    "smoothness": (
-        props.FloatProperty,
-        "Smoothness",
-        "Higher values iron out noise and small detail. One is the automatic amount",
-        {"min": 0, "soft_max": 100},
-    ),
-    "control": (
-        props.IntProperty,
-        "Control Points",
-        "The number of control points in each direction. Zero is automatic",
-        {"min": 0, "soft_max": 256},
-    ),
-    "degree": (
-        props.IntProperty,
-        "Degree",
-        "1 gives straight pieces, and 3 suits nearly everything",
-        {"min": 1, "max": MAX_DEGREE},
-    ),
-    "method": _choice(
-        "Method",
-        "The LSPIA iteration",
-        ACCELERATED="Accelerated: Conjugate gradients; by far the fastest",
-        WEIGHTED="Weighted: The paper's iteration, with a step for each control point",
-        UNIFORM="Uniform: One step size for all control points",
-    ),
-    "symmetry": _choice(
-        "Symmetry",
-        "Make the result an exact mirror image of itself",
-        NONE="None: No symmetry",
-        **AXES,
-    ),
-    "vertex_group": (
-        props.StringProperty,
-        "Weights",
-        "A vertex group that says how much each vertex counts",
-        {},
-    ),
-    "keep_corners": _switch("Keep Corners", "Keep sharp turns sharp"),
-    "corner_angle": _angle("Turns of more than this are corners"),
-    "bezier": _switch("Bezier", "Make Bezier splines, not NURBS"),
-    "closed": _choice(
-        "Ends",
-        "Whether the curve is a loop",
-        AUTO="Automatic: Tell it from the points",
-        OPEN="Open: Two ends",
-        CLOSED="Closed: A loop",
-    ),
-    "axis": _choice("Axis", "The direction across the cutting planes", **AXES),
-    "count": (
-        props.IntProperty,
-        "Planes",
-        "The number of planes, spread evenly across the scan",
-        {"min": 1, "max": 1000},
-    ),
-    "use_cursor": _switch("One Plane at Cursor", "Cut with a single plane through the 3D cursor"),
-    "quads": (
-        props.IntProperty,
-        "Quads",
-        "About how many quads a network's cage has. Zero is automatic",
-        {"min": 0, "soft_max": 10_000},
-    ),
-    "layout_type": _choice(
-        "Layout",
-        "How patches cover the scan",
-        AUTO="Automatic: Choose by looking at the scan",
-        PATCH="One Patch: For a scan with one outline",
-        TUBE="Tube: One patch that closes round a scan with two open ends",
-        NETWORK="Network: Many patches, for any shape",
-    ),
-    "keep_holes": _switch("Keep Holes", "Leave holes open, in a network, and do not bridge them"),
-    "keep_creases": _switch(
-        "Keep Creases", "Keep the sharp edges of a machined part, in a network"
-    ),
-    "crease_angle": _angle("Edges that bend by more than this are creases"),
-    "adaptive": _switch(
-        "Adaptive (T-Spline)", "Add control points only where the tolerance needs them"
-    ),
-    "uv_map": (
-        props.StringProperty,
-        "UV Map",
-        "Lay the patch out by this UV map, and not automatically",
-        {},
-    ),
-    "corners": (
-        props.IntProperty,
-        "Corners",
-        "The indices of four vertices near the patch's corners. -1 is automatic",
-        {"min": -1},
-    ),
-    "make_cage": _switch(
-        "Subdivision Cage", "Also make a quad mesh whose subdivision surface lies on the scan"
-    ),
-    "make_t_mesh": _switch("T-Mesh", "Also draw an adaptive surface's T-mesh as a wire object"),
-    "sides": _choice(
-        "Sides",
-        "What marks the solid's six sides",
-        AUTO="Automatic: Find six sides",
-        SEAMS="Seams: Seams that cut the scan into six regions",
-        MATERIALS="Materials: Six materials, one for each side",
-    ),
-    "bind_scan": _switch("Bound Copy", "Also make a copy of the scan that the lattice deforms"),
-    "make_boundary": _switch(
-        "Boundary Surfaces", "Also make the solid's six sides as NURBS surfaces"
-    ),
+PROPERTY_TYPES: dict[type, Callable[..., Any]] = {
+    bool: props.BoolProperty,
+    int: props.IntProperty,
+    float: props.FloatProperty,
+    str: props.StringProperty,
+    tuple: props.IntVectorProperty,
 }
 
 
-def define(name: str, default: Any, **more: Any) -> Any:
-    kind, label, tip, keywords = DEFINITIONS[name]
-    if isinstance(default, tuple):
-        kind, keywords = props.IntVectorProperty, keywords | {"size": len(default)}
-    return kind(name=label, description=tip, default=default, **keywords, **more)
+def define(setting: Setting, **more: Any) -> Any:
+    """The property for a declaration. `more` are further arguments of Blender's."""
+    make = props.EnumProperty if setting.choices else PROPERTY_TYPES[type(setting.default)]
+    keywords = {
+        "name": setting.label,
+        "description": setting.help,
+        "default": setting.default,
+        "min": setting.low,
+        "max": setting.high,
+        "soft_max": setting.slider_high,
+        "subtype": setting.unit,
+        "items": [(key, *text.split(": ", 1)) for key, text in setting.choices.items()] or None,
+        "size": len(setting.default) if isinstance(setting.default, tuple) else None,
+    }
+    if setting.name == "tolerance":  # far smaller than what Blender's sliders expect
+        keywords |= {"precision": 5, "step": 0.01} if setting.unit else {"precision": 3}
+    return make(**{key: value for key, value in keywords.items() if value is not None} | more)
 
 
 def with_settings(kind: str, **more: Any) -> Callable[[type], Any]:
@@ -170,39 +42,36 @@ def with_settings(kind: str, **more: Any) -> Callable[[type], Any]:
 
     def decorate(cls: type) -> type:
         cls.__annotations__.update(
-            {name: define(name, default, **more) for name, default in DEFAULTS[kind].items()}
+            {name: define(setting, **more) for name, setting in SETTINGS[kind].items()}
         )
         return cls
 
     return decorate
 
 
+def _plain(setting: Setting, value: Any) -> Any:
+    return tuple(value) if isinstance(setting.default, tuple) else value
+
+
 def values_of(holder: Any, kind: str) -> Values:
-    values = {name: getattr(holder, name) for name in DEFAULTS[kind]}
-    return {
-        name: tuple(value) if isinstance(DEFAULTS[kind][name], tuple) else value
-        for name, value in values.items()
-    }
+    return {name: _plain(own, getattr(holder, name)) for name, own in SETTINGS[kind].items()}
 
 
-def _stored(kind: str, name: str) -> Any:
+def _stored(kind: str, setting: Setting) -> Any:
     """A property that reads and writes the record of its object."""
-    keys = [item[0] for item in DEFINITIONS[name][3].get("items", [])]
-    default = DEFAULTS[kind][name]
+    keys = list(setting.choices)
 
     def get(self: Any) -> Any:
         is_own = FIT in self.id_data and self.id_data[FIT]["kind"] == kind
-        value = Record.of(self.id_data).settings[name] if is_own else default
+        value = Record.of(self.id_data).settings[setting.name] if is_own else setting.default
         return keys.index(value) if keys else value
 
     def put(self: Any, value: Any) -> None:
         if FIT in self.id_data and (record := Record.of(self.id_data)).kind == kind:
-            record.settings[name] = (
-                keys[value] if keys else tuple(value) if isinstance(default, tuple) else value
-            )
+            record.settings[setting.name] = keys[value] if keys else _plain(setting, value)
             record.store(self.id_data)
 
-    return define(name, default, get=get, set=put, options=set())
+    return define(setting, get=get, set=put, options=set())
 
 
 def _group(name: str, annotations: dict[str, Any], **members: Any) -> type:
@@ -218,11 +87,14 @@ def _pointers(groups: dict[str, type]) -> dict[str, Any]:
 
 _NEXT = {
     kind: with_settings(kind, options=set())(_group(f"LSPIA_PG_next_{kind}", {}))
-    for kind in DEFAULTS
+    for kind in SCAN_KINDS
 }
 _KEPT = {
-    kind: _group(f"LSPIA_PG_kept_{kind}", {name: _stored(kind, name) for name in DEFAULTS[kind]})
-    for kind in DEFAULTS
+    kind: _group(
+        f"LSPIA_PG_kept_{kind}",
+        {name: _stored(kind, setting) for name, setting in SETTINGS[kind].items()},
+    )
+    for kind in SCAN_KINDS
 }
 SceneSettings = _group(
     "LSPIA_PG_scene",

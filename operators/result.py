@@ -9,7 +9,7 @@ import bpy
 from ..lspia_addon.blender.legend import ROLE_NAME
 from ..lspia_addon.blender.record import Record, companion, fit_of, report_of
 from ..lspia_addon.errors import FitError
-from ..lspia_addon.settings import with_detail
+from ..lspia_addon.settings.fineness import with_detail
 from .fit import announce
 from .modal import JobOperator, allowed, refuse
 

@@ -7,6 +7,7 @@ import pytest
 
 LIBRARY = Path(__file__).parents[1] / "lspia_addon"
 LAYERS = [
+    "settings",
     "solver",
     "splines",
     "geometry",

@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -16,6 +15,7 @@ from ..fitting.result import Fit
 from ..formats.atomic import replacing
 from ..images.fit import height_surface, image_of, image_steps
 from ..limits import MAX_POINTS
+from ..settings import Values, pipeline_options
 from .jobs import Job
 from .nurbs_out import surface_data
 from .parts import activate, visible_collection
@@ -31,19 +31,6 @@ FILE_FORMATS = {
 }
 # A direction, for a height map's automatic net: Blender builds more slowly.
 MOST_SURFACE_POINTS = 128
-
-
-@dataclass(frozen=True)
-class ImageOutput:
-    """`size` is (width, height), or zeros for the image's own.
-
-    `relief` is the height of white over the width.
-    """
-
-    size: Sequence[int] = (0, 0)
-    keep_known: bool = False
-    surface: bool = False
-    relief: float = 0.2
 
 
 def _rgba(image: Any) -> Floats:
@@ -94,38 +81,32 @@ def save_image(image: Any, path: Path) -> None:
             raise OSError(str(error).strip()) from None
 
 
-def image_job(
-    image: Any,
-    mask: Any | None,
-    as_height: bool,
-    options: dict[str, Any],
-    output: ImageOutput,
-    made: list[Any],
-) -> Job:
+def image_job(image: Any, mask: Any | None, settings: Values, made: list[Any]) -> Job:
     """Fit an image. The new image is appended to `made`; it holds the report."""
-    pixels, known = read_image(image, mask, as_height or output.surface)
+    pixels, known = read_image(image, mask, settings["height"] or settings["surface"])
+    options = pipeline_options("image", settings)
     rows, columns = known.shape
-    shape = (output.size[1] or rows, output.size[0] or columns)
+    shape = (settings["size"][1] or rows, settings["size"][0] or columns)
     if shape[0] * shape[1] > MAX_POINTS:
         raise FitError(
             f"The new image would have more than {MAX_POINTS:,} pixels; make it smaller."
         )
-    if output.keep_known and shape != known.shape:
+    if settings["keep_known"] and shape != known.shape:
         raise FitError(
             "Known pixels can be kept only at the image's own size; leave the size automatic."
         )
-    if output.surface and not (
+    if settings["surface"] and not (
         options.get("control") or options.get("tolerance") or options.get("adaptive")
     ):
         scale = min(MOST_SURFACE_POINTS / max(known.shape), 0.5)
         options = options | {
-            "control": [max(round(n * scale), options.get("degree", 3) + 1) for n in known.shape]
+            "control": [max(round(n * scale), options["degree"] + 1) for n in known.shape]
         }
     name, is_float, colour_space = image.name, image.is_float, image.colorspace_settings.name
 
     def finish(fit: Fit) -> Sequence[str]:
         values = image_of(fit.spline, shape)
-        if output.keep_known:
+        if settings["keep_known"]:
             values[known] = pixels[known]
         new = bpy.data.images.new(f"{name} Fit", shape[1], shape[0], float_buffer=is_float)
         if not is_float or colour_space == "Non-Color":
@@ -136,9 +117,10 @@ def image_job(
         new.pack()
         new[REPORT], new.use_fake_user = json.dumps(fit.report.to_dict()), True
         made.append(new)
-        if output.surface:
+        if settings["surface"]:
             data = surface_data(
-                f"{name} Surface", height_surface(fit, (2, 2 * rows / columns, 2 * output.relief))
+                f"{name} Surface",
+                height_surface(fit, (2, 2 * rows / columns, 2 * settings["relief"])),
             )
             obj = bpy.data.objects.new(data.name, data)
             obj[REPORT] = new[REPORT]

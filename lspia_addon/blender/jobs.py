@@ -82,9 +82,8 @@ def _request(record: Record, source: Source, main: Any | None, for_scene: bool) 
     options |= {name: array for name, array in arrays.items() if array is not None}
     if max(values.get("corners", [-1])) >= 0:
         options["corners"] = _corner_indices(record, source)
-    if kind == "sections":
-        through = np.array(record.state["through"]) if values["use_cursor"] else None
-        options |= {"normal": np.eye(3)["XYZ".index(values["axis"])], "through": through}
+    if values.get("use_cursor"):
+        options["through"] = np.array(record.state["through"])
     if main is not None:
         options |= pinned_options(main, record, options["control"])
     bound = source.everything if values.get("bind_scan") and for_scene else None

@@ -11,9 +11,11 @@ from typing import Any
 
 from ..errors import FitError
 from ..formats.atomic import check_writable, write_text
+from ..settings import SETTINGS
 from ..steps import Progress
 from .batch import run_batch
-from .parser import DIMENSIONS, make_parser
+from .flags import dimension
+from .parser import make_parser
 from .plan import Task, UsageError, is_folder, plan
 from .single import report_entry, run_task
 from .terminal import clear_progress, show_entry, show_progress
@@ -22,12 +24,9 @@ DONE, FAILED, USAGE, TOLERANCE_NOT_MET, INTERRUPTED = 0, 1, 2, 3, 130
 
 
 def _checked(args: argparse.Namespace) -> None:
-    if args.control and len(args.control) not in (1, DIMENSIONS[args.kind]):
-        raise UsageError(
-            f"--control for a {args.kind} is like {'x'.join(['16'] * DIMENSIONS[args.kind])}"
-        )
-    if args.control and len(args.control) == 1:
-        args.control *= DIMENSIONS[args.kind]
+    size = dimension(SETTINGS[args.kind]["control"])
+    if args.control and len(args.control) not in (1, size):
+        raise UsageError(f"--control for a {args.kind} is like {'x'.join(['16'] * size)}")
     if args.control and getattr(args, "adaptive", False):
         raise UsageError("--adaptive follows a tolerance, and takes no --control")
 

@@ -20,7 +20,7 @@ from ..formats.spline_json import write_json
 from ..formats.step import MILLIMETRES, write_step
 from ..settings import check_lattice, pipeline_options
 from ..steps import Progress, drain
-from .parser import kind_of, settings_of
+from .flags import kind_of, settings_of
 from .plan import IMAGES, Task
 
 Watch = Callable[[Progress], None] | None
@@ -55,15 +55,13 @@ def _write_plain(path: Path, name: str, fit: Fit, millimetres: float) -> None:
 
 def _fit_scan(task: Task, args: argparse.Namespace, watch: Watch) -> Fit:
     """The fit runs on the file's own numbers, so a .blend's single precision does not enter it."""
-    if getattr(args, "sides", "auto") != "auto" or args.object:
+    if getattr(args, "sides", None) not in (None, "auto") or args.object:
         raise FitError(
             f"--object and --sides are for .blend inputs, and {task.input.name} is not one."
         )
     kind, scan, to_blend = kind_of(args), read_scan(task.input), _is_blend(task.output)
     values = settings_of(args, _extent(scan.points, scan.faces if scan.tets is None else scan.tets))
     options = pipeline_options(kind, values)
-    if kind == "sections":
-        options |= {"normal": np.eye(3)["XYZ".index(values["axis"])], "through": None}
     if kind == "solid" and to_blend:
         check_lattice(values)
     bound = scan.points if to_blend and values.get("bind_scan") else None
@@ -111,28 +109,15 @@ def _fit_image(task: Task, args: argparse.Namespace, watch: Watch) -> Fit:
     ending, made = task.output.suffix.lower(), list[Any]()
     files.empty_scene()
     image, mask = images.load_image(task.input), args.mask and images.load_image(args.mask)
-    options = {
-        "control": args.control and args.control[::-1],
-        "tolerance": args.tolerance and args.tolerance[0] / (100 if args.tolerance[1] else 1),
-        "degree": args.degree,
-        "smoothing": args.smoothing,
-        "method": args.method,
-        "adaptive": args.adaptive,
-    }
-    is_step = ending in (".step", ".stp")
-    output = images.ImageOutput(
-        (args.size * 2)[:2],
-        args.keep_known,
-        is_step or (args.height and ending == ".blend"),
-        args.relief,
-    )
-    job = images.image_job(image, mask, args.height, options, output, made)
+    values, is_step = settings_of(args, 1), ending in (".step", ".stp")
+    values["surface"] = is_step or (values["height"] and ending == ".blend")
+    job = images.image_job(image, mask, values, made)
     fit: Fit = drain(job.pipeline(), watch)
     if is_step:
         width, height = image.size
         write_step(
             task.output,
-            [(task.input.stem, height_surface(fit, (width, height, args.relief * width)))],
+            [(task.input.stem, height_surface(fit, (width, height, values["relief"] * width)))],
             1.0,
         )
     elif ending == ".json":

@@ -17,6 +17,7 @@ from ..fitting.options import FitOptions
 from ..fitting.pins import Pins
 from ..fitting.result import Fit
 from ..fitting.symmetry import frame_for, mirror_signs
+from ..settings.declarations import DEGREE, DETAIL, METHOD
 from ..splines.spline import Spline
 from ..steps import Progress, Steps, blocking, relay
 from .ordering import loose_path
@@ -74,10 +75,10 @@ def curve_steps(
     *,
     control: int | Sequence[int] | None = None,
     tolerance: float | None = None,
-    detail: float = 1.0,
-    degree: int = 3,
+    detail: float = DETAIL.keyword_default,
+    degree: int = DEGREE.keyword_default,
     smoothing: float | None = None,
-    method: str = "accelerated",
+    method: str = METHOD.keyword_default,
     params: ArrayLike | None = None,
     weights: ArrayLike | None = None,
     symmetry: str | None = None,

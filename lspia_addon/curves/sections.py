@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Ints, norm
+from ..arrays import Floats, Ints
 from ..errors import FitError
 from ..fitting import inputs
 from ..fitting.prepare import prepare
@@ -32,24 +32,22 @@ def _contour(points: Floats, faces: Ints, heights: Floats) -> tuple[Floats, Ints
 def section_steps(
     points: Floats,
     faces: Ints | None,
-    normal: Floats,
+    axis: int,
     count: int,
-    through: Floats | None,
+    through: Floats | None = None,
     **options: Any,
 ) -> Steps[Fit]:
-    """A curve for each contour of `count` evenly spread planes, or of one `through` a point."""
+    """A curve for each contour of `count` planes across `axis`, or of one `through` a point."""
     cloud = inputs.as_points(points, 3)
-    if not norm(normal):
-        raise FitError("The planes' direction has no length; choose an axis.")
     if faces is None:
         prepared = yield from prepare(cloud, None, None, None)
         cloud, faces = prepared.frame.world(prepared.target.mesh.points), prepared.target.mesh.faces
-    faces, heights = weld(cloud)[faces], cloud @ normal
+    faces, heights = weld(cloud)[faces], cloud[:, axis]
     low, high = heights[faces].min(), heights[faces].max()
     levels = (
         low + (high - low) * (np.arange(count) + 0.5) / count
         if through is None
-        else [through @ normal]
+        else [through[axis]]
     )
     places, edges, start = [], [], 0
     for level in levels:

@@ -5,21 +5,19 @@ from math import isfinite
 from numbers import Integral, Real
 
 from ..errors import FitError
-from ..limits import MAX_DEGREE
+from ..settings.declarations import DEGREE, DETAIL, METHOD
 from ..solver.iterations import check_method
-
-MOST_DETAIL = 4  # times finer or coarser a direction: sixteen times the control points of a surface
 
 
 @dataclass(frozen=True)
 class FitOptions:
     """What every fit takes. `smoothing` and `detail` are multiples of the automatic amounts."""
 
-    degree: int = 3
+    degree: int = DEGREE.keyword_default
     smoothing: float | None = None
-    method: str = "accelerated"
+    method: str = METHOD.keyword_default
     tolerance: float | None = None
-    detail: float = 1.0
+    detail: float = DETAIL.keyword_default
 
     def scaled(self, size: float) -> "FitOptions":
         """The options in a frame where a distance of `size` is one."""
@@ -31,13 +29,11 @@ class FitOptions:
 
     def __post_init__(self) -> None:
         check_method(self.method)
-        if not (is_finite(self.detail) and 1 / MOST_DETAIL <= self.detail <= MOST_DETAIL):
+        if not (is_finite(self.detail) and DETAIL.allows(self.detail)):
+            raise FitError(f"The detail is {self.detail!r}; use {DETAIL.low} to {DETAIL.high}.")
+        if not isinstance(self.degree, Integral) or not DEGREE.allows(self.degree):
             raise FitError(
-                f"The detail is {self.detail!r}; use {1 / MOST_DETAIL} to {MOST_DETAIL}."
-            )
-        if not isinstance(self.degree, Integral) or not 1 <= self.degree <= MAX_DEGREE:
-            raise FitError(
-                f"The degree is {self.degree!r}; use a whole number from 1 to {MAX_DEGREE}."
+                f"The degree is {self.degree!r}; use a whole number from 1 to {DEGREE.high}."
             )
         if self.smoothing is not None and not (is_finite(self.smoothing) and self.smoothing >= 0):
             raise FitError(f"The smoothing is {self.smoothing!r}; use a number, zero or more.")

@@ -5,13 +5,12 @@ from pathlib import Path
 from urllib.parse import quote, unquote
 
 from ..errors import FitError
-from ..settings import DEFAULTS, Values, completed
+from ..settings import SETTINGS, Values, completed
 from .atomic import write_text
 from .text import decode
 
 FORMAT, VERSION = "lspia-preset", 1
 BUILT_IN = {"Draft": 0.6, "Balanced": 1.0, "Fine": 1.6}  # their detail
-OF_ONE_SCAN = ("corners", "vertex_group", "uv_map")  # a preset leaves these as they are
 
 
 def _path(folder: Path, name: str) -> Path:
@@ -41,9 +40,9 @@ def remove_preset(folder: Path, name: str) -> None:
 def load_preset(folder: Path, name: str, kind: str) -> Values:
     if name in BUILT_IN:
         return {
-            key: DEFAULTS[kind][key]
+            key: SETTINGS[kind][key].default
             for key in ("tolerance", "control", "quads")
-            if key in DEFAULTS[kind]
+            if key in SETTINGS[kind]
         } | {"detail": BUILT_IN[name]}
     try:
         document = json.loads(decode(_path(folder, name).read_bytes()))
@@ -52,4 +51,4 @@ def load_preset(folder: Path, name: str, kind: str) -> Values:
         values = completed(kind, document["settings"].get(kind, {}))
     except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
         raise FitError(f"Cannot read the preset {name!r}: {error}.") from None
-    return {key: value for key, value in values.items() if key not in OF_ONE_SCAN}
+    return {key: value for key, value in values.items() if SETTINGS[kind][key].in_presets}

@@ -16,6 +16,7 @@ from ..fitting.result import Fit, on_one_piece
 from ..fitting.stopping import StoppingRule
 from ..fitting.tspline_refinement import as_tspline, refine_worst
 from ..limits import MAX_POINTS
+from ..settings.declarations import DEGREE, METHOD
 from ..solver.system import System
 from ..splines.basis import Basis
 from ..splines.fairing import fairing_matrix
@@ -148,9 +149,9 @@ def image_steps(
     *,
     control: int | Sequence[int] | None = None,
     tolerance: float | None = None,
-    degree: int = 3,
+    degree: int = DEGREE.keyword_default,
     smoothing: float | None = None,
-    method: str = "accelerated",
+    method: str = METHOD.keyword_default,
     adaptive: bool = False,
 ) -> Steps[Fit]:
     """Fit a spline from (row, column) in [0, 1] to an image's channels.

@@ -26,6 +26,7 @@ from ..geometry.mesh import Mesh
 from ..geometry.neighbours import tree_of
 from ..geometry.remesh import flip_to_delaunay
 from ..limits import MAX_LATTICE_POINTS
+from ..settings.declarations import DEGREE, DETAIL, METHOD
 from ..splines.design import design_matrix
 from ..splines.lattice import Lattice
 from ..splines.spline import Spline
@@ -198,10 +199,10 @@ def solid_steps(
     faces: Any = None,
     control: int | Sequence[int] | None = None,
     tolerance: float | None = None,
-    detail: float = 1.0,
-    degree: int = 3,
+    detail: float = DETAIL.keyword_default,
+    degree: int = DEGREE.keyword_default,
     smoothing: float | None = None,
-    method: str = "accelerated",
+    method: str = METHOD.keyword_default,
     params: ArrayLike | None = None,
     weights: ArrayLike | None = None,
     symmetry: str | None = None,

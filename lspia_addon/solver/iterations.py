@@ -15,10 +15,11 @@ import numpy as np
 
 from ..arrays import Floats, Mask
 from ..errors import FitError
+from ..settings.declarations import METHOD
 from ..steps import Steps
 from .system import System
 
-METHODS = ("accelerated", "weighted", "uniform")
+METHODS = METHOD.lower_choices
 TOLERANCE = 1e-12  # a few digits above rounding
 MAX_ITERATIONS = 20_000  # ends a nearly singular problem, which never reaches the tolerance
 # Below this share of the right-hand side the residual is rounding noise. Conjugate gradients that

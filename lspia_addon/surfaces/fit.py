@@ -21,8 +21,9 @@ from ..fitting.result import Fit
 from ..fitting.symmetry import mirror_signs
 from ..fitting.target import Target
 from ..limits import MAX_QUADS
+from ..settings.declarations import DEGREE, DETAIL, HOLES, KEEP_HOLES, LAYOUT, METHOD
 from ..steps import Progress, Steps, between, blocking
-from .layout import LAYOUTS, choose_layout, holes_to_fill, is_deep
+from .layout import choose_layout, holes_to_fill, is_deep
 from .network.cage_layout import CONTROL_POINTS_A_QUAD, FEWEST_QUADS_A_PART
 from .network.fit import NetworkFit
 from .patch.chart import disc_chart, tube_chart
@@ -155,17 +156,17 @@ def surface_steps(
     *,
     control: int | Sequence[int] | None = None,
     tolerance: float | None = None,
-    detail: float = 1.0,
-    degree: int = 3,
+    detail: float = DETAIL.keyword_default,
+    degree: int = DEGREE.keyword_default,
     smoothing: float | None = None,
-    method: str = "accelerated",
+    method: str = METHOD.keyword_default,
     params: ArrayLike | None = None,
     weights: ArrayLike | None = None,
     symmetry: str | None = None,
-    layout: str = "auto",
+    layout: str = LAYOUT.keyword_default,
     quads: int | None = None,
     corners: Sequence[int] | None = None,
-    holes: str = "bridge",
+    holes: str = KEEP_HOLES.keyword_default,
     crease_angle: float | None = None,
     adaptive: bool = False,
     pins: Mapping[Any, ArrayLike] | None = None,
@@ -195,8 +196,8 @@ def surface_steps(
     _check_quads(quads)
     angle = inputs.as_angle("crease angle", crease_angle)
     inputs.check_adaptive(adaptive, control, degree)
-    inputs.as_choice("layout", layout, LAYOUTS)
-    keep_holes = inputs.as_choice("choice for holes", holes, ("bridge", "keep")) == "keep"
+    inputs.as_choice("layout", layout, LAYOUT.lower_choices)
+    keep_holes = inputs.as_choice("choice for holes", holes, HOLES) == "keep"
     cloud = inputs.as_points(points, 3)
     inputs.require_breadth(cloud)
     shares = inputs.as_weights(weights, len(cloud))

@@ -7,7 +7,6 @@ from ..errors import FitError
 from ..geometry.holes import closure, is_hole
 from ..geometry.mesh import Mesh
 
-LAYOUTS = ("auto", "patch", "tube", "network")
 SHEET_CLOSURE = -0.3  # a border below this is the outline of a sheet; its other borders are holes
 DEEP = 2.4  # the outline over the root of the area, for a shape a little deeper than a hemisphere
 

@@ -1,0 +1,31 @@
+"""The settings that say how fine a fit is: detail, tolerance and the counts."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from ..limits import MAX_LATTICE_POINTS
+from .setting import Values
+from .values import net_of
+
+
+def with_detail(kind: str, values: Values, report: Mapping[str, Any], factor: float) -> Values:
+    """The settings for a fit `factor` times as fine in each direction as the reported one."""
+    values = dict(values)
+    if values["tolerance"] and not net_of(values) and not values.get("quads"):
+        reached = min(values["tolerance"], report["max"]) if factor > 1 else values["tolerance"]
+        values["tolerance"] = reached / factor**2
+    elif values.get("adaptive"):
+        values["tolerance"] = report["tolerance"] / factor**2
+    elif report["layout"] == "network" or (kind == "surface" and not report["control"]):
+        quads = values["quads"] or report.get("quads") or report["control_points"] // 6
+        values |= {"quads": max(round(quads * factor**2), 6), "control": (0, 0)}
+    else:
+        old = report["control"] or [round(report["control_points"] / report["pieces"])]
+        most = MAX_LATTICE_POINTS if kind == "solid" else 1 << 30
+        new = [
+            max(round(n * factor), n + 1) if factor > 1 else min(round(n * factor), n - 1)
+            for n in old
+        ]
+        new = [min(max(count, values["degree"] + 1), most) for count in new]
+        values["control"] = new[0] if len(new) == 1 else tuple(new)
+    return values
