@@ -17,7 +17,7 @@ from ..geometry.clean import distinct_corners
 from ..settings import Values
 from ..solids.tetrahedra import tet_faces
 from . import meshes
-from .nurbs_in import read_splines
+from .nurbs_in import read_exactly, read_splines
 from .parts import activate, visible_collection
 from .placement import Placement, far_offset
 from .record import Record
@@ -98,7 +98,7 @@ def export_step(path: Path, objects: Sequence[Any]) -> None:
     bpy.context.view_layer.update()
     write_step(
         path,
-        [(obj.name, read_splines(obj, np.array(obj.matrix_world, float))) for obj in objects],
+        [(obj.name, read_exactly(obj, np.array(obj.matrix_world, float))) for obj in objects],
         scene_millimetres(),
     )
 

@@ -12,7 +12,6 @@ from ..splines.lattice import Lattice
 from ..splines.nurbs import Direction, Nurbs
 from ..splines.spline import Spline
 from . import meshes
-from .nurbs_out import reversed_v
 from .placement import transformed
 
 HANDLES = ("handle_left", "co", "handle_right")
@@ -49,9 +48,12 @@ def _nurbs(spline: Any) -> Nurbs:
             getattr(spline, f"{name}_{axis}")
             for name in ("order", "use_cyclic", "use_endpoint", "use_bezier")
         )
-        if spline.type == "POLY":
-            order, endpoint, bezier = 2, not closed, False
-        directions.append(_direction(count, min(order, count) - 1, closed, endpoint, bezier))
+        degree = min(order, count) - 1
+        # With Bezier knots that the points do not fill, Blender draws the control polygon.
+        is_short = count % degree if closed else count == degree + 1 and not endpoint
+        if spline.type == "POLY" or (bezier and is_short):
+            degree, endpoint, bezier = 1, not closed, False
+        directions.append(_direction(count, degree, closed, endpoint, bezier))
     rows = meshes.read(spline.points, "co", np.float32, 4).astype(float).reshape(*counts[::-1], 4)
     rows = rows.swapaxes(0, -2)
     return Nurbs(
@@ -73,6 +75,8 @@ def read_nurbs(obj: Any, matrix: Floats) -> list[Nurbs]:
     shapes = [
         _bezier(spline) if spline.type == "BEZIER" else _nurbs(spline) for spline in _usable(obj)
     ]
+    if not all(shape.weights.min() > 0 for shape in shapes):
+        raise FitError(f"A control point of {obj.name} has no weight; give it one above zero.")
     return [replace(shape, points=transformed(matrix, shape.points)) for shape in shapes]
 
 
@@ -121,12 +125,22 @@ def read_lattice(obj: Any, matrix: Floats) -> Lattice:
     )
 
 
-def read_splines(obj: Any, matrix: Floats) -> list[Spline]:
+def read_exactly(obj: Any, matrix: Floats) -> list[Spline] | list[Nurbs]:
+    """A lattice's solid, or the curves and patches, which face the way that Blender shows."""
     if obj.type == "LATTICE":
         return [read_lattice(obj, matrix).as_spline()]
-    splines = [shape.as_spline() for shape in read_nurbs(obj, matrix)]
-    is_mirrored = np.linalg.det(matrix) < 0
-    return [s if len(s.bases) == 1 or is_mirrored else reversed_v(s) for s in splines]
+    shapes = read_nurbs(obj, matrix)
+    # Blender's front is Sv x Su, where ours is Su x Sv.
+    return shapes if np.linalg.det(matrix) < 0 else [shape.flipped() for shape in shapes]
+
+
+def read_splines(obj: Any, matrix: Floats) -> list[Spline]:
+    """The same on uniform knots, as measuring needs them."""
+    return [
+        spline
+        for shape in read_exactly(obj, matrix)
+        for spline in (shape.as_splines() if isinstance(shape, Nurbs) else [shape])
+    ]
 
 
 def read_cage(obj: Any, matrix: Floats) -> Cage:

@@ -18,7 +18,7 @@ def _with_weights(points: Floats) -> Floats:
     return np.column_stack([points.reshape(-1, 3), np.ones(points.size // 3)])
 
 
-def reversed_v(patch: Spline) -> Spline:
+def _reversed_v(patch: Spline) -> Spline:
     """Between our patches and Blender's, whose front is Sv x Su where ours is Su x Sv."""
     return Spline(patch.bases, patch.control_points[:, ::-1])
 
@@ -124,7 +124,7 @@ def surface_data(name: str, patches: Sequence[Spline]) -> Any:
         if (nurbs.point_count_u, nurbs.point_count_v) != patch.shape:
             raise RuntimeError(f"Blender joined {patch.shape} rows into another net.")
         meshes.write(
-            nurbs.points, "co", _with_weights(reversed_v(patch).control_points.swapaxes(0, 1))
+            nurbs.points, "co", _with_weights(_reversed_v(patch).control_points.swapaxes(0, 1))
         )
         _set_bases(nurbs, patch)
     return data

@@ -1,24 +1,40 @@
-"""Which patches share which edges, found from their geometry alone."""
+"""Which patches share which edges, found from their geometry alone.
+
+A patch's side need not be one edge: at a T-junction, another patch's corner lies on it. So each
+side is sampled at its knots and in the middle of its spans, coincident samples get one label, and
+the side is cut wherever a knot has the label of some corner:
+
+    corner    knot    another's corner    corner
+      o---x---+---x---------o------x------o        x: the middle of a span
+      |<-------- edge ----->|<--- edge -->|
+
+Two stretches are the same edge if the labels of their ends and of their middle samples agree.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import pairwise, product
 
 import numpy as np
 
-from ..arrays import Floats, Ints, diagonal, dot
+from ..arrays import Floats, Ints, diagonal
 from ..geometry.mesh import components
 from ..geometry.neighbours import tree_of
-from ..splines.spline import Spline, centres
+from ..splines.nurbs import Direction, Nurbs
 
 SAME_PLACE = 2e-6  # of the diagonal: Blender keeps control points in single precision
 MOST_SPLITS = 4  # rounds of halving; a torus needs one, and the rest are for odd nets
-ROUND = ((1, 0, False), (0, 1, False), (1, 1, True), (0, 0, True))  # axis, end, whether backward
+# A patch's sides, anticlockwise: the parameter that is constant there, its value, and whether the
+# loop runs against the side's own parameter.
+SIDES = ((1, 0, False), (0, 1, False), (1, 1, True), (0, 0, True))
 
 
 @dataclass(frozen=True, eq=False)
 class Use:
-    """An edge in a patch's loop. `params` are the patch's at the edge's own start and end."""
+    """An edge in a patch's loop, which runs `forward` along it or not.
+
+    `params` (2, 2) are the patch's at the edge's own start and end.
+    """
 
     edge: int
     forward: bool
@@ -32,94 +48,79 @@ class Seams:
     Edge i is the curve `edges[i]`, from vertex `ends[i][0]` to vertex `ends[i][1]`.
     """
 
-    patches: list[Spline]
+    patches: list[Nurbs]
     loops: list[list[Use]]
-    edges: list[Spline]
+    edges: list[Nurbs]
     ends: list[tuple[int, int]]
 
-    def shells(self) -> list[tuple[Ints, bool]]:
-        """The patches of each connected shell, and whether it is closed."""
-        patch, edge = np.array(
-            [(p, use.edge) for p, loop in enumerate(self.loops) for use in loop]
-        ).T
-        shell = components(len(self.patches) + len(self.edges), patch, len(self.patches) + edge)
-        unpaired = shell[patch[np.bincount(edge)[edge] != 2]]
-        own = shell[: len(self.patches)]
-        return [(np.flatnonzero(own == label), label not in unpaired) for label in np.unique(own)]
+
+def _halves(patch: Nurbs, axes: Sequence[int]) -> list[Nurbs]:
+    """The patch cut along each of the axes, at a knot if it has one."""
+    ranges = []
+    for axis, direction in enumerate(patch.directions):
+        breaks = direction.breaks
+        middle = breaks[(len(breaks) - 1) // 2] or 0.5
+        ranges.append([(0, middle), (middle, 1)] if axis in axes else [(0, 1)])
+    return [patch.part(own) for own in product(*ranges)] if axes else [patch]
 
 
-def enclosed_volume(patches: Sequence[Spline]) -> float:
-    """Positive if the closed patches face outward."""
-    middle, total = patches[0].rows.mean(axis=0), 0.0
-    for patch in patches:
-        axes = [centres(2 * spans) for spans in patch.spans]
-        total += (
-            dot(
-                patch.grid(axes) - middle,
-                np.cross(patch.grid(axes, (1, 0)), patch.grid(axes, (0, 1))),
-            ).mean()
-            / 3
-        )
-    return total
+def _sample_params(direction: Direction) -> Floats:
+    """Knots at the even indices, and the middles of spans at the odd ones."""
+    count = len(direction.breaks)
+    return np.interp(np.arange(2 * count - 1) / 2, np.arange(count), direction.breaks)
 
 
-def _halves(patch: Spline, axes: Sequence[int]) -> list[Spline]:
-    pieces = [patch]
-    for axis in axes:
-        halved = []
-        for piece in pieces:
-            if piece.spans[axis] < 2:
-                piece = piece.in_bases(
-                    [b.with_spans(2) if i == axis else b for i, b in enumerate(piece.bases)]
-                )
-            count = piece.spans[axis]
-            for half in (range(count // 2), range(count // 2, count)):
-                halved.append(
-                    piece.part([half if i == axis else range(n) for i, n in enumerate(piece.spans)])
-                )
-        pieces = halved
-    return pieces
-
-
-def _matched(patches: list[Spline], tolerance: float) -> tuple[Seams, list[list[int]]]:
-    """The seams, and for each patch the directions in which it meets itself."""
-    sides = [patch.face(axis, end) for patch in patches for axis, end, _ in ROUND]
-    places: list[Floats] = [side.grid([np.linspace(0, 1, 2 * side.spans[0] + 1)]) for side in sides]
+def _labels(sides: Sequence[Nurbs], tolerance: float) -> list[Ints]:
+    """For each side, a label for each sample. Samples at one place share theirs."""
+    places = [side.grid([_sample_params(side.directions[0])]) for side in sides]
     every = np.vstack(places)
     same = components(len(every), *tree_of(every).query_pairs(tolerance, output_type="ndarray").T)
-    labels = np.split(same, np.cumsum([len(p) for p in places])[:-1])
-    is_vertex = np.zeros(len(same), bool)
-    is_vertex[[own[end] for own in labels for end in (0, -1)]] = True
-    seams, known = Seams(patches, [[] for _ in patches], [], []), dict[tuple[int, ...], int]()
-    wraps: list[list[int]] = [[] for _ in patches]
+    return np.split(same, np.cumsum([len(own) for own in places])[:-1])
+
+
+def _matched(patches: list[Nurbs], tolerance: float) -> tuple[Seams, list[set[int]]]:
+    """The seams, and for each patch the directions in which it meets itself."""
+    sides = [patch.side(axis, end) for patch in patches for axis, end, _ in SIDES]
+    labels = _labels(sides, tolerance)
+    is_corner = np.zeros(sum(map(len, labels)), bool)  # by label
+    is_corner[[own[end] for own in labels for end in (0, -1)]] = True
+    seams = Seams(patches, [[] for _ in patches], [], [])
+    edge_by_labels: dict[tuple[int, int, int], int] = {}
+    wraps: list[set[int]] = [set() for _ in patches]
     for index, (side, own) in enumerate(zip(sides, labels, strict=True)):
-        (axis, end, backward), loop = ROUND[index % 4], seams.loops[index // 4]
-        pieces = list(pairwise(np.flatnonzero(is_vertex[own[::2]]).tolist()))
-        for start, stop in reversed(pieces) if backward else pieces:
+        patch, (axis, end, backward) = index // 4, SIDES[index % 4]
+        stretches = list(pairwise(np.flatnonzero(is_corner[own[::2]]).tolist()))  # of knots
+        for start, stop in reversed(stretches) if backward else stretches:
             first, middle, last = (int(own[i]) for i in (2 * start, start + stop, 2 * stop))
-            if first == middle == last:  # a pole
+            if first == middle == last:  # a pole has no length, and so no edge
                 continue
-            edge = known.setdefault((min(first, last), middle, max(first, last)), len(known))
+            low, high = side.directions[0].breaks[[start, stop]]
+            key = (min(first, last), middle, max(first, last))
+            edge = edge_by_labels.setdefault(key, len(seams.edges))
             if edge == len(seams.edges):
-                seams.edges.append(side.part([range(start, stop)]))
+                seams.edges.append(side.part([(low, high)]))
                 seams.ends.append((first, last))
-            if first == last:
-                wraps[index // 4].append(1 - axis)
-            elif any(use.edge == edge for use in loop):
-                wraps[index // 4].append(axis)
-            agrees = seams.ends[edge][0] == first
-            params = np.insert(np.array([[start], [stop]]) / side.spans[0], axis, end, axis=1)
-            loop.append(Use(edge, agrees != backward, params if agrees else params[::-1]))
+            if first == last:  # a ring, like a tube's rim
+                wraps[patch].add(1 - axis)
+            elif any(use.edge == edge for use in seams.loops[patch]):  # like a tube's seam
+                wraps[patch].add(axis)
+            agrees = seams.ends[edge][0] == first  # the side runs the edge's way
+            params = np.insert([[low], [high]], axis, end, axis=1)
+            seams.loops[patch].append(
+                Use(edge, agrees != backward, params if agrees else params[::-1])
+            )
     return seams, wraps
 
 
-def find_seams(patches: Sequence[Spline]) -> Seams:
+def find_seams(patches: Sequence[Nurbs]) -> Seams:
     """A patch that meets itself, such as a tube, is cut in two, which CAD programs prefer."""
     tolerance = SAME_PLACE * diagonal(np.vstack([patch.rows for patch in patches]))
     pieces = [
         half
         for patch in patches
-        for half in _halves(patch, np.flatnonzero(patch.periodic).tolist())
+        for half in _halves(
+            patch.clamped(), [axis for axis in range(2) if patch.directions[axis].closed]
+        )
     ]
     for _ in range(MOST_SPLITS):
         seams, wraps = _matched(pieces, tolerance)
@@ -128,6 +129,6 @@ def find_seams(patches: Sequence[Spline]) -> Seams:
         pieces = [
             half
             for piece, axes in zip(pieces, wraps, strict=True)
-            for half in _halves(piece, sorted(set(axes)))
+            for half in _halves(piece, sorted(axes))
         ]
     return seams

@@ -9,7 +9,6 @@ from scipy.spatial import cKDTree
 from lspia_addon import fit_surface
 from lspia_addon.formats.scan import read_scan
 from lspia_addon.surfaces.network import quadriflow
-from lspia_addon.surfaces.seams import enclosed_volume
 
 
 def assert_sound(points, faces, fit, rms=0.06, stray=0.3):
@@ -92,7 +91,8 @@ def test_creases_keep_a_boxs_edges():
     )
     assert sharp.report.rms < min(3e-4, rounded.report.rms / 3)
     assert judge.seams(sharp.splines)[0] == 0
-    assert enclosed_volume(sharp.splines) == pytest.approx(3, rel=1e-3)
+    places, triangles = judge.tessellate(sharp.splines)
+    assert np.linalg.det(places[triangles]).sum() / 6 == pytest.approx(3, rel=1e-3)
     assert len(sharp.cage.creases) > 50
 
 

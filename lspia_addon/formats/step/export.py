@@ -1,0 +1,56 @@
+"""A whole STEP file."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import UTC, datetime
+from pathlib import Path
+
+import numpy as np
+
+from ...arrays import diagonal
+from ...errors import FitError
+from ...solids.sides import outward_boundary
+from ...splines.nurbs import Nurbs
+from ...splines.spline import Spline
+from ...surfaces.seams import SAME_PLACE
+from ..atomic import write_text
+from .entities import Entities
+from .syntax import quoted
+
+MILLIMETRES = {"um": 1e-3, "mm": 1.0, "cm": 10.0, "m": 1e3, "km": 1e6, "in": 25.4, "ft": 304.8}
+
+
+def _pieces(name: str, shapes: Sequence[Spline | Nurbs], millimetres: float) -> list[Nurbs]:
+    """Curves and patches in millimetres. A solid gives its six sides."""
+    pieces: list[Nurbs] = []
+    for shape in shapes:
+        if isinstance(shape, Nurbs):
+            pieces.append(shape)
+        else:
+            pieces += map(Nurbs.of, outward_boundary(shape) if len(shape.bases) == 3 else [shape])
+    rows = np.vstack([piece.rows for piece in pieces])
+    if not np.isfinite(rows).all() or not diagonal(rows):
+        raise FitError(f"{name} has no size, or a point that is not finite; check its scale.")
+    return [replace(piece, points=piece.points * millimetres) for piece in pieces]
+
+
+def write_step(
+    path: Path, parts: Sequence[tuple[str, Sequence[Spline | Nurbs]]], millimetres: float
+) -> None:
+    """Write named groups of shapes exactly. Their unit of length is so many `millimetres`."""
+    scaled = [(name, _pieces(name, shapes, millimetres)) for name, shapes in parts]
+    size = max(diagonal(np.vstack([piece.rows for piece in pieces])) for _, pieces in scaled)
+    entities = Entities(SAME_PLACE * size)
+    for name, pieces in scaled:
+        entities.product(quoted(name), pieces)
+    header = [
+        "ISO-10303-21;",
+        "HEADER;",
+        "FILE_DESCRIPTION(('B-splines fitted by LSPIA'),'2;1');",
+        f"FILE_NAME({quoted(path.name)},'{datetime.now(UTC):%Y-%m-%dT%H:%M:%S}',(''),(''),'LSPIA',"
+        "'LSPIA','');",
+        "FILE_SCHEMA(('AUTOMOTIVE_DESIGN { 1 0 10303 214 1 1 1 1 }'));",
+        "ENDSEC;",
+        "DATA;",
+    ]
+    write_text(path, "\n".join([*header, *entities.lines, "ENDSEC;", "END-ISO-10303-21;\n"]))
