@@ -7,6 +7,7 @@ first use, so that enabling the add-on does not import scipy.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from .dependencies import require_scipy
 from .errors import FitError
 
 if TYPE_CHECKING:
@@ -51,6 +52,7 @@ _MODULES = {
 def __getattr__(name: str) -> Any:
     if name not in _MODULES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    require_scipy()
     return getattr(import_module(_MODULES[name], __name__), name)
 
 

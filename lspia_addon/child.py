@@ -4,8 +4,8 @@ A pass over a million vertices cannot be cut into 16 ms slices, so the modal ope
 scans to a child. It runs the same generator and passes its news back through files.
 """
 
-import os
 import pickle
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -17,41 +17,19 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from .errors import FitError
+from .errors import OUT_OF_MEMORY, FitError
+from .file_locks import patiently, when_unlocked
+from .processes import (
+    LIBRARY,
+    POLL_SECONDS,
+    end_with_parent,
+    how_it_ended,
+    python_environment,
+    start_child,
+)
 from .steps import Progress, Steps, T, drain
 
-LIBRARY = Path(__file__).parent.name
-BLENDER_VARIABLE = "LSPIA_BLENDER"
-POLL_SECONDS = 0.003  # a small part of a tick, and long enough to leave the core to the child
 NEWS_SECONDS = 0.1  # as often as the preview is redrawn
-
-
-def blender_binary() -> str | None:
-    """The Blender application that the environment names, or that this process runs in."""
-    running = getattr(getattr(sys.modules.get("bpy"), "app", None), "binary_path", "")
-    is_application = running and not Path(running).name.lower().startswith("python")
-    return os.environ.get(BLENDER_VARIABLE) or (running if is_application else None)
-
-
-def python_environment() -> dict[str, str]:
-    """For a child Python that finds this library, and numpy and scipy where this process does."""
-    folders = [
-        str(Path(__file__).parents[1]),
-        *(entry for entry in sys.path if entry.endswith("-packages")),
-    ]
-    return os.environ | {
-        "PYTHONPATH": os.pathsep.join(folders),
-        BLENDER_VARIABLE: blender_binary() or "",
-    }
-
-
-def start_hidden(
-    command: list[str], environment: dict[str, str], **streams: Any
-) -> "subprocess.Popen[bytes]":
-    """A process with no console window, and no input or output but the given `streams`."""
-    quiet: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
-    flags = getattr(subprocess, "CREATE_NO_WINDOW", 0)
-    return subprocess.Popen(command, env=environment, creationflags=flags, **(quiet | streams))
 
 
 class _Unpickler(pickle.Unpickler):
@@ -62,17 +40,52 @@ class _Unpickler(pickle.Unpickler):
         return super().find_class(f"{__package__}.{rest}" if ours else module, name)
 
 
-def _send(path: Path, message: object) -> None:
-    with path.with_suffix(".partial").open("wb") as file:
+def _send(path: Path, message: object) -> Steps[None]:
+    partial = path.with_suffix(".partial")
+    with (yield from when_unlocked(lambda: partial.open("wb"))) as file:
         pickle.dump(message, file, pickle.HIGHEST_PROTOCOL)
-    path.with_suffix(".partial").replace(path)
+    yield from when_unlocked(lambda: partial.replace(path))
 
 
-def _receive(path: Path) -> Any:
+def _read(path: Path) -> Any:
     with path.open("rb") as file:
-        message = _Unpickler(file).load()
-    path.unlink()
-    return message
+        return _Unpickler(file).load()
+
+
+def _news(path: Path) -> Progress | None:
+    """The news, which is removed to ask for more. A locked file waits for the next call."""
+    with suppress(FileNotFoundError, PermissionError):
+        news: Progress = _read(path)
+        path.unlink()
+        return news
+    return None
+
+
+def _started(folder: Path) -> "subprocess.Popen[bytes] | None":
+    environment = python_environment() | dict.fromkeys(("TMPDIR", "TEMP"), str(folder))
+    command = [sys.executable, "-P", "-m", f"{LIBRARY}.child", str(folder)]
+    with suppress(OSError), (folder / "errors").open("wb") as errors:
+        return start_child(command, environment, stderr=errors)
+    return None
+
+
+def _answer(folder: Path) -> Steps[Any]:
+    """The child's result or exception, or NotImplemented if no child took the job."""
+    if (child := _started(folder)) is None:
+        return NotImplemented
+    try:
+        while child.poll() is None and not (folder / "result").exists():
+            time.sleep(POLL_SECONDS)
+            yield _news(folder / "news")
+    finally:
+        child.kill()
+        child.wait()
+    if (folder / "result").exists():
+        return (yield from when_unlocked(lambda: _read(folder / "result")))
+    if not (folder / "taken").exists():
+        return NotImplemented
+    errors = yield from when_unlocked(lambda: (folder / "errors").read_text("utf-8", "replace"))
+    return FitError(f"The fit's process ended early: it {how_it_ended(child.returncode, errors)}.")
 
 
 def in_child(pipeline: Callable[[], Steps[T]]) -> Steps[T]:
@@ -80,58 +93,52 @@ def in_child(pipeline: Callable[[], Steps[T]]) -> Steps[T]:
 
     Closing them ends the child. If none starts, they run here.
     """
-    with tempfile.TemporaryDirectory(prefix="lspia-", ignore_cleanup_errors=True) as name:
-        folder = Path(name)
-        _send(folder / "job", pipeline)
-        environment = python_environment() | dict.fromkeys(("TMPDIR", "TEMP"), name)
-        with suppress(OSError):
-            child = start_hidden(
-                [sys.executable, "-P", "-m", f"{LIBRARY}.child", name], environment
-            )
-            try:
-                while child.poll() is None and not (folder / "result").exists():
-                    time.sleep(POLL_SECONDS)
-                    yield _receive(folder / "news") if (folder / "news").exists() else None
-            finally:
-                child.kill()
-                child.wait()
-        if (folder / "job").exists():
-            return (yield from pipeline())
-        if not (folder / "result").exists():
-            raise FitError(
-                "The fit's process ended early, perhaps for lack of memory; use less detail."
-            )
-        result: T | Exception = _receive(folder / "result")
-    if isinstance(result, Exception):
-        raise result
+    try:
+        with tempfile.TemporaryDirectory(prefix="lspia-", ignore_cleanup_errors=True) as name:
+            yield from _send(Path(name, "job"), pipeline)
+            answer = yield from _answer(Path(name))
+    except OSError as error:
+        raise FitError(
+            f"Cannot use the temporary files of a large fit: {error.strerror or error}; check that "
+            "the temporary folder has room, and that no other program locks it."
+        ) from None
+    if isinstance(answer, Exception):
+        raise answer
+    result: T = (yield from pipeline()) if answer is NotImplemented else answer
     return result
 
 
 def _serve(folder: Path) -> None:
-    parent, unsent, due = os.getppid(), Progress("", 0), 0.0
+    unsent, due = Progress("", 0), 0.0
 
     def watch(progress: Progress) -> None:
         nonlocal unsent, due
-        if os.getppid() != parent:
-            sys.exit()
         unsent = replace(
             progress,
             error=progress.error or unsent.error,
             splines=progress.splines or unsent.splines,
         )
-        if time.monotonic() > due and not (folder / "news").exists():
-            _send(folder / "news", unsent)
-            unsent, due = Progress("", 0), time.monotonic() + NEWS_SECONDS
+        with suppress(OSError):  # the fit matters more than its news
+            if time.monotonic() > due and not (folder / "news").exists():
+                drain(_send(folder / "news", unsent))
+                unsent, due = Progress("", 0), time.monotonic() + NEWS_SECONDS
 
-    pipeline = _receive(folder / "job")
+    pipeline = patiently(lambda: _read(folder / "job"))
+    (folder / "taken").touch()
     try:
         result = drain(pipeline(), watch)
     except FitError as error:
         result = error
+    except MemoryError:
+        result = FitError(OUT_OF_MEMORY)
     except Exception:
         result = RuntimeError(traceback.format_exc())
-    _send(folder / "result", result)
+    drain(_send(folder / "result", result))
 
 
 if __name__ == "__main__":
-    _serve(Path(sys.argv[1]))
+    try:
+        end_with_parent()
+        _serve(Path(sys.argv[1]))
+    except SystemExit:  # nobody else is left to clear up
+        shutil.rmtree(sys.argv[1], ignore_errors=True)

@@ -1,9 +1,12 @@
 """The operators and their properties. The library, and scipy with it, loads when one first runs."""
 
+import sys
 from typing import Any
 
 import bpy
 
+from ..lspia_addon.dependencies import require_scipy
+from ..lspia_addon.errors import FitError
 from . import files, fit, image, modal, presets, properties, result
 
 CLASSES = (
@@ -18,6 +21,11 @@ _commands: list[Any] = []
 
 
 def _command(arguments: list[str]) -> int:
+    try:
+        require_scipy()
+    except FitError as error:
+        print(f"lspia: {error}", file=sys.stderr)
+        return 1
     from ..lspia_addon.cli.main import main
 
     return main(arguments)

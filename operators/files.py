@@ -7,6 +7,7 @@ import bpy
 from bpy_extras.io_utils import ExportHelper, ImportHelper
 
 from ..lspia_addon.blender.record import ROLE, fit_of
+from ..lspia_addon.dependencies import require_scipy
 from ..lspia_addon.errors import FitError
 from ..lspia_addon.formats.scan import POINT_LISTS, VOLUMES, read_scan
 from .modal import allowed, refuse
@@ -26,6 +27,7 @@ class FileOperator:
 
     def execute(self: Any, context: Any) -> set[str]:
         try:
+            require_scipy()
             self.act(context, Path(bpy.path.abspath(self.filepath)))
         except FitError as error:
             return refuse(self, error)

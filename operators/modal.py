@@ -10,6 +10,7 @@ import bpy
 
 from ..lspia_addon.blender.legend import length_text
 from ..lspia_addon.blender.record import PREVIEW
+from ..lspia_addon.dependencies import require_scipy
 from ..lspia_addon.errors import FitError
 from ..lspia_addon.steps import Progress, drain
 
@@ -133,6 +134,7 @@ class JobOperator:
 
     def execute(self, context: Any) -> set[str]:
         try:
+            require_scipy()
             job = self.job(context)
             return self._finish(context, job, drain(job.pipeline()))
         except FitError as error:
@@ -141,6 +143,7 @@ class JobOperator:
     def invoke(self, context: Any, event: Any) -> set[str]:
         start = time.perf_counter()
         try:
+            require_scipy()
             self._run = Run(self.job(context), context)
         except FitError as error:
             return refuse(self, error)

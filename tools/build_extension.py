@@ -56,6 +56,16 @@ def wheel(requirement: str, python: str, platform: str) -> Path:
     return next(folder.glob("*.whl"))
 
 
+def name_in_zip(wheel: Path) -> str:
+    """Blender 4.2.0 ignores the Python tag, and of two wheels keeps the higher version.
+
+    It has Python 3.11, so the other wheel's version is spelled "v1.17.1": the same version by
+    PEP 440, which Blender ranks last. Later releases choose by the tag first.
+    """
+    name = wheel.name if "-cp313-" not in wheel.name else wheel.name.replace("-", "-v", 1)
+    return f"wheels/{name}"
+
+
 def source_files() -> list[Path]:
     files = [file for name in CONTENT for file in (ROOT / name, *(ROOT / name).rglob("*"))]
     return sorted(file for file in files if file.is_file() and "__pycache__" not in file.parts)
@@ -66,7 +76,7 @@ def build(platform: str, output: Path) -> Path:
     wheels += [wheel(requirement, "3.11", "any") for requirement in PURE]
     text = (ROOT / "blender_manifest.toml").read_text("utf-8")
     manifest = tomllib.loads(text)
-    listed = json.dumps([f"./wheels/{file.name}" for file in wheels], indent=2)
+    listed = json.dumps([f"./{name_in_zip(file)}" for file in wheels], indent=2)
     head, table, rest = text.partition("\n[")  # keys at the top level must come before any table
     target = output / f"{manifest['id']}-{manifest['version']}-{platform}.zip"
     output.mkdir(parents=True, exist_ok=True)
@@ -78,7 +88,7 @@ def build(platform: str, output: Path) -> Path:
         for file in source_files():
             archive.write(file, file.relative_to(ROOT))
         for file in wheels:
-            archive.write(file, f"wheels/{file.name}", zipfile.ZIP_STORED)
+            archive.write(file, name_in_zip(file), zipfile.ZIP_STORED)
     return target.with_suffix(".partial").replace(target)
 
 

@@ -11,10 +11,22 @@ import runpy
 import subprocess
 import sys
 import tempfile
+import zipfile
 from importlib.util import find_spec
 from pathlib import Path
 
 EXTENSION = "bl_ext.user_default.lspia"
+RESOURCES = "BLENDER_USER_RESOURCES"
+RIVAL = """schema_version = "1.0.0"
+id = "rival"
+version = "1.0.0"
+name = "Rival"
+tagline = "Brings a scipy of its own"
+maintainer = "The LSPIA maintainers"
+type = "add-on"
+blender_version_min = "4.2.0"
+license = ["SPDX:GPL-3.0-or-later"]
+"""
 TETRAHEDRON = """MeshVersionFormatted 2
 Dimension 3
 Vertices
@@ -30,6 +42,14 @@ End
 """
 
 
+def _install(archive: Path) -> None:
+    import bpy
+
+    bpy.ops.extensions.package_install_files(
+        filepath=str(archive), repo="user_default", enable_on_install=True
+    )
+
+
 def check(zips: Path, scratch: Path) -> None:
     import bpy
 
@@ -37,10 +57,7 @@ def check(zips: Path, scratch: Path) -> None:
     validator = Path(bpy.utils.system_resource("SCRIPTS"), "addons_core/bl_pkg/cli/blender_ext.py")
     for archive in zips.glob("*.zip"):
         subprocess.run([sys.executable, validator, "validate", archive], check=True)
-    archive = next(zips.glob("*linux-x64.zip"))
-    bpy.ops.extensions.package_install_files(
-        filepath=str(archive), repo="user_default", enable_on_install=True
-    )
+    _install(next(zips.glob("*linux-x64.zip")))
     assert not {"scipy", "meshio"} & set(sys.modules), "enabling imports neither scipy nor meshio"
 
     scans = runpy.run_path(str(Path(__file__).with_name("sample_scans.py")))
@@ -75,7 +92,62 @@ def check(zips: Path, scratch: Path) -> None:
     print(f"The extension works in Blender {bpy.app.version_string}.")
 
 
+def install_rival(_: Path, scratch: Path) -> None:
+    """Another extension, whose newer scipy fails as one for another numpy does."""
+
+    wheel = "wheels/scipy-99.0.0-py3-none-any.whl"
+    with zipfile.ZipFile(scratch / "rival.zip", "w") as rival:
+        rival.writestr("blender_manifest.toml", f'{RIVAL}wheels = ["./{wheel}"]\n')
+        rival.writestr("__init__.py", "def register(): pass\ndef unregister(): pass\n")
+        files = {
+            "scipy/__init__.py": "__version__ = '99.0.0'",
+            "scipy/sparse.py": "raise ValueError('numpy.dtype size changed. Expected 96, got 88')",
+            "scipy-99.0.0.dist-info/RECORD": "scipy/__init__.py,,\nscipy/sparse.py,,\n",
+        }
+        with rival.open(wheel, "w") as file, zipfile.ZipFile(file, "w") as content:
+            for name, text in files.items():
+                content.writestr(name, text)
+    _install(scratch / "rival.zip")
+
+
+def _fit_a_grid(*extensions: str) -> None:
+    import bpy
+
+    for name in extensions:  # bpy starts without the preferences
+        bpy.ops.preferences.addon_enable(module=f"bl_ext.user_default.{name}")
+    bpy.ops.mesh.primitive_grid_add()
+    bpy.ops.lspia.fit_surface()
+
+
+def follow_the_remedy(zips: Path, scratch: Path) -> None:
+    import bpy
+
+    try:
+        _fit_a_grid("rival", "lspia")
+        said = "nothing"
+    except RuntimeError as error:
+        said = str(error).strip()
+    assert "uninstall the extension rival" in said and "\n" not in said, said
+    repositories = bpy.context.preferences.extensions.repos
+    folder = next(own.directory for own in repositories if own.module == "user_default")
+    bpy.ops.extensions.package_uninstall(repo_directory=folder, pkg_id="rival")
+    _install(next(zips.glob("*linux-x64.zip")))
+
+
+def fit_again(_: Path, scratch: Path) -> None:
+    _fit_a_grid("lspia")
+    print("It names an extension whose scipy breaks it, and works once that is gone.")
+
+
+STARTS = (check, install_rival, follow_the_remedy, fit_again)  # of Blender, a process each
+
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as folder:
-        os.environ["BLENDER_USER_RESOURCES"] = folder
-        check(Path(sys.argv[1]).resolve(), Path(folder))
+    if len(sys.argv) > 2:
+        STARTS[int(sys.argv[2])](Path(sys.argv[1]).resolve(), Path(os.environ[RESOURCES]))
+        sys.stdout.flush()
+        os._exit(0)  # after an uninstall, bpy 4.2.0 crashes as Python shuts down
+    else:
+        with tempfile.TemporaryDirectory() as folder:
+            for index in range(len(STARTS)):
+                command = [sys.executable, "-I", __file__, sys.argv[1], str(index)]
+                subprocess.run(command, env=os.environ | {RESOURCES: folder}, check=True)

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..dispatch.request import FitWithBinding
 from ..errors import FitError
+from ..file_locks import patiently
 from ..formats.atomic import replacing
 from ..formats.hexahedra import hexahedra, write_vtu
 from ..formats.scan import Scan
@@ -72,7 +73,7 @@ def empty_scene() -> None:
 
 def save_blend(path: Path) -> None:
     with replacing(path) as partial:
-        partial.unlink()  # or Blender would keep it as a backup
+        patiently(partial.unlink)  # or Blender would keep it as a backup
         try:
             bpy.ops.wm.save_as_mainfile(filepath=str(partial.absolute()), copy=True)
         except RuntimeError as error:

@@ -10,7 +10,8 @@ from collections.abc import Generator, Sequence
 from pathlib import Path
 from typing import Any
 
-from ..child import LIBRARY, blender_binary, python_environment, start_hidden
+from ..file_locks import patiently
+from ..processes import LIBRARY, blender_binary, how_it_ended, python_environment, start_child
 from .plan import Task
 from .single import report_entry
 
@@ -34,7 +35,7 @@ def _start(
     folder.mkdir()
     with (folder / "errors").open("wb") as errors:
         environment |= dict.fromkeys(("TMPDIR", "TEMP"), str(folder))
-        return start_hidden(
+        return start_child(
             [*command, *arguments[:2], "--worker", *paths, *arguments[2:]],
             environment,
             stderr=errors,
@@ -43,15 +44,10 @@ def _start(
 
 def _collect(task: Task, folder: Path, status: int) -> dict[str, Any]:
     if (folder / "report").exists():
-        entry: dict[str, Any] = json.loads((folder / "report").read_text("utf-8"))
+        entry: dict[str, Any] = json.loads(patiently((folder / "report").read_bytes))
         return entry | report_entry(task, entry["status"])
-    last_words = (folder / "errors").read_text("utf-8", "replace").strip().splitlines()[-1:]
-    how = f"was killed by signal {-status}" if status < 0 else f"ended with status {status}"
-    return report_entry(
-        task,
-        "failed",
-        error=f"The worker {how}{': ' * len(last_words)}{''.join(last_words)[:300]}.",
-    )
+    errors = patiently((folder / "errors").read_bytes).decode("utf-8", "replace")
+    return report_entry(task, "failed", error=f"The worker {how_it_ended(status, errors)}.")
 
 
 def run_batch(

@@ -10,7 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import FitError
+from ..file_locks import patiently
 from ..formats.atomic import check_writable, write_text
+from ..processes import end_with_parent
 from ..settings import SETTINGS
 from ..steps import Progress
 from .batch import run_batch
@@ -34,7 +36,7 @@ def _checked(args: argparse.Namespace) -> None:
 def _earlier_entries(report: Path | None) -> dict[str, dict[str, Any]]:
     """The figures of the run that is being resumed, by output."""
     with suppress(OSError, ValueError, KeyError, TypeError):
-        stored = json.loads(report.read_text("utf-8")) if report else []
+        stored = json.loads(patiently(report.read_bytes)) if report else []
         return {
             e["output"]: e for e in (stored if isinstance(stored, list) else [stored]) if "rms" in e
         }
@@ -96,6 +98,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         _checked(args)
         if args.worker:
+            end_with_parent()
             write_text(args.worker[2], json.dumps(run_task(Task(*args.worker[:2]), args, None)))
             return DONE
         return _run(args, arguments)

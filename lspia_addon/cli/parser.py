@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 from typing import Any
 
+from ..version import version
 from .flags import add_flags, count
 from .plan import OUTPUTS
 
@@ -46,6 +47,7 @@ def _add_kind(kinds: Any, kind: str, summary: str) -> None:
 
 def make_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser("lspia", description="Fit splines to scans.", epilog=EPILOG)
+    parser.add_argument("--version", action="version", version=f"lspia {version()}")
     fit = parser.add_subparsers(required=True, dest="command").add_parser("fit", help="fit files")
     kinds = fit.add_subparsers(required=True, dest="kind")
     for kind, summary in SUMMARIES.items():

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints, diagonal
 from ..dispatch.request import FitWithBinding, Request
-from ..errors import FitError
+from ..errors import OUT_OF_MEMORY, FitError
 from ..fitting.result import Fit
 from ..formats.atomic import check_writable
 from ..formats.hexahedra import hexahedra, write_vtu
@@ -154,11 +154,7 @@ def run_task(task: Task, args: argparse.Namespace, watch: Watch) -> dict[str, An
     except FitError as error:
         return report_entry(task, "failed", error=str(error))
     except MemoryError:
-        return report_entry(
-            task,
-            "failed",
-            error="There is not enough memory for this fit; use fewer points or less detail.",
-        )
+        return report_entry(task, "failed", error=OUT_OF_MEMORY)
     return report_entry(
         task, "tolerance_not_met" if report.tolerance_met is False else "done", **report.to_dict()
     )

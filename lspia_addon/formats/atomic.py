@@ -6,6 +6,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ..errors import FitError
+from ..file_locks import patiently
 
 
 def check_writable(path: Path) -> None:
@@ -26,9 +27,9 @@ def replacing(path: Path) -> Iterator[Path]:
         path.parent.mkdir(parents=True, exist_ok=True)
         partial.touch()
         yield partial
-        with partial.open("rb+") as written:
+        with patiently(lambda: partial.open("rb+")) as written:
             os.fsync(written.fileno())
-        partial.replace(path)
+        patiently(lambda: partial.replace(path))
     except OSError as error:
         raise FitError(
             f"Cannot write {path}: {error.strerror or error}; choose another place."

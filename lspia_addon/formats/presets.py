@@ -5,6 +5,7 @@ from pathlib import Path
 from urllib.parse import quote, unquote
 
 from ..errors import FitError
+from ..file_locks import patiently
 from ..settings import SETTINGS, Values, completed
 from .atomic import write_text
 from .text import decode
@@ -34,7 +35,10 @@ def save_preset(folder: Path, name: str, settings: dict[str, Values]) -> None:
 def remove_preset(folder: Path, name: str) -> None:
     if name not in own_presets(folder):
         raise FitError(f"You have no preset called {name!r}.")
-    _path(folder, name).unlink()
+    try:
+        patiently(_path(folder, name).unlink)
+    except OSError as error:
+        raise FitError(f"Cannot remove the preset {name!r}: {error.strerror}.") from None
 
 
 def load_preset(folder: Path, name: str, kind: str) -> Values:

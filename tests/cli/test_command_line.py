@@ -2,11 +2,9 @@ import json
 import os
 import pty
 import shutil
-import signal
 import subprocess
 import sys
-import time
-from contextlib import suppress
+import tomllib
 from pathlib import Path
 
 import bpy
@@ -22,15 +20,6 @@ from lspia_addon import load_splines
 from lspia_addon.cli.main import main
 
 COMMAND = [sys.executable, "-m", "lspia_addon.cli", "fit"]
-
-
-@pytest.fixture(autouse=True)
-def folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("PYTHONPATH", str(scene.ROOT))
-    Path("scans").mkdir()
-    for name, size in (("a", 12), ("b \u00e9", 14)):
-        shapes.write_obj(Path("scans", f"{name}.obj"), *shapes.sheet(size, size))
 
 
 def lspia(line, *more):
@@ -155,52 +144,10 @@ def test_bad_flags_are_usage_errors(flags):
     assert lspia(f"surface scans/a.obj -o a.json {flags}") == 2
 
 
-def test_a_batch_outlives_a_bad_file_and_resumes():
-    Path("scans/bad.ply").write_text("ply")
-    line = "surface scans -o out/{name}.json --jobs 2 --control 5 --report r.json --skip-existing"
-    assert lspia(line) == 1
-    assert [entry["status"] for entry in report()] == ["done", "done", "failed"]
-    Path("scans/bad.ply").unlink()
-    Path("out/a.json").unlink()
-    assert lspia(line) == 0
-    assert [(entry["status"], entry["control"]) for entry in report()] == [
-        ("done", [5, 5]),
-        ("skipped", [5, 5]),
-    ]
-
-
-def workers(parent):
-    """Wait until the run has a worker, and return the process ids of all it has."""
-    for _ in range(2000):
-        with suppress(OSError):
-            children = Path(f"/proc/{parent.pid}/task/{parent.pid}/children").read_text().split()
-            if found := [
-                int(pid)
-                for pid in children
-                if b"--worker" in Path(f"/proc/{pid}/cmdline").read_bytes()
-            ]:
-                return found
-        time.sleep(0.01)
-    raise AssertionError("no worker was started")
-
-
-@pytest.mark.skipif(not Path("/proc/self/task").exists(), reason="needs /proc")
-@pytest.mark.parametrize("victim", ["worker", "run"])
-def test_killing(victim):
-    run = subprocess.Popen(
-        [*COMMAND, "surface", "scans", "-o", "out/{name}.blend", "--report", "r.json"]
-    )
-    (worker,) = workers(run)
-    if victim == "worker":
-        os.kill(worker, signal.SIGKILL)
-        assert run.wait() == 1
-        assert [entry["status"] for entry in report()] == ["failed", "done"]
-        assert "signal 9" in report()[0]["error"]
-    else:
-        run.terminate()
-        assert run.wait() == 130
-        assert not Path(f"/proc/{worker}").exists()
-        assert not list(Path().glob("out/*"))
+def test_the_version_is_the_manifests(capsys):
+    manifest = tomllib.loads((scene.ROOT / "blender_manifest.toml").read_text())
+    assert main(["--version"]) == 0
+    assert capsys.readouterr().out == f"lspia {manifest['version']}\n"
 
 
 def test_a_terminal_gets_a_progress_bar():

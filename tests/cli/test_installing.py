@@ -8,6 +8,8 @@ import pytest
 import scene
 import shapes
 
+from lspia_addon.version import version
+
 PIP = [sys.executable, "-m", "pip", "--quiet"]
 OFFLINE = ["--no-deps", "--no-build-isolation", "--no-index"]
 
@@ -51,4 +53,6 @@ def test_an_installed_copy_fits_outside_the_checkout(tmp_path, source):
         **where,
     )
     assert b"warning" not in fit.stderr  # as there would be if QuadriFlow's script were missing
+    said = subprocess.run([tmp_path / "site/bin/lspia", "--version"], capture_output=True, **where)
+    assert said.stdout.decode().split() == ["lspia", version()]
     assert (tmp_path / "ball.blend").stat().st_size > 10_000

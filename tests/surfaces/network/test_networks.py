@@ -1,4 +1,8 @@
+import signal
 import sys
+import time
+from contextlib import closing
+from pathlib import Path
 
 import judge
 import numpy as np
@@ -8,6 +12,8 @@ from scipy.spatial import cKDTree
 
 from lspia_addon import fit_surface
 from lspia_addon.formats.scan import read_scan
+from lspia_addon.geometry.mesh import Mesh
+from lspia_addon.steps import drain
 from lspia_addon.surfaces.network import quadriflow
 
 
@@ -148,3 +154,27 @@ def test_awkward_real_scans_get_their_layout_and_meet_a_tolerance(data, name):
     assert (fit.report.layout, fit.report.tolerance_met) == (LAYOUTS[name], True)
     distances = judge.nearest_on(judge.tessellate(fit.splines, 1_500_000), scan.points)[0]
     assert np.mean(distances <= 1.05 * tolerance) >= 0.995
+
+
+def remeshed(seconds, monkeypatch, pause=0):
+    """With that much patience, and a child that gets no processor for `pause` seconds."""
+    monkeypatch.setattr(quadriflow, "PATIENCE_SECONDS", seconds)
+    monkeypatch.setattr(quadriflow, "PATIENCE_A_QUAD", 0)
+    with closing(quadriflow.QuadriFlow()) as remesher:
+        steps = remesher.remesh(Mesh(*shapes.blob()), 300, 0)
+        next(steps)
+        while pause and not list(Path(remesher._folder.name).glob("*.pid")):
+            next(steps)
+        remesher._child.send_signal(signal.SIGSTOP)
+        time.sleep(pause)
+        remesher._child.send_signal(signal.SIGCONT)
+        return drain(steps)
+
+
+def test_the_layout_does_not_depend_on_how_busy_the_machine_is(monkeypatch):
+    idle, starved = remeshed(3, monkeypatch), remeshed(3, monkeypatch, pause=6.5)
+    np.testing.assert_array_equal(starved.points, idle.points)
+
+
+def test_quadriflow_is_given_up_when_its_processor_time_is_spent(monkeypatch):
+    assert remeshed(0.002, monkeypatch) is None
