@@ -7,12 +7,13 @@ import bpy
 
 from ..lspia_addon.dependencies import require_scipy
 from ..lspia_addon.errors import FitError
-from . import files, fit, image, modal, presets, properties, result
+from . import files, fit, image, presets, properties, result, runs, view
 
 CLASSES = (
     *properties.CLASSES,
     *fit.CLASSES,
     *result.CLASSES,
+    *view.CLASSES,
     *presets.CLASSES,
     *files.CLASSES,
     *image.CLASSES,
@@ -35,13 +36,13 @@ def register() -> None:
     for cls in CLASSES:
         bpy.utils.register_class(cls)
     properties.attach()
-    modal.add_handlers()
+    runs.add_handlers()
     _commands.append(bpy.utils.register_cli_command("lspia", _command))
 
 
 def unregister() -> None:
     bpy.utils.unregister_cli_command(_commands.pop())
-    modal.remove_handlers()
+    runs.remove_handlers()
     properties.detach()
     for cls in reversed(CLASSES):
         bpy.utils.unregister_class(cls)

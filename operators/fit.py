@@ -7,16 +7,16 @@ from typing import TYPE_CHECKING, Any
 import bpy
 
 from ..lspia_addon.blender.legend import length_text
-from ..lspia_addon.blender.record import FIT, report_of
+from ..lspia_addon.blender.record import FIT, SCAN_TYPES, fit_of, report_of
 from ..lspia_addon.settings.declarations import CORNERS
 from .layout import draw_settings
 from .modal import JobOperator, allowed
 from .properties import values_of, with_settings
 
 if TYPE_CHECKING:
+    from ..lspia_addon.blender.delivery import Delivery
     from ..lspia_addon.blender.jobs import Job
 
-SCAN_TYPES = ("MESH", "POINTCLOUD")
 LAYOUT_NAMES = {
     "patch": "One patch",
     "ball": "Solid",
@@ -38,11 +38,12 @@ def layout_text(report: dict[str, Any]) -> str:
     return LAYOUT_NAMES.get(report["layout"], str(report["layout"]).title())
 
 
-def announce(operator: Any, obj: Any) -> None:
-    report = report_of(obj)
+def announce(operator: Any, delivery: Delivery) -> None:
+    report = report_of(delivery.made)
+    name = "" if delivery.takes_over else f"{delivery.made.name} is ready: "
     operator.report(
         {"INFO"},
-        f"{layout_text(report)}, {report['control_points']:,} control points, deviation "
+        f"{name}{layout_text(report)}, {report['control_points']:,} control points, deviation "
         f"{length_text(report['rms'])}",
     )
 
@@ -53,7 +54,7 @@ def active_scan(context: Any) -> Any:
     Blender polls for a redo with the fit active.
     """
     obj = context.active_object
-    source = obj[FIT].get("source") if obj is not None and FIT in obj else None
+    source = obj[FIT].get("source") if obj is not None and fit_of(obj) == obj else None
     return source if source is not None and source.users_collection else obj
 
 
@@ -78,15 +79,16 @@ class FitOperator(JobOperator):
         return super().invoke(context, event)
 
     def job(self, context: Any) -> Job:
-        from ..lspia_addon.blender.jobs import new_fit_job
+        from ..lspia_addon.blender.fit_jobs import new_fit_job
 
         return new_fit_job(self.kind, active_scan(context), values_of(self, self.kind))
 
-    def done(self, context: Any) -> None:
-        announce(self, context.view_layer.objects.active)
+    def done(self, context: Any, delivery: Delivery) -> None:
+        announce(self, delivery)
 
     def draw(self, context: Any) -> None:
-        draw_settings(self.layout, self, self.kind, active_scan(context), "redo")
+        if self.can_redo():
+            draw_settings(self.layout, self, self.kind, active_scan(context), "redo")
 
 
 @with_settings("curve", options={"SKIP_SAVE"})
@@ -170,7 +172,7 @@ class LSPIA_OT_pick_corners(bpy.types.Operator):
         ] or CORNERS.default
         panel.surface.corners, panel.corner_scan = corners, scan.name
         for obj in context.scene.objects:
-            if FIT in obj and obj[FIT].get("source") == scan:
+            if fit_of(obj) == obj and obj[FIT].get("source") == scan and not obj.library:
                 obj.lspia.surface.corners = corners
         return {"FINISHED"}
 

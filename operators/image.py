@@ -11,6 +11,7 @@ from .modal import JobOperator
 from .properties import values_of, with_settings
 
 if TYPE_CHECKING:
+    from ..lspia_addon.blender.delivery import Delivery
     from ..lspia_addon.blender.jobs import Job
 
 
@@ -51,16 +52,21 @@ class LSPIA_OT_fit_image(JobOperator, bpy.types.Operator):
         from ..lspia_addon.blender.images import image_job
 
         own: Any = self.properties
-        own.image = own.image or getattr(getattr(context.space_data, "image", None), "name", "")
-        self._made: list[Any] = []
+        self._shown = getattr(getattr(context.space_data, "image", None), "name", "")
+        own.image = own.image or self._shown
         mask = _named(own.mask) if own.mask else None
-        return image_job(_named(own.image), mask, values_of(self, "image"), self._made)
+        return image_job(_named(own.image), mask, values_of(self, "image"))
 
-    def done(self, context: Any) -> None:
-        if context.space_data is not None and context.space_data.type == "IMAGE_EDITOR":
-            context.space_data.image = self._made[0]
+    def done(self, context: Any, delivery: "Delivery") -> None:
+        """An editor in which the user has opened another image, or is painting, stays as it is."""
+        space = context.space_data
+        is_editor = space is not None and space.type == "IMAGE_EDITOR"
+        if is_editor and delivery.takes_over and getattr(space.image, "name", "") == self._shown:
+            space.image = delivery.made
 
     def draw(self, context: Any) -> None:
+        if not self.can_redo():
+            return
         layout: Any = self.layout
         layout.use_property_split = True
         layout.prop_search(self, "mask", bpy.data, "images")

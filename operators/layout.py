@@ -2,27 +2,36 @@
 
 from typing import Any
 
+import numpy as np
+
 from ..lspia_addon.settings import SETTINGS, Setting
+from ..lspia_addon.settings.fineness import OVERRULED_BY
+from .properties import IN_SIDEBAR
 
 FOLDED = ("Shape", "Steering", "Output")
+
+
+def _has_effect(holder: Any, setting: Setting) -> bool:
+    if setting.needs:
+        return bool(getattr(holder, setting.needs))
+    if setting.name not in ("detail", "tolerance"):
+        return True
+    others = (*OVERRULED_BY[setting.name], *["adaptive"] * (setting.name == "detail"))
+    return not any(np.any(getattr(holder, other, 0)) for other in others)
 
 
 def _draw_rows(layout: Any, holder: Any, settings: list[Setting], scan: Any) -> None:
     column = layout.column()
     for setting in settings:
         row, name = column.column(), setting.name
-        row.active = (
-            getattr(holder, setting.needs)
-            if setting.needs
-            else not (name == "detail" and holder.tolerance)
-        )
+        row.active = _has_effect(holder, setting)
         if name in ("vertex_group", "uv_map") and scan is not None and scan.type == "MESH":
             choices = (
                 (scan, "vertex_groups") if name == "vertex_group" else (scan.data, "uv_layers")
             )
             row.prop_search(holder, name, *choices)
         else:
-            row.prop(holder, name)
+            row.prop(holder, IN_SIDEBAR + name if hasattr(holder, IN_SIDEBAR + name) else name)
 
 
 def draw_settings(layout: Any, holder: Any, kind: str, scan: Any, key: str) -> dict[str, Any]:

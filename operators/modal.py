@@ -6,100 +6,18 @@ import time
 from collections import deque
 from typing import TYPE_CHECKING, Any, ClassVar
 
-import bpy
-
-from ..lspia_addon.blender.legend import length_text
-from ..lspia_addon.blender.record import PREVIEW
 from ..lspia_addon.dependencies import require_scipy
-from ..lspia_addon.errors import FitError
-from ..lspia_addon.steps import Progress, drain
+from ..lspia_addon.errors import OUT_OF_MEMORY, FitError
+from ..lspia_addon.steps import drain
+from .attention import is_typing
+from .runs import Run, running
 
 if TYPE_CHECKING:
+    from ..lspia_addon.blender.delivery import Delivery
     from ..lspia_addon.blender.jobs import Job
-    from ..lspia_addon.splines.spline import Spline
 
-TICK_SECONDS = 0.016  # one frame at 60 Hz
-TIMER_SECONDS = 0.001  # Blender draws and handles events between ticks in any case
-PREVIEW_SECONDS = 0.1  # often enough to look live, at a small share of the time
-
-running: list[Run] = []
-ticks: deque[tuple[float, float]] = deque(maxlen=100_000)  # the last run's: start and length
-
-
-def _remove_previews() -> None:
-    leftovers = [
-        item for items in (bpy.data.objects, bpy.data.meshes) for item in items if PREVIEW in item
-    ]
-    if leftovers:
-        bpy.data.batch_remove(leftovers)
-
-
-class Run:
-    """One job on its way. Cancelling it means not resuming its steps."""
-
-    def __init__(self, job: Job, context: Any) -> None:
-        from ..lspia_addon.blender.preview import Preview
-
-        self.job, self.steps, self.news = job, job.sliced(), Progress("Starting", 0)
-        self.preview = None if job.to_world is None else Preview(job.to_world)
-        self.splines: tuple[Spline, ...] = ()
-        self.shown_at, self.is_keeping = 0.0, False
-        self.workspace = context.workspace.name
-        self.timer = context.window_manager.event_timer_add(TIMER_SECONDS, window=context.window)
-        running.append(self)
-
-    @property
-    def is_orphaned(self) -> bool:
-        from ..lspia_addon.blender.preview import find_object
-
-        return not all(map(find_object, self.job.watched)) or bool(
-            self.preview and self.preview.was_deleted
-        )
-
-    def advance(self) -> None:
-        """Work for one tick. Raises StopIteration with the result."""
-        deadline, news = time.perf_counter() + TICK_SECONDS, self.news
-        while time.perf_counter() < deadline:
-            if progress := next(self.steps):
-                self.splines = progress.splines or self.splines
-                news = Progress(
-                    progress.stage,
-                    max(progress.done, news.done),
-                    progress.error or news.error,
-                    progress.splines or news.splines,
-                )
-                if progress.splines and deadline > self.shown_at + PREVIEW_SECONDS:
-                    break
-        if self.preview and news.splines and deadline > self.shown_at + PREVIEW_SECONDS:
-            self.preview.show(news.splines)
-            self.shown_at, news = deadline, Progress(news.stage, news.done, news.error)
-        if (news.stage, news.done, news.error) != (
-            self.news.stage,
-            self.news.done,
-            self.news.error,
-        ) or len(ticks) < 2:
-            error = f"   Deviation {length_text(news.error)}" if news.error else ""
-            keys = "Esc: cancel   Enter: keep" if self.job.keep else "Esc: cancel"
-            self._say(f"LSPIA   {news.stage} {news.done:.0%}{error}   |   {keys}")
-        self.news = news
-
-    def keep(self) -> None:
-        """Go on to make a result of what is shown."""
-        if self.job.keep and self.splines and not self.is_keeping:
-            self.steps.close()
-            self.steps, self.is_keeping = self.job.sliced(self.job.keep(self.splines)), True
-
-    def _say(self, text: str | None) -> None:
-        if workspace := bpy.context.workspace or bpy.data.workspaces.get(self.workspace):
-            workspace.status_text_set(text)
-
-    def end(self) -> None:
-        if self in running:
-            running.remove(self)
-            self.steps.close()
-            bpy.context.window_manager.event_timer_remove(self.timer)
-            self._say(None)
-            _remove_previews()
+# The last run's: start and length. It holds half an hour of them.
+ticks: deque[tuple[float, float]] = deque(maxlen=100_000)
 
 
 class JobOperator:
@@ -107,11 +25,14 @@ class JobOperator:
 
     bl_options: ClassVar[set[str]] = {"REGISTER", "UNDO"}
     report: Any
+    is_invoked = False
+    # If so, the redo panel would run it again on whatever the user has turned to.
+    ended_unattended = False
 
     def job(self, context: Any) -> Job:
         raise NotImplementedError
 
-    def done(self, context: Any) -> None:
+    def done(self, context: Any, delivery: Delivery) -> None:
         """Called after the job has changed the scene."""
 
     @classmethod
@@ -126,10 +47,9 @@ class JobOperator:
         )
 
     def _finish(self, context: Any, job: Job, result: Any) -> set[str]:
-        warnings = job.finish(result)
-        self.done(context)
-        for warning in warnings:
-            self.report({"WARNING"}, warning)
+        delivery = job.finish(result, takes_over=not self.ended_unattended)
+        self.done(context, delivery)
+        warn(self, delivery)
         return {"FINISHED"}
 
     def execute(self, context: Any) -> set[str]:
@@ -137,15 +57,15 @@ class JobOperator:
             require_scipy()
             job = self.job(context)
             return self._finish(context, job, drain(job.pipeline()))
-        except FitError as error:
+        except (FitError, MemoryError) as error:
             return refuse(self, error)
 
     def invoke(self, context: Any, event: Any) -> set[str]:
-        start = time.perf_counter()
+        start, self.is_invoked = time.perf_counter(), True
         try:
             require_scipy()
             self._run = Run(self.job(context), context)
-        except FitError as error:
+        except (FitError, MemoryError) as error:
             return refuse(self, error)
         context.window_manager.modal_handler_add(self)
         ticks.clear()
@@ -157,16 +77,19 @@ class JobOperator:
         if run not in running or pressed == "ESC" or run.is_orphaned:
             run.end()
             self.report({"INFO"}, "The fit was cancelled")
-            return {"CANCELLED"}
-        if pressed in ("RET", "NUMPAD_ENTER"):
-            run.keep()
-            return {"RUNNING_MODAL"}
+            return {"CANCELLED"} if pressed == "ESC" else {"CANCELLED", "PASS_THROUGH"}
+        if pressed in ("RET", "NUMPAD_ENTER") and not is_typing(context, event):
+            return {"RUNNING_MODAL"} if run.press_enter() else {"PASS_THROUGH"}
         if event.type != "TIMER":
             return {"PASS_THROUGH"}
         start = time.perf_counter()
         try:
-            return self._tick(context, run)
-        except FitError as error:
+            if not run.advance(context):
+                return {"PASS_THROUGH"}
+            self.ended_unattended = run.attention.is_elsewhere(context)
+            run.end()
+            return self._finish(context, run.job, run.result)
+        except (FitError, MemoryError) as error:
             run.end()
             return refuse(self, error)
         except Exception:
@@ -175,16 +98,14 @@ class JobOperator:
         finally:
             ticks.append((start, time.perf_counter() - start))
 
-    def _tick(self, context: Any, run: Run) -> set[str]:
-        try:
-            run.advance()
-        except StopIteration as stop:
-            run.end()
-            return self._finish(context, run.job, stop.value)
-        return {"PASS_THROUGH"}
-
     def cancel(self, context: Any) -> None:
         self._run.end()
+
+    def can_redo(self: Any) -> bool:
+        """For `draw`. If it cannot, the panel says so and offers nothing."""
+        if self.ended_unattended:
+            self.layout.label(text="Select the result to adjust it", icon="INFO")
+        return not self.ended_unattended
 
 
 def allowed(operator: Any, refusal: str | None) -> bool:
@@ -194,34 +115,11 @@ def allowed(operator: Any, refusal: str | None) -> bool:
     return not refusal
 
 
-def refuse(operator: Any, error: FitError) -> set[str]:
-    operator.report({"ERROR"}, str(error))
+def warn(operator: Any, delivery: Delivery) -> None:
+    for warning in delivery.warnings:
+        operator.report({"WARNING"}, warning)
+
+
+def refuse(operator: Any, error: FitError | MemoryError) -> set[str]:
+    operator.report({"ERROR"}, str(error) if isinstance(error, FitError) else OUT_OF_MEMORY)
     return {"CANCELLED"}
-
-
-@bpy.app.handlers.persistent
-def _end_runs(*_: Any) -> None:
-    """Before undo or a load, end the fit; after, drop a preview that was stored in mid-fit."""
-    for run in list(running):
-        run.end()
-    _remove_previews()
-
-
-def _handler_lists() -> list[Any]:
-    return [
-        getattr(bpy.app.handlers, f"{event}_{when}")
-        for event in ("undo", "redo", "load")
-        for when in ("pre", "post")
-    ]
-
-
-def add_handlers() -> None:
-    for handlers in _handler_lists():
-        handlers.append(_end_runs)
-
-
-def remove_handlers() -> None:
-    for run in list(running):
-        run.end()
-    for handlers in _handler_lists():
-        handlers.remove(_end_runs)

@@ -63,8 +63,9 @@ class LSPIA_OT_apply_preset(PresetOperator, bpy.types.Operator):
 
 def _set(holders: dict[str, Any], settings: dict[str, dict[str, Any]]) -> None:
     for kind, values in settings.items():
-        for key, value in values.items():
-            setattr(holders[kind], key, value)
+        # Detail goes first: touched last, it would clear a tolerance or a count.
+        for key in sorted(values, key=lambda key: key != "detail"):
+            setattr(holders[kind], key, values[key])
 
 
 class LSPIA_OT_save_preset(PresetOperator, bpy.types.Operator):

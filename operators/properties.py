@@ -8,7 +8,9 @@ from bpy import props
 
 from ..lspia_addon.blender.record import FIT, Record, report_of
 from ..lspia_addon.settings import SCAN_KINDS, SETTINGS, Setting, Values
+from ..lspia_addon.settings.fineness import OVERRULED_BY, is_set, making_way
 
+IN_SIDEBAR = "sidebar_"  # before the name of a setting: its view in which the last touch wins
 PROPERTY_TYPES: dict[type, Callable[..., Any]] = {
     bool: props.BoolProperty,
     int: props.IntProperty,
@@ -68,10 +70,43 @@ def _stored(kind: str, setting: Setting) -> Any:
 
     def put(self: Any, value: Any) -> None:
         if FIT in self.id_data and (record := Record.of(self.id_data)).kind == kind:
-            record.settings[setting.name] = keys[value] if keys else _plain(setting, value)
+            value = keys[value] if keys else _plain(setting, value)
+            # More and Less Detail leave a count that the user never typed. One that a script
+            # sets keeps its meaning: a tolerance beside it is only reported.
+            if record.state.get("stepped"):
+                record.settings |= making_way(kind, setting.name, value)
+                record.state["stepped"] = not (
+                    setting.name in ("control", "quads") and is_set(value)
+                )
+            record.settings[setting.name] = value
             record.store(self.id_data)
 
     return define(setting, get=get, set=put, options=set())
+
+
+def _last_touched(kind: str, setting: Setting) -> Any:
+    """The sidebar's view of a setting, which clears those that would overrule it."""
+
+    def get(self: Any) -> Any:
+        return _plain(setting, getattr(self, setting.name))
+
+    def put(self: Any, value: Any) -> None:
+        value = _plain(setting, value)
+        for name, own in (making_way(kind, setting.name, value) | {setting.name: value}).items():
+            setattr(self, name, own)
+
+    return define(setting, get=get, set=put, options={"HIDDEN"})
+
+
+def _for_next_fit(kind: str, setting: Setting) -> Any:
+    kinder = {} if setting.sidebar_default is None else {"default": setting.sidebar_default}
+    return define(setting, options=set(), **kinder)
+
+
+def _settings_group(name: str, kind: str, make: Callable[[str, Setting], Any]) -> type:
+    own = SETTINGS[kind]
+    views = {IN_SIDEBAR + key: _last_touched(kind, own[key]) for key in OVERRULED_BY if key in own}
+    return _group(name, {key: make(kind, setting) for key, setting in own.items()} | views)
 
 
 def _group(name: str, annotations: dict[str, Any], **members: Any) -> type:
@@ -85,17 +120,8 @@ def _pointers(groups: dict[str, type]) -> dict[str, Any]:
     }
 
 
-_NEXT = {
-    kind: with_settings(kind, options=set())(_group(f"LSPIA_PG_next_{kind}", {}))
-    for kind in SCAN_KINDS
-}
-_KEPT = {
-    kind: _group(
-        f"LSPIA_PG_kept_{kind}",
-        {name: _stored(kind, setting) for name, setting in SETTINGS[kind].items()},
-    )
-    for kind in SCAN_KINDS
-}
+_NEXT = {kind: _settings_group(f"LSPIA_PG_next_{kind}", kind, _for_next_fit) for kind in SCAN_KINDS}
+_KEPT = {kind: _settings_group(f"LSPIA_PG_kept_{kind}", kind, _stored) for kind in SCAN_KINDS}
 SceneSettings = _group(
     "LSPIA_PG_scene",
     _pointers(_NEXT)

@@ -7,42 +7,58 @@ from typing import TYPE_CHECKING, Any
 import bpy
 
 from ..lspia_addon.blender.legend import ROLE_NAME
-from ..lspia_addon.blender.record import Record, companion, fit_of, report_of
+from ..lspia_addon.blender.record import Record, companion, fit_of, is_converted, report_of
+from ..lspia_addon.blender.visibility import is_scan_shown
+from ..lspia_addon.dependencies import require_scipy
 from ..lspia_addon.errors import FitError
 from ..lspia_addon.settings.fineness import with_detail
 from .fit import announce
-from .modal import JobOperator, allowed, refuse
+from .modal import JobOperator, allowed, refuse, warn
 
 if TYPE_CHECKING:
+    from ..lspia_addon.blender.delivery import Delivery
     from ..lspia_addon.blender.jobs import Job
 
 DETAIL_STEP = 1.4  # along each direction: twice the control points of a surface
-NO_FIT = "Select an object that LSPIA has fitted"
 
 
 def active_fit(context: Any) -> Any:
     return fit_of(context.active_object)
 
 
+def missing_fit(context: Any) -> str | None:
+    obj = context.active_object
+    if active_fit(context) is not None:
+        return None
+    if obj is not None and is_converted(obj):
+        return f"{obj.name} has been converted, and is no longer a fit; fit its scan anew"
+    return "Select an object that LSPIA has fitted"
+
+
+def fit_refusal(context: Any) -> str | None:
+    """Why there is no fit with a scan to work on."""
+    if (main := active_fit(context)) is None:
+        return missing_fit(context)
+    if main.library or main.override_library or main.data.library:
+        return "This fit is linked from another file; make it local"
+    try:
+        Record.of(main).require_source()
+    except FitError as error:
+        return str(error).rstrip(".")
+    return None
+
+
 class ResultOperator(JobOperator):
     @classmethod
     def refusal(cls, context: Any) -> str | None:
-        if active_fit(context) is None:
-            return NO_FIT
-        if active_fit(context).library:
-            return "This fit is linked from another file; make it local"
-        try:
-            Record.of(active_fit(context)).require_source()
-        except FitError as error:
-            return str(error).rstrip(".")
-        return None
+        return fit_refusal(context)
 
 
 class RefitOperator(ResultOperator):
     factor = 1.0
 
     def job(self, context: Any) -> Job:
-        from ..lspia_addon.blender.jobs import fit_job
+        from ..lspia_addon.blender.fit_jobs import fit_job
 
         main = active_fit(context)
         context.view_layer.update()
@@ -51,14 +67,16 @@ class RefitOperator(ResultOperator):
             record.settings = with_detail(
                 record.kind, record.settings, report_of(main), self.factor
             )
-        return fit_job(record, main)
+            record.state["stepped"] = True
+        # With pins, the user has said which edits matter.
+        return fit_job(record, main, keeps_edits=self.is_invoked and not record.state.get("pins"))
 
-    def done(self, context: Any) -> None:
-        announce(self, context.view_layer.objects.active)
+    def done(self, context: Any, delivery: Delivery) -> None:
+        announce(self, delivery)
 
 
 class LSPIA_OT_refit(RefitOperator, bpy.types.Operator):
-    """Fit again with the settings above, keeping the name, materials and modifiers"""
+    """Fit again with the settings above, keeping what you have added"""
 
     bl_idname, bl_label = "lspia.refit", "Refit"
 
@@ -96,7 +114,7 @@ class LSPIA_OT_show_deviation(ResultOperator, bpy.types.Operator):
 
         return measure_job(active_fit(context), paint=True)
 
-    def done(self, context: Any) -> None:
+    def done(self, context: Any, delivery: Delivery) -> None:
         if (
             context.space_data is not None
             and context.space_data.type == "VIEW_3D"
@@ -121,12 +139,22 @@ class LSPIA_OT_hide_deviation(bpy.types.Operator):
         )
 
     def execute(self, context: Any) -> set[str]:
-        from ..lspia_addon.blender.parts import activate, remove_object
+        try:
+            require_scipy()
+            from ..lspia_addon.blender.delivery import Destination
+            from ..lspia_addon.blender.inspection import remove_maps
 
-        main = active_fit(context)
-        activate(main)
-        remove_object(companion(main, ROLE_NAME))
-        main.show_in_front = main.type != "LATTICE"
+            main = active_fit(context)
+            with Destination.here().delivery(takes_over=True) as delivery:
+                remove_maps(main, delivery)
+                is_on_scan = main.type == "CURVE" or (
+                    main.type != "LATTICE" and is_scan_shown(main)
+                )
+                delivery.changes.set(main, "show_in_front", is_on_scan)
+                delivery.present(main)
+        except FitError as error:
+            return refuse(self, error)
+        warn(self, delivery)
         return {"FINISHED"}
 
 
@@ -137,7 +165,7 @@ class LSPIA_OT_pin(bpy.types.Operator):
 
     @classmethod
     def poll(cls, context: Any) -> bool:
-        return allowed(cls, None if active_fit(context) else NO_FIT)
+        return allowed(cls, missing_fit(context))
 
     def execute(self, context: Any) -> set[str]:
         from ..lspia_addon.blender.pins import pin_selected

@@ -7,6 +7,7 @@ import bpy
 
 from ..lspia_addon.blender.legend import legend, length_text
 from ..lspia_addon.blender.record import FIT, REPORT, Record, fit_of, report_of
+from ..lspia_addon.blender.visibility import covers_scan, hidden_scans, is_scan_shown
 from ..lspia_addon.errors import FitError
 from ..operators.fit import layout_text
 from ..operators.layout import draw_settings
@@ -72,6 +73,8 @@ class LSPIA_PT_fit(Tab, bpy.types.Panel):
 
     def draw(self: Any, context: Any) -> None:
         layout, panel = self.layout, context.scene.lspia
+        if hidden_scans(context.view_layer):
+            layout.operator("lspia.reveal_scans", icon="HIDE_OFF")
         layout.grid_flow(columns=2, row_major=True, align=True).prop(panel, "kind", expand=True)
         _big_button(layout, f"lspia.fit_{panel.kind}")
         layout.menu("LSPIA_MT_presets")
@@ -108,9 +111,14 @@ class LSPIA_PT_result(Tab, bpy.types.Panel):
             _note(layout, context, str(error))
             return
         column = layout.column(align=True)
+        if covers_scan(main):
+            is_shown = is_scan_shown(main)
+            text = "Show the Result Alone" if is_shown else "Compare with Scan"
+            column.operator("lspia.compare", text=text, icon="HIDE_OFF", depress=is_shown)
         column.operator("lspia.hide_deviation" if legend(main) else "lspia.show_deviation")
         column.operator("lspia.measure")
-        layout.prop(main, "show_in_front", text="Draw over the Scan")
+        if not covers_scan(main) or is_scan_shown(main):
+            layout.prop(main, "show_in_front", text="Draw over the Scan")
         row = layout.row(align=True)
         row.operator("lspia.less_detail")
         row.operator("lspia.more_detail")
@@ -119,6 +127,10 @@ class LSPIA_PT_result(Tab, bpy.types.Panel):
         sections = draw_settings(
             layout, main.lspia.settings, main[FIT]["kind"], record.source, "kept"
         )
+        if record.state.get("pins"):
+            _note(
+                layout, context, "With pins, Detail and Tolerance leave the net as it is.", "INFO"
+            )
         if "Steering" in sections and record.kind != "solid":
             row = sections["Steering"].row(align=True)
             row.operator("lspia.pin")

@@ -71,9 +71,59 @@ def evaluated(obj):
 
 
 def inventory():
-    kinds = ("objects", "meshes", "curves", "lattices", "scenes", "node_groups", "images")
+    kinds = (
+        "objects",
+        "meshes",
+        "curves",
+        "lattices",
+        "scenes",
+        "node_groups",
+        "images",
+        "actions",
+    )
     return {kind: sorted(getattr(bpy.data, kind).keys()) for kind in kinds}
 
 
 def child(obj, role):
     return next(other for other in obj.children if other["lspia_role"] == role)
+
+
+def points_of(data):
+    """A mesh's, a lattice's or a NURBS object's own points."""
+    if hasattr(data, "splines"):
+        return np.array([p.co[:3] for s in data.splines for p in (*s.points, *s.bezier_points)])
+    if hasattr(data, "vertices"):
+        return np.array([vertex.co[:] for vertex in data.vertices])
+    return np.array([point.co_deform[:] for point in data.points])
+
+
+def weights_of(obj, name):
+    index = obj.vertex_groups[name].index
+    points = obj.data.vertices if obj.type == "MESH" else obj.data.points
+    return np.array([sum(g.weight for g in p.groups if g.group == index) for p in points])
+
+
+def described(obj):
+    """What a user could notice of an object, for telling that it has not changed."""
+    data = obj.data
+    return {
+        "data": (data.name, data.session_uid, points_of(data).tobytes()),
+        "layers": sorted(own.name for own in getattr(data, "attributes", ()) if own.name[0] != "."),
+        "keys": data.shape_keys and data.shape_keys.key_blocks.keys(),
+        "groups": obj.vertex_groups.keys(),
+        "place": (obj.parent, np.array([obj.matrix_basis, obj.matrix_parent_inverse]).tobytes()),
+        "modifiers": [(m.name, getattr(m, "object", None)) for m in obj.modifiers],
+        "properties": {k: v.to_dict() if hasattr(v, "to_dict") else v for k, v in obj.items()},
+        "looks": (obj.mode, obj.select_get(), obj.hide_get(), obj.hide_render, obj.show_in_front),
+    }
+
+
+def snapshot():
+    bpy.context.view_layer.update()
+    objects = {obj.name: described(obj) for obj in bpy.context.scene.objects if obj.data}
+    return inventory() | objects | {"active": bpy.context.view_layer.objects.active}
+
+
+def library(name):
+    """A module of the library that the registered add-on uses."""
+    return importlib.import_module(f"lspia.lspia_addon.{name}")

@@ -61,9 +61,16 @@ def check(zips: Path, scratch: Path) -> None:
     assert not {"scipy", "meshio"} & set(sys.modules), "enabling imports neither scipy nor meshio"
 
     scans = runpy.run_path(str(Path(__file__).with_name("sample_scans.py")))
-    files, scan, jobs, settings, steps = (
+    files, scan, jobs, fit_jobs, settings, steps = (
         importlib.import_module(f"{EXTENSION}.lspia_addon.{name}")
-        for name in ("blender.files", "formats.scan", "blender.jobs", "settings", "steps")
+        for name in (
+            "blender.files",
+            "formats.scan",
+            "blender.jobs",
+            "blender.fit_jobs",
+            "settings",
+            "steps",
+        )
     )
     sheet, ball = scans["pebbled_sheet"](200), scans["pebbled_ball"](3000)
     for operator, arrays, options in (
@@ -82,7 +89,7 @@ def check(zips: Path, scratch: Path) -> None:
             bpy.ops.lspia.export_step(filepath=str(scratch / "fit.step"))
 
     # A large scan's modal fit runs in a child process, which has to find the wheels too.
-    job = jobs.new_fit_job(
+    job = fit_jobs.new_fit_job(
         "surface", files.add_scan("Scan", scan.Scan(*sheet)), settings.completed("surface", {})
     )
     assert job.size > jobs.CHILD_POINTS and steps.drain(job.sliced()).fit.report.layout == "patch"

@@ -18,10 +18,10 @@ from ..geometry.clean import distinct_corners
 from ..settings import Values
 from ..solids.tetrahedra import tet_faces
 from . import meshes
+from .delivery import Destination, activate, visible_collection
 from .nurbs_in import read_exactly, read_splines
-from .parts import activate, visible_collection
 from .placement import Placement, far_offset
-from .record import Record
+from .record import SCAN_TYPES, Record
 from .results import build_result
 from .source import store_tets
 
@@ -54,9 +54,7 @@ def open_scan_object(path: Path, name: str | None) -> Any:
         raise FitError(
             f"Cannot read {path}: it is missing, or is no .blend file for this Blender."
         ) from None
-    scans = {
-        obj.name: obj for obj in bpy.context.scene.objects if obj.type in ("MESH", "POINTCLOUD")
-    }
+    scans = {obj.name: obj for obj in bpy.context.scene.objects if obj.type in SCAN_TYPES}
     if name in scans or (name is None and len(scans) == 1):
         scan = scans[name or next(iter(scans))]
         activate(scan)
@@ -86,7 +84,8 @@ def save_with_scan(
     """A new .blend file with a scan and its fit, which was made in the scan's own coordinates."""
     empty_scene()
     record = Record(kind, add_scan(name, scan), values)
-    build_result(result, record, Placement(np.eye(4), np.eye(4)), scan.points)
+    with Destination.here().delivery(True) as delivery:
+        build_result(result, record, Placement(np.eye(4), np.eye(4)), delivery)
     save_blend(path)
 
 

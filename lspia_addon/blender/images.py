@@ -1,7 +1,6 @@
 """Images in and out, and the job that fits one."""
 
 import json
-from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -16,9 +15,9 @@ from ..formats.atomic import replacing
 from ..images.fit import height_surface, image_of, image_steps
 from ..limits import MAX_POINTS
 from ..settings import Values, pipeline_options
+from .delivery import Delivery
 from .jobs import Job
 from .nurbs_out import surface_data
-from .parts import activate, visible_collection
 from .record import REPORT
 
 FILE_FORMATS = {
@@ -81,8 +80,8 @@ def save_image(image: Any, path: Path) -> None:
             raise OSError(str(error).strip()) from None
 
 
-def image_job(image: Any, mask: Any | None, settings: Values, made: list[Any]) -> Job:
-    """Fit an image. The new image is appended to `made`; it holds the report."""
+def image_job(image: Any, mask: Any | None, settings: Values) -> Job:
+    """Fit an image. The delivery gets the new image, which holds the report."""
     pixels, known = read_image(image, mask, settings["height"] or settings["surface"])
     options = pipeline_options("image", settings)
     rows, columns = known.shape
@@ -104,7 +103,7 @@ def image_job(image: Any, mask: Any | None, settings: Values, made: list[Any]) -
         }
     name, is_float, colour_space = image.name, image.is_float, image.colorspace_settings.name
 
-    def finish(fit: Fit) -> Sequence[str]:
+    def apply(fit: Fit, delivery: Delivery) -> None:
         values = image_of(fit.spline, shape)
         if settings["keep_known"]:
             values[known] = pixels[known]
@@ -116,7 +115,6 @@ def image_job(image: Any, mask: Any | None, settings: Values, made: list[Any]) -
         new.pixels.foreach_set(rgba.ravel())
         new.pack()
         new[REPORT], new.use_fake_user = json.dumps(fit.report.to_dict()), True
-        made.append(new)
         if settings["surface"]:
             data = surface_data(
                 f"{name} Surface",
@@ -124,8 +122,9 @@ def image_job(image: Any, mask: Any | None, settings: Values, made: list[Any]) -
             )
             obj = bpy.data.objects.new(data.name, data)
             obj[REPORT] = new[REPORT]
-            visible_collection().objects.link(obj)
-            activate(obj)
-        return fit.report.warnings
+            delivery.collection.objects.link(obj)
+            delivery.present(obj)
+        delivery.made = new
+        delivery.warnings += fit.report.warnings
 
-    return Job(partial(image_steps, pixels, known, **options), known.size, finish)
+    return Job(partial(image_steps, pixels, known, **options), known.size, apply)

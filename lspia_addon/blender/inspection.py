@@ -1,7 +1,6 @@
 """Measuring a result again, and painting its deviation on a copy of the scan."""
 
 import json
-from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -13,15 +12,18 @@ from ..errors import FitError
 from ..fitting.deviation import deviation_steps
 from ..fitting.report import Report
 from ..solids.sides import outward_boundary
-from . import meshes
+from . import meshes, visibility
+from .alignment import align
+from .as_fitted import is_remodelled
+from .delivery import Delivery, find_object
 from .jobs import Job
+from .keeping import Keeper
 from .legend import LIMIT, RAMP, ROLE_NAME
 from .nurbs_in import read_splines
-from .parts import Part, attach, bring_to_front, leave_edit_mode
-from .placement import far_offset, shifted
-from .preview import find_object
-from .record import REPORT, Record, companion, report_of
-from .results import scan_copy
+from .parts import Part, add_companion, bring_to_front
+from .placement import far_offset, is_identity, shifted
+from .record import REPORT, ROLE, Record, fit_of, report_of
+from .scan_copies import scan_copy
 from .source import Source, read_source
 
 DISTANCE, COLOUR = "lspia_deviation", "Deviation"
@@ -48,9 +50,9 @@ def _material() -> Any:
     return material
 
 
-def _paint(
-    main: Any, record: Record, source: Source, measured: Floats, distances: Floats, limit: float
-) -> None:
+def _painted(
+    record: Record, source: Source, measured: Floats, distances: Floats, limit: float
+) -> Part:
     offset = far_offset(source.everything)
     if source.faces is None or record.kind == "curve":  # loose vertices show no colour: draw dots
         some = spread(len(measured), MOST_DOTS)
@@ -78,9 +80,29 @@ def _paint(
     mesh.color_attributes.active_color_name = COLOUR
     mesh.materials.clear()
     mesh.materials.append(_material())
-    part = Part(mesh, dress=bring_to_front)
-    main.show_in_front = False
-    attach(main, ROLE_NAME, part, shifted(source.placement.to_world, offset))[LIMIT] = limit
+    return Part(mesh, shifted(np.eye(4), offset), bring_to_front)
+
+
+def _maps(main: Any | None) -> list[Any]:
+    return [child for child in main.children if child.get(ROLE) == ROLE_NAME] if main else []
+
+
+def remove_maps(main: Any, delivery: Delivery) -> None:
+    """One that the user has worked on becomes theirs."""
+    keeper = Keeper(main, Record.of(main).source, delivery)
+    for painted in _maps(main):
+        delivery.enter_object_mode()
+        keeper.retire(painted, painted.type != "MESH" or is_remodelled(painted.data))
+
+
+def _replace_map(main: Any, part: Part, to_main: Floats, limit: float, delivery: Delivery) -> None:
+    delivery.enter_object_mode()
+    remove_maps(main, delivery)
+    delivery.changes.set(main, "show_in_front", False)
+    painted = add_companion(main, ROLE_NAME, part, to_main)
+    painted[LIMIT], painted.hide_render = limit, visibility.HIDDEN in Record.of(main).source
+    for named in (painted, painted.data):  # the old map had the name until now
+        delivery.changes.on_success(partial(setattr, named, "name", f"{main.name} {ROLE_NAME}"))
 
 
 def _measured_points(record: Record, source: Source) -> Floats:
@@ -99,19 +121,24 @@ def _measured_points(record: Record, source: Source) -> Floats:
 
 
 def measure_job(main: Any, paint: bool) -> Job:
-    """Measure the result as it now stands. A deviation map that is there already is renewed."""
+    """Measure the result as it is now, in its place on the scan. An existing map is renewed."""
     if main.type not in ("CURVE", "SURFACE", "LATTICE"):
         raise FitError("A T-spline solid cannot be edited here, so its report still holds.")
     bpy.context.view_layer.update()
     record = Record.of(main)
     source = read_source(record.require_source(), record.selection, {})
     measured = _measured_points(record, source)
-    splines = read_splines(main, source.placement.from_world @ np.array(main.matrix_world, float))
+    alignment = align(main, record, source.placement, source.points)
+    to_fit = alignment.to_fit(main)
+    is_aside = alignment.has_scan_moved or not is_identity(alignment.moved)
+    splines = read_splines(main, to_fit)
     outside = outward_boundary(splines[0]) if main.type == "LATTICE" else splines
     watched = (main.session_uid, record.source.session_uid)
 
-    def finish(distances: Floats) -> Sequence[str]:
+    def apply(distances: Floats, delivery: Delivery) -> None:
         main, record.source = map(find_object, watched)
+        if fit_of(main) is None:
+            raise FitError("The result was converted while it was being measured.")
         assert main is not None
         report = report_of(main)
         tolerance = record.settings["tolerance"] or report["tolerance"]
@@ -130,17 +157,16 @@ def measure_job(main: Any, paint: bool) -> Job:
                 "sampled",
             )
         }
+        delivery.changes.keep_property(main, REPORT)
         main[REPORT] = json.dumps(report)
-        if paint or companion(main, ROLE_NAME):
-            leave_edit_mode()
-            _paint(
-                main, record, source, measured, distances, tolerance or 3 * report["rms"] or 1e-9
-            )
-        return ()
+        if is_aside:
+            delivery.warnings.append(f"{main.name} was measured as if it were back on its scan.")
+        if paint or _maps(main):
+            limit = tolerance or 3 * report["rms"] or 1e-9
+            part = _painted(record, source, measured, distances, limit)
+            _replace_map(main, part, np.linalg.inv(to_fit), limit, delivery)
 
+    pipeline = partial(deviation_steps, outside, source.everything[measured])
     return Job(
-        partial(deviation_steps, outside, source.everything[measured]),
-        len(measured),
-        finish,
-        watched,
+        pipeline, len(measured), apply, watched, rewrites=lambda: _maps(find_object(watched[0]))
     )

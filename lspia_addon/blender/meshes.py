@@ -7,7 +7,20 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 
-VALUE_NAMES = {"FLOAT_VECTOR": "vector", "FLOAT_COLOR": "color"}
+# For each type of attribute: the property of its items, their type and their width.
+ITEMS: dict[str, tuple[str, type, int]] = {
+    "BOOLEAN": ("value", bool, 1),
+    "BYTE_COLOR": ("color", np.float32, 4),
+    "FLOAT": ("value", np.float32, 1),
+    "FLOAT2": ("vector", np.float32, 2),
+    "FLOAT4X4": ("value", np.float32, 16),
+    "FLOAT_COLOR": ("color", np.float32, 4),
+    "FLOAT_VECTOR": ("vector", np.float32, 3),
+    "INT": ("value", np.int32, 1),
+    "INT32_2D": ("value", np.int32, 2),
+    "INT8": ("value", np.int32, 1),
+    "QUATERNION": ("value", np.float32, 4),
+}
 
 
 def read(collection: Any, name: str, kind: type, width: int = 1) -> Floats:
@@ -59,10 +72,26 @@ def triangle_corners(mesh: Any) -> tuple[Ints, Ints]:
     )
 
 
+def layers(mesh: Any) -> list[Any]:
+    """The attributes beside the geometry, the selection and the custom normals."""
+    hidden = ("position", "custom_normal")
+    return [own for own in mesh.attributes if own.name[0] != "." and own.name not in hidden]
+
+
+def attribute_values(attribute: Any) -> Floats | None:
+    """(n, width), or None for a type that has no bulk access."""
+    if attribute.data_type not in ITEMS:
+        return None
+    name, kind, width = ITEMS[attribute.data_type]
+    return read(attribute.data, name, kind, width).reshape(-1, width)
+
+
 def set_attribute(mesh: Any, name: str, kind: str, domain: str, values: Floats) -> None:
-    if name in mesh.attributes:
-        mesh.attributes.remove(mesh.attributes[name])
-    write(mesh.attributes.new(name, kind, domain).data, VALUE_NAMES.get(kind, "value"), values)
+    own = mesh.attributes.get(name)
+    if own is not None and (own.data_type, own.domain) != (kind, domain):
+        own = mesh.attributes.remove(own)
+    own = own or mesh.attributes.new(name, kind, domain)
+    write(own.data, ITEMS[kind][0], values, ITEMS[kind][1])
 
 
 def fill_mesh(

@@ -5,16 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from ..errors import FitError
 from ..geometry.cage import Cage
 from ..splines.lattice import Lattice
 from ..splines.nurbs import Direction, Nurbs
 from ..splines.spline import Spline
 from . import meshes
+from .nets import HANDLES, spline_points
 from .placement import transformed
-
-HANDLES = ("handle_left", "co", "handle_right")
 
 
 def _direction(count: int, degree: int, closed: bool, endpoint: bool, bezier: bool) -> Direction:
@@ -31,13 +30,15 @@ def _direction(count: int, degree: int, closed: bool, endpoint: bool, bezier: bo
     return Direction(count, degree, knots[:size], closed)
 
 
+def _chain(spline: Any, items: Floats) -> Floats:
+    """A Bezier spline's handles and points in the order of a control polygon."""
+    return np.roll(items, -1, axis=0) if spline.use_cyclic_u else items[1:-1]
+
+
 def _bezier(spline: Any) -> Nurbs:
-    points = np.stack(
-        [meshes.read(spline.bezier_points, name, np.float32, 3) for name in HANDLES], axis=1
-    )
-    chain, closed = points.reshape(-1, 3).astype(float), spline.use_cyclic_u
-    chain = np.roll(chain, -1, axis=0) if closed else chain[1:-1]
-    return Nurbs((_direction(len(chain), 3, closed, True, True),), chain, np.ones(len(chain)))
+    chain = _chain(spline, spline_points(spline).astype(float))
+    direction = _direction(len(chain), 3, spline.use_cyclic_u, True, True)
+    return Nurbs((direction,), chain, np.ones(len(chain)))
 
 
 def _nurbs(spline: Any) -> Nurbs:
@@ -78,6 +79,19 @@ def read_nurbs(obj: Any, matrix: Floats) -> list[Nurbs]:
     if not all(shape.weights.min() > 0 for shape in shapes):
         raise FitError(f"A control point of {obj.name} has no weight; give it one above zero.")
     return [replace(shape, points=transformed(matrix, shape.points)) for shape in shapes]
+
+
+def point_indices(obj: Any) -> tuple[Ints, int]:
+    """Where each point of `read_nurbs` stands in Blender's order, and how many Blender has."""
+    found, start, usable = [], 0, _usable(obj)
+    for spline in obj.data.splines:
+        own = start + np.arange(3 * len(spline.bezier_points) + len(spline.points))
+        start += len(own)
+        if spline in usable and spline.type == "BEZIER":
+            found.append(_chain(spline, own))
+        elif spline in usable:
+            found.append(own.reshape(-1, spline.point_count_u).T.ravel())
+    return np.concatenate(found), start
 
 
 def write_nurbs_points(obj: Any, points: Floats) -> None:

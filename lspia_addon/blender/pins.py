@@ -4,9 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from ..arrays import Floats
 from ..errors import FitError
 from ..settings import Values
 from . import meshes
+from .placement import transformed
 from .record import Record
 
 
@@ -34,16 +36,16 @@ def pin_selected(main: Any) -> int:
     return len(record.state["pins"])
 
 
-def pinned_options(main: Any, record: Record, control: tuple[int, ...] | None) -> Values:
+def pinned_options(
+    main: Any, to_fit: Floats, record: Record, control: tuple[int, ...] | None
+) -> Values:
     """The `pins` and `control` of a refit. With pins, an automatic net stays as it is."""
     if not record.state.get("pins"):
         return {}
     spline, shape = _net(main)
     control, shares = control or shape, np.array(record.state["pins"])
     old, new = (np.rint(shares * np.subtract(net, 1)).astype(int) for net in (shape, control))
-    points = meshes.read(spline.points, "co", np.float32, 4)[:, :3] + np.array(
-        record.state["offset"]
-    )
+    points = transformed(to_fit, meshes.read(spline.points, "co", np.float32, 4)[:, :3])
     places = points[np.ravel_multi_index(tuple(old.T), shape, order="F")]
     record.state["pins"] = (new / np.subtract(control, 1)).tolist()
     new[:, 1:] = np.subtract(control[1:], 1) - new[:, 1:]  # Blender's v runs against the fit's

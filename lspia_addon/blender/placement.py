@@ -21,6 +21,17 @@ def as_matrix(array: Floats) -> Any:
     return Matrix(array.tolist())
 
 
+def is_identity(matrix: Any) -> bool:
+    """But for the rounding of Blender's single precision."""
+    return bool(np.allclose(matrix, np.eye(4), atol=1e-5))
+
+
+def is_at(obj: Any, matrix: Any) -> bool:
+    """Whether an object still has this matrix, which Blender rebuilds from its channels."""
+    now, then = np.array(obj.matrix_world, float), np.array(matrix)
+    return bool(np.allclose(now, then, rtol=1e-7, atol=1e-5 * np.abs(then[:3, :3]).max()))
+
+
 def far_offset(points: Floats) -> Floats:
     """What belongs in an object's location, not in its points.
 
@@ -60,6 +71,11 @@ class Placement:
         local = np.eye(4)
         local[:3, :3] = rigid[:3, :3].T @ world[:3, :3]
         return cls(rigid, local)
+
+    def following(self, scan: Any) -> "Placement":
+        """The same placement where the scan is now, if it has only been moved and turned."""
+        now = Placement.of(scan)
+        return now if np.allclose(now.from_object, self.from_object, atol=1e-5) else self
 
     @property
     def mirrors(self) -> bool:

@@ -10,7 +10,7 @@ from ..arrays import Floats, Ints
 from ..solids.sides import outward_boundary
 from ..splines.spline import Spline
 from . import meshes
-from .parts import visible_collection
+from .delivery import Destination, find_object, show_in_local_views
 from .placement import as_matrix, far_offset, shifted
 from .record import PREVIEW
 
@@ -45,19 +45,9 @@ def _tessellated(splines: Sequence[Spline]) -> tuple[Floats, Ints | None, Ints |
     return points, np.vstack([*map(meshes.grid_quads, indices)]), None
 
 
-def find_object(uid: int) -> Any | None:
-    """The object with this session_uid, if it is still in a collection.
-
-    References go stale on undo.
-    """
-    return next(
-        (obj for obj in bpy.data.objects if obj.session_uid == uid and obj.users_collection), None
-    )
-
-
 class Preview:
-    def __init__(self, to_world: Floats) -> None:
-        self.to_world = to_world
+    def __init__(self, to_world: Floats, destination: Destination) -> None:
+        self.to_world, self.destination = to_world, destination
         self.uid: int | None = None
         self.shapes: list[tuple[int, ...]] = []
 
@@ -65,14 +55,18 @@ class Preview:
     def was_deleted(self) -> bool:
         return self.uid is not None and find_object(self.uid) is None
 
+    def _new_object(self) -> Any:
+        obj = bpy.data.objects.new("LSPIA Preview", bpy.data.meshes.new("LSPIA Preview"))
+        obj[PREVIEW] = obj.data[PREVIEW] = True
+        # If it could be selected, the user could join it to their own work.
+        obj.show_in_front = obj.hide_render = obj.hide_select = True
+        self.destination.collection.objects.link(obj)
+        show_in_local_views(obj)
+        self.uid = obj.session_uid
+        return obj
+
     def show(self, splines: Sequence[Spline]) -> None:
-        obj = None if self.uid is None else find_object(self.uid)
-        if obj is None:
-            obj = bpy.data.objects.new("LSPIA Preview", bpy.data.meshes.new("LSPIA Preview"))
-            obj[PREVIEW] = obj.data[PREVIEW] = True
-            obj.show_in_front = obj.hide_render = True
-            visible_collection().objects.link(obj)
-            self.uid = obj.session_uid
+        obj = (None if self.uid is None else find_object(self.uid)) or self._new_object()
         if obj.mode != "OBJECT":
             return
         points, quads, edges = _tessellated(splines)

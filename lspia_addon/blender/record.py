@@ -19,6 +19,14 @@ from ..settings import Values, completed
 FIT, REPORT, ROLE = "lspia_fit", "lspia_report", "lspia_role"
 PREVIEW = "lspia_preview"  # marks the data that only a running fit should have
 VERSION = 1
+SCAN_TYPES = ("MESH", "POINTCLOUD")
+# The main object's type, by kind. A T-spline solid is a mesh.
+TYPES = {
+    "curve": ("CURVE",),
+    "sections": ("CURVE",),
+    "surface": ("SURFACE",),
+    "solid": ("LATTICE", "MESH"),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +63,9 @@ class Selection:
 @dataclass
 class Record:
     """`state` may hold the packed "selection", "pins", the cutting plane's "through" point, and
-    the "to_world" matrix and "offset" with which the result was last placed."""
+    whether the net was "stepped" to by More or Less Detail. It also holds how the result was last
+    placed: the scan's "to_world", the user's move "moved", the main object's "matrix", the matrix
+    "to_fit" from that object's coordinates to the fit's, and the "offset" of its companions'."""
 
     kind: str
     source: Any
@@ -90,14 +100,23 @@ class Record:
             raise FitError(
                 "The scan of this fit has been deleted; undo that, or fit another scan anew."
             )
+        if self.source.type not in SCAN_TYPES:
+            raise FitError(
+                f"The scan {self.source.name} is no longer a mesh; undo that, or convert it back."
+            )
         return self.source
+
+
+def is_converted(obj: Any) -> bool:
+    """Blender keeps the record on a result that is converted, which is then an ordinary object."""
+    return FIT in obj and obj.type not in TYPES.get(obj[FIT]["kind"], (obj.type,))
 
 
 def fit_of(obj: Any) -> Any | None:
     """The fitted object that this one is, or comes with."""
     if obj is not None and ROLE in obj:
         obj = obj.parent
-    return obj if obj is not None and FIT in obj else None
+    return obj if obj is not None and FIT in obj and not is_converted(obj) else None
 
 
 def report_of(obj: Any) -> dict[str, Any]:

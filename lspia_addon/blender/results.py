@@ -1,6 +1,8 @@
 """From a finished fit to objects in the scene."""
 
 import json
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import bpy
@@ -14,42 +16,19 @@ from ..geometry.cage import Cage
 from ..geometry.mesh import edge_keys
 from ..solids.sides import outward_boundary
 from ..splines.tspline import TSpline
-from . import meshes, solids
+from . import meshes, solids, visibility
+from .alignment import Alignment
+from .delivery import Delivery
 from .nurbs_out import curve_data, surface_data
-from .parts import Part, activate, assemble, bring_to_front, leave_edit_mode, visible_collection
-from .placement import Placement, far_offset, shifted
-from .record import REPORT, Record
-from .source import TETS, scan_data
+from .parts import Part, add_companion, add_main, bring_to_front
+from .placement import Placement, far_offset, shifted, transformed
+from .record import FIT, REPORT, Record
+from .renewal import Renewal
+from .scan_copies import scan_copy
 
 NAMES = {"curve": "Curve", "sections": "Sections", "surface": "Surface", "solid": "Solid"}
 WIRE_STEPS = 6  # segments along each side of a T-mesh's element
-
-
-def scan_copy(scan: Any, with_modifiers: bool, placement: Placement, points: Floats) -> Any:
-    """A new mesh like the scan's, with its UVs and materials, at the given points."""
-    with scan_data(scan, with_modifiers) as data:
-        if not isinstance(data, bpy.types.Mesh):
-            return meshes.new_mesh(scan.name, points)
-        is_own = data == scan.data and not data.shape_keys
-    if is_own:
-        copy = scan.data.copy()
-    else:
-        graph = bpy.context.evaluated_depsgraph_get()
-        holder = scan.evaluated_get(graph) if with_modifiers else scan
-        copy = bpy.data.meshes.new_from_object(
-            holder, preserve_all_data_layers=with_modifiers, depsgraph=graph
-        )
-    if len(copy.vertices) != len(points):
-        bpy.data.meshes.remove(copy)
-        raise FitError(f"{scan.name} was edited while it was being fitted; fit it again.")
-    copy.pop(TETS, None)
-    for index, slot in enumerate(scan.material_slots[: len(copy.materials)]):
-        copy.materials[index] = slot.material
-    meshes.write(copy.attributes["position"].data, "vector", points)
-    if placement.mirrors:
-        copy.flip_normals()
-    copy.update()
-    return copy
+MOST_STRETCH = 1000  # coordinates that are flatter than this would lose the shape's digits
 
 
 def _cage_part(cage: Cage) -> Part:
@@ -66,7 +45,7 @@ def _cage_part(cage: Cage) -> Part:
         modifier = obj.modifiers.new("Subdivision", "SUBSURF")
         modifier.levels, modifier.render_levels, modifier.boundary_smooth = 2, 3, "PRESERVE_CORNERS"
 
-    return Part(mesh, dress=dress)
+    return Part(mesh, dress=dress, shaped_by="SUBSURF")
 
 
 def _t_mesh_part(tspline: TSpline) -> Part:
@@ -81,83 +60,118 @@ def _t_mesh_part(tspline: TSpline) -> Part:
     return Part(meshes.new_mesh("T-Mesh", tspline(params), edges=edges))
 
 
-def _parts(fit: Fit, record: Record) -> tuple[Part, dict[str, Part]]:
-    values, extras = record.settings, {}
-    if fit.report.kind == "curve":
-        return Part(curve_data("Curve", fit.splines, values["bezier"]), dress=bring_to_front), {}
-    if fit.report.kind == "surface":
-        if fit.cage and values["make_cage"]:
-            extras["Cage"] = _cage_part(fit.cage)
-        if fit.tspline and values["make_t_mesh"]:
-            extras["T-Mesh"] = _t_mesh_part(fit.tspline)
-        return Part(surface_data("Surface", fit.splines), dress=bring_to_front), extras
-    if values["make_boundary"]:
-        extras["Boundary"] = Part(surface_data("Boundary", outward_boundary(fit.spline)))
-    if fit.tspline:
-        return solids.hexahedra_part(fit.tspline), extras
-    assert fit.lattice
-    extras |= {"Cube": solids.cube_part(fit.lattice), "Cut-Away": solids.cut_away_part(fit.lattice)}
-    return solids.lattice_part(fit.lattice), extras
+def _body(fit: Fit, record: Record, own_axes: Floats) -> Part:
+    """The main object's data. `own_axes` takes its coordinates to those of `fit`.
 
-
-def _users_move(main: Any | None, record: Record, placement: Placement) -> Floats:
-    """How the user has moved a result away from its scan.
-
-    If the scan moved, the result follows it.
+    A lattice's are those of its rest grid instead.
     """
-    if main is None or not np.allclose(record.state["to_world"], placement.to_world):
-        return np.eye(4)
-    if np.array_equal(record.state["matrix"], main.matrix_world):
-        return np.array(record.state["moved"])
-    return (
-        np.array(main.matrix_world, float)
-        @ np.linalg.inv(record.state["matrix"])
-        @ record.state["moved"]
-    )
+    if fit.lattice and not fit.tspline:
+        return solids.lattice_part(fit.lattice)
+    fit = fit.moved(np.linalg.inv(own_axes))
+    if fit.report.kind == "curve":
+        data = curve_data("Curve", fit.splines, record.settings["bezier"])
+        return Part(data, own_axes, bring_to_front)
+    if fit.report.kind == "surface":
+        return Part(surface_data("Surface", fit.splines), own_axes, bring_to_front)
+    assert fit.tspline
+    return replace(solids.hexahedra_part(fit.tspline), matrix=own_axes)
+
+
+def _companions(fit: Fit, record: Record) -> dict[str, Part]:
+    values, parts = record.settings, {}
+    if fit.cage and values["make_cage"]:
+        parts["Cage"] = _cage_part(fit.cage)
+    if fit.tspline and values.get("make_t_mesh"):
+        parts["T-Mesh"] = _t_mesh_part(fit.tspline)
+    if values.get("make_boundary"):
+        parts["Boundary"] = Part(surface_data("Boundary", outward_boundary(fit.spline)))
+    if fit.lattice:
+        parts["Cube"] = solids.cube_part(fit.lattice)
+        parts["Cut-Away"] = solids.cut_away_part(fit.lattice)
+    return parts
+
+
+def _coordinates(points: Floats, alignment: Alignment | None) -> tuple[Floats, Floats]:
+    """The offset of the parts' common coordinates, and the matrix to those from the main object's.
+
+    A refit keeps both, so that animation, origins and children stay right, unless the shape now
+    lies too far from them for single precision.
+    """
+    offset = np.zeros(3) if alignment is None else np.array(alignment.state["offset"])
+    if far_offset(points - offset).any():
+        offset = far_offset(points)
+    if alignment is not None:
+        to_fit = alignment.to_fit(alignment.main)
+        is_usable = np.linalg.det(to_fit) > 0 and np.linalg.cond(to_fit[:3, :3]) < MOST_STRETCH
+        if is_usable and not far_offset(transformed(np.linalg.inv(to_fit), points)).any():
+            return offset, shifted(np.eye(4), -offset) @ to_fit
+    return offset, np.eye(4)
+
+
+def _store(obj: Any, record: Record, report: dict[str, Any], delivery: Delivery) -> None:
+    for key in (FIT, REPORT):
+        delivery.changes.keep_property(obj, key)
+    record.store(obj)
+    obj[REPORT] = json.dumps(report)
+
+
+def _show(main: Any, new: list[Any], delivery: Delivery) -> None:
+    """A scan that the user is working on stays in sight."""
+    scan, layer = main[FIT]["source"], bpy.context.view_layer
+    visibility.leave_one_in_sight(main, new)
+    is_in_use = scan == layer.objects.active or scan in layer.objects.selected.values()
+    if delivery.takes_over or not is_in_use:
+        visibility.show_result(main)
 
 
 def build_result(
     result: FitWithBinding,
     record: Record,
     placement: Placement,
-    bound: Floats | None,
-    main: Any | None = None,
-) -> Any:
-    """New objects for a fit of `record.source`, or `main` and its companions renewed."""
-    if (
-        main is not None
-        and record.kind == "solid"
-        and (main.type == "LATTICE") != bool(result.fit.lattice)
-    ):
+    delivery: Delivery,
+    alignment: Alignment | None = None,
+    keeps_edits: bool = False,
+) -> None:
+    """New objects for a fit of `record.source`; or with their `alignment`, the old ones renewed."""
+    main: Any = alignment.main if alignment else None
+    binding = result.binding
+    if main and record.kind == "solid" and (main.type == "LATTICE") != bool(result.fit.lattice):
         raise FitError(
             "A lattice and a T-spline solid cannot replace each other; fit the scan anew."
         )
-    offset = far_offset(np.vstack([spline.rows for spline in result.fit.splines]))
-    leave_edit_mode()
-    copy = None
-    if result.binding and bound is not None:
-        copy = scan_copy(record.source, "selection" not in record.state, placement, bound - offset)
-    body, extras = _parts(result.fit.moved(shifted(np.eye(4), -offset)), record)
-    if result.binding and copy:
-        extras["Bound"] = solids.bound_part(
-            copy, result.binding.rest - offset, result.binding.detail
+    offset, own_axes = _coordinates(np.vstack([s.rows for s in result.fit.splines]), alignment)
+    to_fit, fit = shifted(np.eye(4), offset), result.fit.moved(shifted(np.eye(4), -offset))
+    body = _body(fit, record, own_axes)
+    parts = _companions(fit, record)
+    if binding:
+        with_modifiers = "selection" not in record.state
+        copy = scan_copy(record.source, with_modifiers, placement, binding.points - offset)
+        parts["Bound"] = solids.bound_part(copy, binding.rest - offset, binding.detail)
+
+    moved = np.eye(4) if alignment is None or alignment.has_scan_moved else alignment.moved
+    to_world, twins = moved @ shifted(placement.to_world, offset), []
+    if alignment is None:
+        name = f"{record.source.name} {NAMES[record.kind]}"
+        main, to_main = (
+            add_main(name, body, to_world, delivery.collection),
+            np.linalg.inv(body.matrix),
         )
-    moved, name = _users_move(main, record, placement), f"{record.source.name} {NAMES[record.kind]}"
-    main = assemble(
-        main,
-        name,
-        (body, extras),
-        moved @ shifted(placement.to_world, offset),
-        visible_collection(),
-    )
+        new = [add_companion(main, role, part, to_main) for role, part in parts.items()]
+    else:
+        renewal = Renewal(record, alignment, to_fit, delivery, keeps_edits)
+        new, twins = renewal.run(body, parts, to_world), renewal.twins
+    bpy.context.view_layer.update()
     matrices = {
         "to_world": placement.to_world,
         "matrix": np.array(main.matrix_world, float),
         "moved": moved,
         "offset": offset,
+        "to_fit": to_fit @ body.matrix,
     }
     record.state |= {key: value.tolist() for key, value in matrices.items()}
-    record.store(main)
-    main[REPORT] = json.dumps(result.fit.report.to_dict())
-    activate(main)
-    return main
+    delivery.warnings[:0] = fit.report.warnings
+    for obj in (main, *twins):
+        _store(obj, record, fit.report.to_dict() | {"warnings": delivery.warnings}, delivery)
+    delivery.present(main)
+    if record.settings.get("hide_scan"):
+        delivery.changes.on_success(partial(_show, main, new, delivery))

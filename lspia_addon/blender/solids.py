@@ -69,7 +69,11 @@ def cube_part(lattice: Lattice) -> Part:
         if obj.name in bpy.context.view_layer.objects:
             obj.hide_set(True)
 
-    return Part(_block(lattice, np.ones(_cells(lattice, CUBE_CELLS), bool)), dress=dress)
+    return Part(
+        _block(lattice, np.ones(_cells(lattice, CUBE_CELLS), bool)),
+        dress=dress,
+        shaped_by="LATTICE",
+    )
 
 
 def cut_away_part(lattice: Lattice) -> Part:
@@ -95,7 +99,7 @@ def cut_away_part(lattice: Lattice) -> Part:
         )
         obj.show_wire = obj.show_all_edges = True
 
-    return Part(_block(lattice, filled), dress=dress)
+    return Part(_block(lattice, filled), dress=dress, shaped_by="LATTICE")
 
 
 def _position_nodes(name: str, attribute: str, socket: str) -> Any:
@@ -137,7 +141,7 @@ def bound_part(copy: Any, rest: Floats, detail: Floats) -> Part:
             "LSPIA Fine Detail", DETAIL, "Offset"
         )
 
-    return Part(copy, dress=dress)
+    return Part(copy, dress=dress, shaped_by="LATTICE")
 
 
 def hexahedra_part(tspline: TSpline) -> Part:

@@ -79,7 +79,7 @@ def _fit_scan(task: Task, args: argparse.Namespace, watch: Watch) -> Fit:
 
 def _fit_blend(task: Task, args: argparse.Namespace, watch: Watch) -> Fit:
     from ..blender import files
-    from ..blender.jobs import new_fit_job
+    from ..blender.fit_jobs import new_fit_job
     from ..blender.source import read_source
 
     scan = files.open_scan_object(task.input, args.object)
@@ -106,12 +106,12 @@ def _fit_image(task: Task, args: argparse.Namespace, watch: Watch) -> Fit:
     from ..blender import files, images
     from ..images.fit import height_surface
 
-    ending, made = task.output.suffix.lower(), list[Any]()
+    ending = task.output.suffix.lower()
     files.empty_scene()
     image, mask = images.load_image(task.input), args.mask and images.load_image(args.mask)
     values, is_step = settings_of(args, 1), ending in (".step", ".stp")
     values["surface"] = is_step or (values["height"] and ending == ".blend")
-    job = images.image_job(image, mask, values, made)
+    job = images.image_job(image, mask, values)
     fit: Fit = drain(job.pipeline(), watch)
     if is_step:
         width, height = image.size
@@ -123,9 +123,9 @@ def _fit_image(task: Task, args: argparse.Namespace, watch: Watch) -> Fit:
     elif ending == ".json":
         write_json(task.output, fit)
     else:
-        job.finish(fit)
+        made = job.finish(fit).made
         if ending in IMAGES:
-            images.save_image(made[0], task.output)
+            images.save_image(made, task.output)
         else:
             image.pack()
             image.use_fake_user = True

@@ -1,7 +1,7 @@
 """One fit from start to end, as the operators and the command line ask for it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,9 @@ from ..curves.fit import curve_steps
 from ..curves.sections import section_steps
 from ..errors import FitError
 from ..fitting import inputs
+from ..fitting.deviation import deviation_steps
 from ..fitting.local_fit import LocalFit
+from ..fitting.measure import measured_indices
 from ..fitting.result import Fit
 from ..geometry.clean import clean
 from ..geometry.closest import Finder
@@ -36,6 +38,7 @@ EXACT_BINDING = 100_000
 class Binding:
     """A scan's vertices as places in a lattice's rest box, and the detail that it lacks."""
 
+    points: Floats
     rest: Floats
     detail: Floats
 
@@ -50,7 +53,8 @@ class FitWithBinding:
 class Request:
     """`kind` is curve, sections, surface or solid, and `options` go to its pipeline.
 
-    `bound` are points to bind to a solid's lattice.
+    `bound` are points to bind to a solid's lattice. `rest_box` is the origin and the edges of
+    a box in which that lattice must rest.
     """
 
     kind: str
@@ -60,6 +64,7 @@ class Request:
     tets: Ints | None = None
     options: dict[str, Any] = field(default_factory=dict)
     bound: Floats | None = None
+    rest_box: tuple[Floats, Floats] | None = None
 
     def _boundary_faces(self) -> Ints | None:
         """The faces; of a volume, those on its boundary."""
@@ -97,7 +102,20 @@ class Request:
             return surface_steps(self.points, self._boundary_faces(), **self.options)
         return solid_steps(self.points, self.tets, faces=self.faces, **self.options)
 
+    def _in_rest_box(self, fit: Fit) -> Steps[Fit]:
+        if self.rest_box is None or fit.lattice is None:
+            return fit
+        lattice, faces = fit.lattice.resting_in(*self.rest_box), self._boundary_faces()
+        used = np.arange(len(self.points)) if faces is None else np.unique(faces)
+        points = self.points[used[measured_indices(len(used))]]
+        distances = np.abs((yield from deviation_steps(boundary(lattice.as_spline()), points)))
+        rms, most = float(np.sqrt(np.mean(distances**2))), float(distances.max())
+        return replace(
+            fit, lattice=lattice, report=replace(fit.report, lattice_rms=rms, lattice_max=most)
+        )
+
     def _with_binding(self, fit: Fit) -> Steps[FitWithBinding]:
+        fit = yield from self._in_rest_box(fit)
         if self.bound is None or fit.lattice is None:
             return FitWithBinding(fit)
         yield Progress("Binding the scan", 0.0)
@@ -106,7 +124,8 @@ class Request:
         params, _ = yield from invert(
             local, frame.local(self.bound), rough=len(self.bound) > EXACT_BINDING
         )
-        return FitWithBinding(fit, Binding(fit.lattice.at_rest(params), self.bound - solid(params)))
+        binding = Binding(self.bound, fit.lattice.at_rest(params), self.bound - solid(params))
+        return FitWithBinding(fit, binding)
 
     def steps(self) -> Steps[FitWithBinding]:
         yield Progress("Starting", 0.0)

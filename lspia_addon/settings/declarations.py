@@ -134,6 +134,16 @@ VERTEX_GROUP = Setting(
     in_presets=False,
 )
 
+HIDE_SCAN = Setting(
+    "hide_scan",
+    False,
+    "Hide the Scan",
+    "Show and render the result alone. The scan would flicker through it",
+    section="Output",
+    in_presets=False,
+    sidebar_default=True,
+)
+
 # For curves and sections.
 KEEP_CORNERS = Setting(
     "keep_corners", False, "Keep Corners", "Keep sharp turns sharp", section="Shape"
@@ -358,8 +368,29 @@ _IMAGE = (SIZE, KEEP_KNOWN, HEIGHT, SURFACE, RELIEF)
 _BY_KIND = {
     "curve": (*_FIRST, CONTROL, CLOSED, *_CURVE, *_LAST, *_STEERING),
     "sections": (AXIS, COUNT, USE_CURSOR, *_FIRST, CONTROL, *_CURVE, *_LAST),
-    "surface": (*_FIRST, LAYOUT, _NET_2D, QUADS, ADAPTIVE, *_NETWORK, *_LAST, *_STEERING, *_PATCH),
-    "solid": (*_FIRST, _NET_3D, ADAPTIVE, *_LAST, *_STEERING, SIDES, BIND_SCAN, MAKE_BOUNDARY),
+    "surface": (
+        *_FIRST,
+        LAYOUT,
+        _NET_2D,
+        QUADS,
+        ADAPTIVE,
+        *_NETWORK,
+        *_LAST,
+        *_STEERING,
+        *_PATCH,
+        HIDE_SCAN,
+    ),
+    "solid": (
+        *_FIRST,
+        _NET_3D,
+        ADAPTIVE,
+        *_LAST,
+        *_STEERING,
+        SIDES,
+        BIND_SCAN,
+        MAKE_BOUNDARY,
+        HIDE_SCAN,
+    ),
     "image": (PIXEL_TOLERANCE, SMOOTHNESS, _NET_2D, ADAPTIVE, *_LAST, *_IMAGE),
 }
 SETTINGS = {kind: {setting.name: setting for setting in own} for kind, own in _BY_KIND.items()}

@@ -4,8 +4,29 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..limits import MAX_LATTICE_POINTS
+from .declarations import SETTINGS
 from .setting import Values
 from .values import net_of
+
+# Each of these decides the fineness only while those after the colon are zero. A tolerance is
+# still reported beside a count.
+OVERRULED_BY = {
+    "detail": ("tolerance", "control", "quads"),
+    "tolerance": ("control", "quads"),
+    "adaptive": ("control", "quads"),
+    "control": ("quads",),
+    "quads": ("control",),
+}
+
+
+def is_set(value: Any) -> bool:
+    return any(value) if isinstance(value, tuple | list) else bool(value)
+
+
+def making_way(kind: str, name: str, value: Any) -> Values:
+    """The settings that go back to automatic, so that the one just touched decides."""
+    others = OVERRULED_BY.get(name, ()) if is_set(value) else ()
+    return {other: SETTINGS[kind][other].default for other in others if other in SETTINGS[kind]}
 
 
 def with_detail(kind: str, values: Values, report: Mapping[str, Any], factor: float) -> Values:

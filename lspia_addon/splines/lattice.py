@@ -5,10 +5,11 @@ R. The weights w are uniform cubic B-splines with their indices stopped at the e
 """
 
 from dataclasses import dataclass
+from itertools import permutations, product
 
 import numpy as np
 
-from ..arrays import Floats, Sparse
+from ..arrays import Floats, Sparse, dot, unit
 from .basis import Basis, transfer
 from .spline import Spline, along, grid_params
 
@@ -64,6 +65,26 @@ class Lattice:
                 np.linalg.pinv(own) @ (weights * basis.matrix(params).toarray()), moves, axis
             )
         return Lattice(self.rest + moves, self.origin, self.edges)
+
+    def resting_in(self, origin: Floats, edges: Floats) -> "Lattice":
+        """Nearly the same solid on another rest box, with its axes turned to that box's."""
+        turns = (
+            (order, np.array(signs))
+            for order in permutations(range(3))
+            for signs in product((1, -1), repeat=3)
+        )
+        order, signs = max(
+            (
+                turn
+                for turn in turns
+                if np.linalg.det(np.eye(3)[list(turn[0])]) * turn[1].prod() > 0
+            ),
+            key=lambda turn: turn[1] @ dot(unit(self.edges[list(turn[0])]), unit(edges)),
+        )
+        net = self.as_spline().control_points.transpose(*order, 3)
+        net = np.flip(net, tuple(np.flatnonzero(signs < 0)))
+        solid = Spline(tuple(map(Basis, net.shape[:3])), net)
+        return Lattice(self.points.transpose(*order, 3), origin, edges).nearest_to(solid)
 
     @classmethod
     def like(cls, solid: Spline) -> "Lattice":

@@ -30,7 +30,6 @@ LINE_WEIGHT = 0.5
 class ClosestPointProblem:
     """What pulls: the scan's `scatter`, and `lines`, points along its borders and creases.
 
-    With `partial` the surface may cover only some of the scan, and is not stretched over the rest.
     `extra` adds terms that depend on the unknowns, given the share of the rounds done.
     """
 
@@ -40,7 +39,6 @@ class ClosestPointProblem:
     extra: Callable[[Floats, float], System]
     preview: Callable[[Floats], tuple[Spline, ...]]
     tolerance: float | None = None
-    partial: bool = False
 
 
 def _heights(offsets: Floats, own: Floats, theirs: Floats) -> Floats:
@@ -64,6 +62,12 @@ def line_system(surface: SampledSurface, rows: Floats, lines: Floats) -> System:
     goals = sum_by(own, goals * weights[:, None], len(places)) / total[:, None]
     pulls = Pulls.across(places, goals, LINE_WEIGHT * total, tangents, np.full(len(places), 0.05))
     return sampled_system(surface.line_places, pulls)
+
+
+def against_folds(surface: SampledSurface, rows: Floats, facing: Floats) -> System | None:
+    """The fold penalty at the surface's places, which are half a span apart."""
+    du, dv = 2 * (surface.du @ rows), 2 * (surface.dv @ rows)
+    return fold_penalty(rows, du, dv, facing, lambda at: (2 * surface.du[at], 2 * surface.dv[at]))
 
 
 def _pairs(
@@ -102,8 +106,6 @@ def iterate_closest_points(
         back = BACK_WEIGHT * areas / areas.sum() * scatter.trust[point[len(boost) :]]
         weights = np.append(scatter.weights * boost, back)
         covered = norm(beside) < 1.5 * np.sqrt(areas[place])
-        if problem.partial:
-            weights[: len(boost)] *= covered[: len(boost)]
         weights *= len(rows) / weights.sum()
         yield Progress(
             stage,
@@ -113,7 +115,7 @@ def iterate_closest_points(
         )
 
         askew = (1 - dot(normals[place], scatter.normals[point]).clip(0, 1)) ** 2
-        slides = weights * (sliding + ASKEW_SLIDING * (askew + ~covered * (not problem.partial)))
+        slides = weights * (sliding + ASKEW_SLIDING * (askew + ~covered))
         total, slide = np.bincount(place, weights) + TINY, np.bincount(place, slides) + TINY
         goals = places + (np.bincount(place, weights * heights) / total)[:, None] * normals
         goals += sum_by(place, beside * slides[:, None], count) / slide[:, None]
@@ -122,13 +124,7 @@ def iterate_closest_points(
             system += line_system(surface, rows, problem.lines)
         yield None
         facing = unit(sum_by(place, scatter.normals[point] * weights[:, None], count))
-        if penalty := fold_penalty(
-            rows,
-            2 * (surface.du @ rows),
-            2 * (surface.dv @ rows),
-            facing,
-            lambda at: (2 * surface.du[at], 2 * surface.dv[at]),
-        ):
+        if penalty := against_folds(surface, rows, facing):
             system += penalty
         system += problem.extra(rows, index / max(len(slidings) - 1, 1))
         rows = yield from problem.solver.advance(rows, system, STEPS_A_ROUND)

@@ -1,6 +1,5 @@
 """The steps that the modal operators advance. tools/drive_window.py tests their loop."""
 
-import importlib
 import subprocess
 
 import bpy
@@ -8,16 +7,12 @@ import numpy as np
 import pytest
 import scene
 import shapes
+from scene import library
 
 
-@pytest.fixture
-def library():
-    return lambda name: importlib.import_module(f"lspia.lspia_addon.{name}")
-
-
-def surface_job(library, size):
+def surface_job(size):
     scan = scene.add_mesh(*shapes.sheet(size, size))
-    return library("blender.jobs").new_fit_job(
+    return library("blender.fit_jobs").new_fit_job(
         "surface", scan, library("settings").completed("surface", {"control": (9, 9)})
     )
 
@@ -33,8 +28,8 @@ def children(monkeypatch):
 
 
 @pytest.mark.parametrize("size", [30, 200])
-def test_sliced_and_blocking_runs_agree(library, children, size):
-    job, drain, news = surface_job(library, size), library("steps").drain, []
+def test_sliced_and_blocking_runs_agree(children, size):
+    job, drain, news = surface_job(size), library("steps").drain, []
     sliced = drain(job.sliced(), news.append)
     assert len(children) == (size == 200)
     np.testing.assert_allclose(
@@ -46,9 +41,9 @@ def test_sliced_and_blocking_runs_agree(library, children, size):
     assert bpy.context.object.type == "SURFACE"
 
 
-def test_cancelling_ends_the_child_and_its_death_is_reported(library, children):
+def test_cancelling_ends_the_child_and_its_death_is_reported(children):
     for how in ("cancel", "kill"):
-        steps = surface_job(library, 200).sliced()
+        steps = surface_job(200).sliced()
         while not ((progress := next(steps)) and progress.stage == "Fitting"):
             pass
         if how == "cancel":
@@ -61,15 +56,17 @@ def test_cancelling_ends_the_child_and_its_death_is_reported(library, children):
 
 
 @pytest.mark.parametrize("kind", ["curve", "surface", "solid"])
-def test_keeping_the_current_state(library, kind):
+def test_keeping_the_current_state(kind):
     scan = scene.add_mesh(
         *{"curve": (shapes.wave(),), "surface": shapes.sheet(), "solid": shapes.blob()}[kind]
     )
-    job = library("blender.jobs").new_fit_job(kind, scan, library("settings").completed(kind, {}))
+    job = library("blender.fit_jobs").new_fit_job(
+        kind, scan, library("settings").completed(kind, {})
+    )
     shown = next(progress.splines for progress in job.sliced() if progress and progress.splines)
-    preview = library("blender.preview").Preview(job.to_world)
+    preview = library("blender.preview").Preview(job.to_world, job.destination)
     preview.show(shown)
     assert len(bpy.data.objects["LSPIA Preview"].data.edges) > 10
-    (warning,) = job.finish(library("steps").drain(job.sliced(job.keep(shown))))
+    (warning,) = job.finish(library("steps").drain(job.sliced(job.keep(shown)))).warnings
     assert "stopped" in warning
     assert bpy.context.object.lspia.report["control_points"] == shown[0].size

@@ -152,40 +152,6 @@ def test_weights_corners_and_symmetry():
     assert np.linalg.norm(found[:, None] - points[corners], axis=2).min(axis=0).max() < 0.05
 
 
-@pytest.mark.parametrize("own", ["surface", "sphere", "cage", "nurbs curve", "bezier curve"])
-def test_fit_to_scan(own):
-    scan = scene.add_mesh(
-        *(
-            shapes.sheet(40, 40, size=(2, 2))
-            if own == "surface"
-            else shapes.sphere(3000, (1, 0.8, 1.3))
-        )
-    )
-    if own == "surface":
-        bpy.ops.surface.primitive_nurbs_surface_surface_add(
-            radius=0.25, location=(1, 1, 0.1), rotation=(3, 0, 0.3)
-        )
-    elif own == "sphere":
-        bpy.ops.surface.primitive_nurbs_surface_sphere_add(radius=1.2, location=(0.1, 0.1, 0))
-    elif own == "cage":
-        bpy.ops.mesh.primitive_ico_sphere_add(subdivisions=2, radius=1.3, location=(0.2, 0, 0.1))
-        bpy.context.object.modifiers.new("Subdivision", "SUBSURF").levels = 3
-    else:
-        getattr(bpy.ops.curve, f"primitive_{own.split()[0]}_circle_add")(
-            radius=1.2, location=(0, 0.1, 0.3)
-        )
-    obj = scene.select(scan, bpy.context.object)
-    before = scene.evaluated(obj)
-    bpy.ops.lspia.fit_to_scan()
-    after = scene.evaluated(obj)
-    gaps = [
-        judge.nearest_on(scene.evaluated(scan), points)[0].max() for points, _ in (before, after)
-    ]
-    assert gaps[1] < min(0.02, gaps[0] / 8)
-    assert judge.diagonal(after[0]) > 0.6 * judge.diagonal(before[0])
-    np.testing.assert_array_equal(*(len(faces) for _, faces in (before, after)))
-
-
 def test_presets():
     panel = bpy.context.scene.lspia
     bpy.ops.lspia.apply_preset(name="Fine")

@@ -1,0 +1,144 @@
+"""The job that fits a scan: into new objects, or in place of a result."""
+
+from functools import partial
+from typing import Any
+
+import bpy
+import numpy as np
+
+from ..arrays import Floats
+from ..dispatch.first_preview import first_preview
+from ..dispatch.request import FitWithBinding, Request
+from ..errors import FitError
+from ..geometry.neighbours import tree_of
+from ..settings import Values, check_lattice, pipeline_options
+from .alignment import Alignment, align
+from .delivery import Delivery, find_object
+from .jobs import Job
+from .nurbs_in import read_lattice
+from .pins import pinned_options
+from .placement import is_identity, transformed
+from .record import ROLE, Record, fit_of
+from .results import build_result
+from .source import Source, current_selection, read_source
+
+
+def _corner_indices(record: Record, source: Source) -> list[int]:
+    """The chosen corners are vertices of the scan's own mesh; these are the points nearest them."""
+    own, corners = getattr(record.source.data, "vertices", ()), list(record.settings["corners"])
+    if min(corners) < 0 or max(corners) >= len(own):
+        raise FitError(
+            f"The corners {corners} are not four vertices of {record.source.name}; pick them again."
+        )
+    return list(
+        tree_of(source.points).query(
+            transformed(
+                source.placement.from_object, np.array([own[index].co for index in corners])
+            )
+        )[1]
+    )
+
+
+def _rest_box(alignment: Alignment) -> tuple[Floats, Floats] | None:
+    """A lattice's transform places its rest box, so a new box needs a new transform.
+
+    The old box stays where something else sets that transform, or counts on it.
+    """
+    main = alignment.main
+    if main.type != "LATTICE" or alignment.frame is None or not is_identity(alignment.shift(main)):
+        return None
+    stretches = np.linalg.svd(alignment.moved[:3, :3], compute_uv=False)
+    is_driven = main.animation_data or main.constraints or main.modifiers or main.parent
+    if not is_driven and np.allclose(stretches, stretches[0], rtol=1e-4):
+        return None
+    lattice = read_lattice(main, alignment.to_fit(main))
+    return lattice.origin, lattice.edges
+
+
+def _request(record: Record, source: Source, old: Alignment | None, for_scene: bool) -> Request:
+    kind, values = record.kind, record.settings
+    options = pipeline_options(kind, values)
+    if kind == "solid" and for_scene:
+        check_lattice(values)
+    arrays = {"weights": source.weights, "params": source.params, "sides": source.sides}
+    options |= {name: array for name, array in arrays.items() if array is not None}
+    if max(values.get("corners", [-1])) >= 0:
+        options["corners"] = _corner_indices(record, source)
+    if values.get("use_cursor"):
+        options["through"] = np.array(record.state["through"])
+    if old is not None and record.state.get("pins"):
+        options |= pinned_options(old.main, old.to_fit(old.main), record, options["control"])
+    bound = source.everything if values.get("bind_scan") and for_scene else None
+    arguments = (source.points, source.faces, source.edges, source.tets, options, bound)
+    return Request(kind, *arguments, _rest_box(old) if old else None)
+
+
+def _with_later_changes(record: Record, then: Record, now: Record) -> None:
+    """What the user has set while the fit ran waits for the next one."""
+    for own, old, new in (
+        (record.settings, then.settings, now.settings),
+        (record.state, then.state, now.state),
+    ):
+        own |= {key: value for key, value in new.items() if old.get(key) != value}
+        for key in old.keys() - new.keys():
+            own.pop(key, None)
+
+
+def _family(uid: int) -> list[Any]:
+    main = find_object(uid)
+    return [] if main is None else [main, *(child for child in main.children if ROLE in child)]
+
+
+def fit_job(
+    record: Record, main: Any | None = None, for_scene: bool = True, keeps_edits: bool = False
+) -> Job:
+    """Fit the record's source: into new objects, or in place of `main`.
+
+    Without `for_scene` the job will not be finished, so Blender's limits do not apply. With
+    `keeps_edits`, a `main` whose points the user has moved is kept aside.
+    """
+    scan = record.require_source()
+    source = read_source(scan, record.selection, record.settings)
+    if record.kind == "sections" and (main is None or "through" not in record.state):
+        cursor = np.array(bpy.context.scene.cursor.location)
+        record.state["through"] = transformed(source.placement.from_world, cursor).tolist()
+    stored = main and Record.of(main)
+    alignment = main and align(main, record, source.placement, source.points)
+    request = _request(record, source, alignment, for_scene)
+    watched = tuple(obj.session_uid for obj in (scan, main) if obj is not None)
+
+    def apply(result: FitWithBinding, delivery: Delivery) -> None:
+        delivery.enter_object_mode()
+        record.source, *old = map(find_object, watched)
+        placement, alignment = source.placement.following(record.require_source()), None
+        if old and fit_of(old[0]) is None:
+            raise FitError("The result was converted while it was being refitted, and stays so.")
+        if old:
+            alignment, latest = align(old[0], record, placement, source.points), Record.of(old[0])
+        build_result(result, record, placement, delivery, alignment, keeps_edits)
+        if stored:
+            _with_later_changes(record, stored, latest)
+            record.store(old[0])
+
+    is_sections = record.kind == "sections"
+    return Job(
+        request.steps,
+        len(source.points),
+        apply,
+        watched,
+        rewrites=partial(_family, main.session_uid) if main else list,
+        to_world=source.placement.to_world,
+        keep=lambda splines: partial(request.kept_steps, splines),
+        first_preview=None if is_sections else partial(first_preview, record.kind, source.points),
+    )
+
+
+def new_fit_job(kind: str, scan: Any, values: Values, for_scene: bool = True) -> Job:
+    """Fit the scan's selection in Edit Mode, and otherwise all of it."""
+    bpy.context.view_layer.update()  # a script may have moved the scan just now
+    selection = current_selection(scan)
+    return fit_job(
+        Record(kind, scan, values, {"selection": selection.packed()} if selection else {}),
+        None,
+        for_scene,
+    )
