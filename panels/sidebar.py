@@ -117,7 +117,7 @@ class LSPIA_PT_result(Tab, bpy.types.Panel):
             column.operator("lspia.compare", text=text, icon="HIDE_OFF", depress=is_shown)
         column.operator("lspia.hide_deviation" if legend(main) else "lspia.show_deviation")
         column.operator("lspia.measure")
-        if not covers_scan(main) or is_scan_shown(main):
+        if is_scan_shown(main) and main.display_type != "BOUNDS":
             layout.prop(main, "show_in_front", text="Draw over the Scan")
         row = layout.row(align=True)
         row.operator("lspia.less_detail")

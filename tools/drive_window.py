@@ -2,7 +2,8 @@
 
     python tools/drive_window.py [--blender COMMAND] [--output FOLDER] [--ticks VERTICES]
 
-It starts, orbits, cancels, finishes, undoes and redoes fits, and interrupts them in every way.
+It starts, orbits, cancels, finishes, undoes and redoes fits, interrupts them in every way, and
+lets them end while the user is at other work. --only names some of these scenarios.
 With --ticks it measures the modal ticks on scans of that size instead. It needs Linux, Xvfb, and
 ImageMagick's `import` where Blender runs.
 """
@@ -28,6 +29,7 @@ def main() -> int:
         "--output", type=Path, default=ROOT / "out" / "window", help="for the screenshots"
     )
     parser.add_argument("--ticks", type=int, metavar="VERTICES", help="measure the ticks instead")
+    parser.add_argument("--only", nargs="+", metavar="SCENARIO", help="run these alone")
     args = parser.parse_args()
     args.output.mkdir(parents=True, exist_ok=True)
     screen = ["Xvfb", "-displayfd", "1", "-nolisten", "tcp", "-screen", "0", f"{'x'.join(SIZE)}x24"]
@@ -45,6 +47,7 @@ def main() -> int:
                 "zip": str(build("linux-x64", Path(folder))),
                 "output": str(args.output.resolve()),
                 "ticks": args.ticks,
+                "only": args.only,
             }
             options = ["--enable-event-simulate", "--window-geometry", "0", "0", *SIZE]
             script = ["--python", str(ROOT / "tools" / "window_script.py"), "--", json.dumps(job)]

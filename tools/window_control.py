@@ -31,6 +31,10 @@ def viewport() -> tuple[Any, Any]:
     return area, next(region for region in area.regions if region.type == "WINDOW")
 
 
+def library(name: str) -> Any:
+    return importlib.import_module(f"{EXTENSION}.lspia_addon.{name}")
+
+
 def in_viewport() -> Any:
     area, region = viewport()
     return bpy.context.temp_override(window=window(), area=area, region=region)
@@ -95,15 +99,15 @@ def active() -> Any:
 
 def new_scan(points: Any, faces: Any = None, edges: Any = None) -> Script:
     """An empty scene with this scan in view, and the LSPIA tab open."""
-    files, scan = (
-        importlib.import_module(f"{EXTENSION}.lspia_addon.{name}")
-        for name in ("blender.files", "formats.scan")
-    )
     with in_viewport():
         if bpy.context.mode != "OBJECT":
             bpy.ops.object.mode_set(mode="OBJECT")
-        bpy.data.batch_remove([*bpy.data.objects, *bpy.data.meshes, *bpy.data.curves])
-        files.add_scan("Scan", scan.Scan(points, faces, edges))
+        bpy.data.batch_remove(
+            [*bpy.data.objects, *bpy.data.meshes, *bpy.data.curves, *bpy.data.lattices]
+        )
+        library("blender.files").add_scan(
+            "Scan", library("formats.scan").Scan(points, faces, edges)
+        )
         bpy.context.space_data.show_region_ui = True
         bpy.ops.view3d.view_selected()
         bpy.ops.ed.undo_push(message="Scan")

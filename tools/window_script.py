@@ -13,6 +13,7 @@ import numpy as np
 
 sys.path.insert(0, str(Path(__file__).parent))
 import sample_scans
+import window_mid_fit
 import window_ticks
 from window_control import (
     EXTENSION,
@@ -54,6 +55,14 @@ def first_fit() -> Script:
     assert names() == before, "a fit is one undo step"
     yield from press("Z", ctrl=True, shift=True)
     assert names() == after
+    scan = bpy.data.objects["Scan"]
+    assert scan.hide_render and not scan.visible_get(), "the result is shown alone"
+    for is_compared in (True, False):
+        with in_viewport():
+            bpy.ops.lspia.compare("INVOKE_DEFAULT", True)
+        assert scan.visible_get() == active().hide_render == is_compared, "one click compares"
+        if is_compared:
+            yield from screenshot("compare")
     yield from finished("show_deviation")
     yield from screenshot("deviation")
 
@@ -75,7 +84,9 @@ def redo_panel() -> Script:
         assert names() == after and active().lspia.report["control"] == [11, 9], (
             f"redo in {mode} mode"
         )
+        assert not bpy.data.objects["Scan"].visible_get(), "a redo hides the scan again"
         yield from press("Z", ctrl=True)
+        assert bpy.data.objects["Scan"].visible_get(), "an undo shows it"
         assert names() == before, f"undo in {mode} mode"
     yield from finished("fit_surface")
     yield from press("F9")
@@ -159,7 +170,6 @@ def other_fits() -> Script:
     assert active().type == "LATTICE"
     with in_viewport():
         bpy.ops.view3d.view_all()
-    bpy.data.objects["Scan"].hide_set(True)
     yield from screenshot("solid")
     image = bpy.data.images.new("Grid", 128, 128)
     image.generated_type = "COLOR_GRID"
@@ -181,7 +191,9 @@ def run() -> Script:
         filepath=JOB["zip"], repo="user_default", enable_on_install=True
     )
     assert not {"scipy", "meshio"} & set(sys.modules), "enabling imports neither scipy nor meshio"
-    scenarios = [first_fit, redo_panel, interruptions, other_fits, command_line]
+    scenarios = [first_fit, redo_panel, interruptions, *window_mid_fit.SCENARIOS]
+    scenarios += [other_fits, command_line]
+    scenarios = [own for own in scenarios if own.__name__ in (JOB["only"] or [own.__name__])]
     if JOB["ticks"]:
         scenarios = [window_ticks.measure_ticks]
     for scenario in scenarios:
@@ -197,6 +209,7 @@ def advance(script: Script = run()) -> float | None:  # noqa: B008
         print("LSPIA: all passed", flush=True)
     except Exception:
         traceback.print_exc()
+        list(screenshot("failed"))
     bpy.ops.wm.quit_blender()
     return None
 

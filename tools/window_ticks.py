@@ -49,6 +49,7 @@ def _row(label: str, name: str, scan: tuple[Any, ...], **options: Any) -> Script
     whole = starts[-1] + lengths[-1] - began
     with in_viewport():
         bpy.data.batch_remove([obj for obj in bpy.data.objects if obj != scan_object])
+        scan_object.hide_set(False)
         bpy.context.view_layer.objects.active = scan_object
         began = time.perf_counter()
         getattr(bpy.ops.lspia, name)(**options)

@@ -16,7 +16,7 @@ from ..solids.sides import outward_boundary
 from .as_fitted import origin_shift
 from .nets import base_points
 from .nurbs_in import read_splines
-from .placement import Placement, is_at, shifted, transformed
+from .placement import Placement, is_at, is_flat, shifted, transformed
 from .record import Record
 
 SCAN_SAMPLE = 100_000  # points: their spacing is the smallest move that can be told
@@ -114,8 +114,10 @@ def align(main: Any, record: Record, placement: Placement, points: Floats) -> Al
     tree, places = tree_of(points), _places(main)
 
     def distance(alignment: Alignment) -> float:
-        moved = transformed(alignment.to_fit(main), places)
-        return float(tree.query(moved)[0].mean()) if np.isfinite(moved).all() else np.inf
+        to_fit = alignment.to_fit(main)
+        return (
+            np.inf if is_flat(to_fit) else float(tree.query(transformed(to_fit, places))[0].mean())
+        )
 
     for other in others:
         best = other if distance(other) < CLEARLY * distance(best) else best

@@ -14,7 +14,7 @@ import numpy as np
 from ..arrays import Floats, diagonal, norm
 from . import meshes
 from .nets import base_points, net_shape
-from .placement import transformed
+from .placement import is_flat, transformed
 
 AS_FITTED, VERSION = "lspia_as_fitted", 1
 MOST_POINTS = 200_000  # more are a copy of a large scan, and would swell the file
@@ -81,7 +81,7 @@ def origin_shift(data: Any) -> Floats:
     shift[:3, :3] += solution[:3].T
     shift[:3, 3] = solution[3] * terms[0, 3] - middle @ solution[:3]
     is_affine = np.median(misses) <= UNMOVED * (diagonal(fitted) + np.abs(points).max())
-    return shift if is_affine and np.linalg.cond(shift[:3, :3]) < 1 / UNMOVED else np.eye(4)
+    return shift if is_affine and not is_flat(shift) else np.eye(4)
 
 
 def users_layers(mesh: Any, scan: Any | None = None) -> list[Any]:

@@ -1,7 +1,6 @@
 """Splines as Blender's curve and surface data."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from typing import Any
 
 import bpy
@@ -10,6 +9,7 @@ import numpy as np
 from ..arrays import Floats
 from ..splines.spline import Spline
 from . import meshes
+from .private_edit import editing
 
 DISPLAY_VERTICES = 150_000  # of a whole surface's tessellation
 
@@ -70,28 +70,6 @@ def curve_data(name: str, splines: Sequence[Spline], bezier: bool) -> Any:
     return data
 
 
-@contextmanager
-def _editing(data: Any) -> Iterator[None]:
-    """Edit Mode on the data in a scene of its own, so the user's mode and selection stay."""
-    scene, holder = bpy.data.scenes.new("LSPIA"), bpy.data.objects.new("LSPIA", data)
-    try:
-        scene.collection.objects.link(holder)
-        layer = scene.view_layers[0]
-        layer.update()
-        layer.objects.active = holder
-        own = {"scene": scene, "view_layer": layer, "active_object": holder, "object": holder}
-        with bpy.context.temp_override(**own, edit_object=None, area=None, region=None):
-            bpy.ops.object.editmode_toggle()
-        with bpy.context.temp_override(**own, edit_object=holder, area=None, region=None):
-            try:
-                yield
-            finally:
-                bpy.ops.object.editmode_toggle()
-    finally:
-        bpy.data.objects.remove(holder)
-        bpy.data.scenes.remove(scene)
-
-
 def _add_net(data: Any, shape: tuple[int, ...]) -> None:
     """A script cannot size a patch; Blender makes one by joining selected rows."""
     # It does not join rows of two, so their third point is deleted after.
@@ -113,7 +91,7 @@ def _add_net(data: Any, shape: tuple[int, ...]) -> None:
 def surface_data(name: str, patches: Sequence[Spline]) -> Any:
     data = bpy.data.curves.new(name, "SURFACE")
     data.resolution_u = data.resolution_v = 1
-    with _editing(data):
+    with editing(data):
         for patch in patches:
             _add_net(data, patch.shape)
     resolution = int(

@@ -10,6 +10,7 @@ from ..arrays import Floats, bounds
 from ..errors import FitError
 
 FAR = 20  # a shape this many diagonals from its origin would lose digits in single precision
+MOST_STRETCH = 10_000  # of one axis against another: this leaves three of its seven digits
 
 
 def transformed(matrix: Floats, points: Floats) -> Floats:
@@ -24,6 +25,14 @@ def as_matrix(array: Floats) -> Any:
 def is_identity(matrix: Any) -> bool:
     """But for the rounding of Blender's single precision."""
     return bool(np.allclose(matrix, np.eye(4), atol=1e-5))
+
+
+def is_flat(matrix: Floats) -> bool:
+    """Whether coordinates are squashed so far that a shape would lose its digits in them."""
+    if not np.isfinite(matrix).all():
+        return True
+    stretches = np.linalg.svd(matrix[:3, :3], compute_uv=False)
+    return bool(stretches[-1] * MOST_STRETCH <= stretches[0])
 
 
 def is_at(obj: Any, matrix: Any) -> bool:

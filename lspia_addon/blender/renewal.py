@@ -27,9 +27,10 @@ def _type_of(data: Any) -> str:
     return {"SurfaceCurve": "SURFACE"}.get(name := type(data).__name__, name.upper())
 
 
-def _discard(old: Any, new: Any) -> None:
-    """The new data takes the old one's name and remaining users, if no object has kept it."""
-    if not any(obj.data == old for obj in bpy.data.objects):
+def _discard(successors: dict[Any, Any]) -> None:
+    """New data takes the old one's name and remaining users, if no object has kept that."""
+    in_use = {obj.data for obj in bpy.data.objects}
+    for old, new in [pair for pair in successors.items() if pair[0] not in in_use]:
         name, new.use_fake_user = old.name, old.use_fake_user
         old.user_remap(new)
         bpy.data.batch_remove([old])
@@ -90,16 +91,16 @@ class Renewal:
             self.keeper.set_aside(obj, lost)
         return _Swap(obj, data, np.linalg.inv(new_to_fit) @ old_to_fit)
 
-    def _swap(self, swap: _Swap) -> None:
+    def _swap(self, swap: _Swap, renewed: list[Any]) -> None:
         """Linked duplicates follow, unless the data's coordinates change under them."""
         old, users = swap.obj.data, [swap.obj]
         if self.record.kind != "solid" and is_identity(swap.change):
-            users = [o for o in bpy.data.objects if o.data == old and o != self.record.source]
+            apart = (*renewed, self.record.source)
+            users += [obj for obj in bpy.data.objects if obj.data == old and obj not in apart]
         for obj in users:
             self.changes.set(obj, "data", swap.data)
         if swap.obj == self.main:
             self.twins = [obj for obj in users if obj != self.main and FIT in obj]
-        self.changes.on_success(partial(_discard, old, swap.data))
         if not is_identity(swap.change):
             self._hold_dependants(swap)
 
@@ -166,8 +167,9 @@ class Renewal:
             for child in swap.obj.children
             if child.parent_type.startswith("VERTEX")
         }
+        self.changes.on_success(partial(_discard, {s.obj.data: s.data for s in (*swaps, own)}))
         for swap in (own, *swaps):
-            self._swap(swap)
+            self._swap(swap, [main, *(other.obj for other in swaps)])
         for swap in swaps:
             self._place_companion(swap)
         self._place_main(own.change, to_world @ body.matrix)

@@ -21,14 +21,13 @@ from .alignment import Alignment
 from .delivery import Delivery
 from .nurbs_out import curve_data, surface_data
 from .parts import Part, add_companion, add_main, bring_to_front
-from .placement import Placement, far_offset, shifted, transformed
+from .placement import Placement, far_offset, is_flat, shifted, transformed
 from .record import FIT, REPORT, Record
 from .renewal import Renewal
 from .scan_copies import scan_copy
 
 NAMES = {"curve": "Curve", "sections": "Sections", "surface": "Surface", "solid": "Solid"}
 WIRE_STEPS = 6  # segments along each side of a T-mesh's element
-MOST_STRETCH = 1000  # coordinates that are flatter than this would lose the shape's digits
 
 
 def _cage_part(cage: Cage) -> Part:
@@ -102,7 +101,7 @@ def _coordinates(points: Floats, alignment: Alignment | None) -> tuple[Floats, F
         offset = far_offset(points)
     if alignment is not None:
         to_fit = alignment.to_fit(alignment.main)
-        is_usable = np.linalg.det(to_fit) > 0 and np.linalg.cond(to_fit[:3, :3]) < MOST_STRETCH
+        is_usable = np.linalg.det(to_fit) > 0 and not is_flat(to_fit)
         if is_usable and not far_offset(transformed(np.linalg.inv(to_fit), points)).any():
             return offset, shifted(np.eye(4), -offset) @ to_fit
     return offset, np.eye(4)

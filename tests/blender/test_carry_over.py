@@ -358,3 +358,21 @@ def test_linked_duplicates_follow_and_copies_of_a_companion_are_renewed(cage):
     assert (twin.data, twin.lspia.report, twin.location.x) == (main.data, main.lspia.report, 4)
     assert len(second.data.polygons) == len(cage.data.polygons) == main.lspia.report["quads"]
     assert all(block.users for block in (*bpy.data.meshes, *bpy.data.curves))
+
+
+def test_a_linked_copy_of_a_bound_scan_is_renewed(lattice):
+    bound = scene.select(scene.child(lattice, "Bound"))
+    bpy.ops.object.duplicate(linked=True)
+    second, before = bpy.context.object, scene.evaluated(bound)[0]
+    assert refitted("less_detail", lattice) == []
+    for obj in (bound, second):
+        np.testing.assert_allclose(scene.evaluated(obj)[0], before, atol=1e-4)
+
+
+def test_a_flattened_result_stays_flat():
+    scene.add_mesh(*shapes.torus(10, 6))
+    bpy.ops.lspia.fit_sections(count=1, control=6)
+    main = bpy.context.object
+    main.scale.z = 0
+    refitted("less_detail", main)
+    assert main.scale[:] == (1, 1, 0)
