@@ -12,6 +12,7 @@ from ..splines.lattice import Lattice
 from ..splines.nurbs import Direction, Nurbs
 from ..splines.spline import Spline
 from . import meshes
+from .custom_knots import stored_knots
 from .nets import HANDLES, spline_points
 from .placement import transformed
 
@@ -41,7 +42,7 @@ def _bezier(spline: Any) -> Nurbs:
     return Nurbs((direction,), chain, np.ones(len(chain)))
 
 
-def _nurbs(spline: Any) -> Nurbs:
+def _nurbs(spline: Any, knots: Floats | None) -> Nurbs:
     counts = [spline.point_count_u, spline.point_count_v][: 1 + (spline.point_count_v > 1)]
     directions = []
     for axis, count in zip("uv", counts, strict=False):
@@ -54,7 +55,11 @@ def _nurbs(spline: Any) -> Nurbs:
         is_short = count % degree if closed else count == degree + 1 and not endpoint
         if spline.type == "POLY" or (bezier and is_short):
             degree, endpoint, bezier = 1, not closed, False
-        directions.append(_direction(count, degree, closed, endpoint, bezier))
+            knots = None
+        direction = _direction(count, degree, closed, endpoint, bezier)
+        if knots is not None and len(knots) == len(direction.knots):
+            direction = replace(direction, knots=knots)
+        directions.append(direction)
     rows = meshes.read(spline.points, "co", np.float32, 4).astype(float).reshape(*counts[::-1], 4)
     rows = rows.swapaxes(0, -2)
     return Nurbs(
@@ -73,8 +78,11 @@ def read_nurbs(obj: Any, matrix: Floats) -> list[Nurbs]:
     """The control nets of a curve or surface object, without its modifiers, moved by `matrix`."""
     if obj.mode == "EDIT":
         obj.update_from_editmode()
+    knots, usable = stored_knots(obj), set(_usable(obj))
     shapes = [
-        _bezier(spline) if spline.type == "BEZIER" else _nurbs(spline) for spline in _usable(obj)
+        _bezier(spline) if spline.type == "BEZIER" else _nurbs(spline, knots.get(index))
+        for index, spline in enumerate(obj.data.splines)
+        if spline in usable
     ]
     if not all(shape.weights.min() > 0 for shape in shapes):
         raise FitError(f"A control point of {obj.name} has no weight; give it one above zero.")
@@ -83,7 +91,7 @@ def read_nurbs(obj: Any, matrix: Floats) -> list[Nurbs]:
 
 def point_indices(obj: Any) -> tuple[Ints, int]:
     """Where each point of `read_nurbs` stands in Blender's order, and how many Blender has."""
-    found, start, usable = [], 0, _usable(obj)
+    found, start, usable = [], 0, set(_usable(obj))
     for spline in obj.data.splines:
         own = start + np.arange(3 * len(spline.bezier_points) + len(spline.points))
         start += len(own)

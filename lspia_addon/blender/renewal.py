@@ -12,6 +12,7 @@ import bpy
 import numpy as np
 
 from ..arrays import Floats
+from ..errors import FitError
 from .alignment import Alignment
 from .as_fitted import has_fitted_points, is_remodelled
 from .carry_over import carry_over
@@ -125,6 +126,13 @@ class Renewal:
         elif not is_identity(change):
             channel = "delta_scale" if main.animation_data else "scale"
             self.changes.set(main, channel, np.divide(getattr(main, channel), stretches))
+        if main.constraints and not is_identity(change):
+            bpy.context.view_layer.update()
+            if not np.allclose(main.matrix_world.to_scale(), as_matrix(matrix).to_scale(), 1e-3):
+                raise FitError(
+                    f"A constraint sets the scale of {main.name}, which has to change with its "
+                    "net; put the constraint on a parent."
+                )
 
     def _place_companion(self, swap: _Swap) -> None:
         """Its own transform may be animated, so the parent's inverse takes up the change."""

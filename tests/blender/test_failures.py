@@ -156,3 +156,34 @@ def test_the_sidebars_refit_keeps_moved_points_aside(is_edited):
     if is_edited:
         aside = bpy.data.objects[f"{main.name} (before refit)"]
         np.testing.assert_array_equal(scene.points_of(aside.data), edited)
+
+
+@pytest.mark.parametrize("begun_in", ["OBJECT", "EDIT"])
+def test_a_scan_is_bound_while_the_user_edits_it(begun_in):
+    points, faces = shapes.torus(12, 8)
+    scan = scene.add_mesh(points, faces)
+    bpy.ops.object.mode_set(mode=begun_in)
+    job = library("blender.fit_jobs").new_fit_job(
+        "solid", scan, library("settings").completed("solid", {})
+    )
+    bpy.ops.object.mode_set(mode="EDIT")
+    bound = scene.child(job.finish(computed(job), takes_over=False).made, "Bound")
+    assert scan.mode == "EDIT"
+    np.testing.assert_allclose(scene.evaluated(bound)[0], points, atol=1e-5)
+
+
+@pytest.mark.parametrize("constraint", ["COPY_LOCATION", "COPY_SCALE"])
+def test_a_constrained_lattice_stays_right_or_as_it_was(constraint):
+    scene.add_mesh(*shapes.torus(12, 8))
+    bpy.ops.lspia.fit_solid(control=(4, 4, 4))
+    main, handle = bpy.context.object, scene.add_mesh([(0, 0, 0)], name="Handle")
+    handle.location, handle.scale = (1, 2, 3), main.scale
+    scene.select(main).constraints.new(constraint).target = handle
+    before, shown = scene.snapshot(), scene.evaluated(scene.child(main, "Bound"))[0]
+    if constraint == "COPY_SCALE":
+        with pytest.raises(RuntimeError, match="constraint sets the scale"):
+            bpy.ops.lspia.more_detail()
+        assert scene.snapshot() == before
+    else:
+        bpy.ops.lspia.more_detail()
+    np.testing.assert_allclose(scene.evaluated(scene.child(main, "Bound"))[0], shown, atol=1e-4)

@@ -78,6 +78,7 @@ def test_a_uv_map_lays_out_the_patch(mirrored):
     assert_lies_on(scan, bpy.context.object)
 
 
+@pytest.mark.skipif(bpy.app.version < (4, 5), reason="this Blender converts nothing to points")
 def test_a_point_cloud_far_from_the_origin():
     plan = np.random.default_rng(0).random((3000, 2))
     scan = scene.add_mesh(np.column_stack([plan, shapes.hills(*plan.T)]))

@@ -101,3 +101,17 @@ def test_what_step_cannot_hold_is_named(tmp_path, fault):
     with pytest.raises(RuntimeError, match=f"NurbsCircle has {fault}"):
         exported(tmp_path)
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("mode", ["OBJECT", "EDIT"])
+def test_an_imported_curve_keeps_its_uneven_knots(tmp_path, mode):
+    lines = [f"v {x} {(-1) ** x} 0" for x in range(6)]
+    lines += ["cstype bspline", "deg 3", "curv 0.3 0.7 1 2 3 4 5 6"]
+    lines += ["parm u 0 0.05 0.1 0.3 0.35 0.4 0.7 0.8 0.9 1", "end", ""]
+    (tmp_path / "uneven.obj").write_text("\n".join(lines))
+    bpy.ops.wm.obj_import(filepath=str(tmp_path / "uneven.obj"))
+    shown = scene.evaluated(bpy.context.object)[0]
+    bpy.ops.object.mode_set(mode=mode)
+    before = scene.snapshot()
+    assert cad.distances(exported(tmp_path), shown[::5]).max() < 1e-5
+    assert scene.snapshot() == before

@@ -95,6 +95,26 @@ def test_a_stored_fit_opens_and_refits_to_the_same_place(release, name):
         np.testing.assert_allclose(corner(after, 0), corner(before, 0), atol=0.02)
 
 
+def test_work_on_a_stored_fit_is_carried_over(release):
+    bpy.ops.wm.open_mainfile(filepath=str(release / "fits.blend"), load_ui=False)
+    aside = scene.select(bpy.data.objects["Sheet Surface"])
+    rms = aside.lspia.report["rms"]
+    bpy.ops.lspia.measure()
+    assert aside.lspia.report["rms"] == pytest.approx(rms, rel=0.01)
+
+    lattice = scene.select(bpy.data.objects["Box Solid"])
+    lattice.shape_key_add(name="Basis")
+    key, bound = lattice.shape_key_add(name="Lift"), scene.child(lattice, "Bound")
+    for point in key.data:
+        point.co.z += 1
+    key.value, lattice.location.x = 1, 5
+    bound.data.uv_layers.new(name="Mine")
+    before = scene.evaluated(bound)[0]
+    bpy.ops.lspia.more_detail()
+    np.testing.assert_allclose(scene.evaluated(bound)[0], before, atol=1e-3)
+    assert bound.data.uv_layers.keys() == ["Mine"]
+
+
 def test_the_sidebars_stored_settings_and_a_stored_preset(release):
     def chosen():
         panel = bpy.context.scene.lspia

@@ -24,6 +24,7 @@ from ..nurbs_in import point_indices, read_lattice, read_nurbs
 NEW_PLACES = 2  # for each control point and direction: enough to determine them all
 OLD_PLACES = 400_000  # among which the nearest is looked for
 MOST_OLD_DENSITY = 40  # for each control point and direction: finer than shows
+SIDE_WEIGHT = 10.0  # a lattice's sides count more than its inside: the scan lies there
 SAME_POINT = 0.25  # of the spacing: a net whose points mostly moved less is the same net
 
 
@@ -76,7 +77,7 @@ def _between_splines(old: Any, new: Any, before: Floats, after: Floats) -> tuple
     return dense[tree_of(dense @ before).query(rows @ after)[1]], rows
 
 
-def _between_lattices(old: Lattice, new: Lattice) -> tuple[Sparse, Sparse]:
+def _between_lattices(old: Lattice, new: Lattice, nearest: Ints) -> Resampling:
     def rows(lattice: Lattice, params: Floats) -> Sparse:
         """Blender's points run u fastest, so the axes are reversed."""
         bases = [Basis(count, 3, "repeated") for count in lattice.shape[::-1]]
@@ -86,7 +87,8 @@ def _between_lattices(old: Lattice, new: Lattice) -> tuple[Sparse, Sparse]:
     solid, frame = old.as_spline(), Frame.around(old.points.reshape(-1, 3))
     local = Spline(solid.bases, frame.local(solid.control_points))
     found = drain(invert(local, frame.local(new.as_spline()(params)), rough=True))[0]
-    return rows(old, found), rows(new, params)
+    importance = np.where((params % 1 == 0).any(axis=1), SIDE_WEIGHT, 1.0)
+    return Resampling(rows(old, found), rows(new, params), nearest, importance)
 
 
 def _lattice_at(obj: Any, matrix: Floats, points: Floats) -> Lattice:
@@ -118,7 +120,7 @@ def resampling_for(
     nearest = tree_of(before).query(after)[1]
     if old.type == "LATTICE":
         lattices = _lattice_at(old, matrices[0], before), _lattice_at(new, matrices[1], after)
-        return Resampling(*_between_lattices(*lattices), nearest)
+        return _between_lattices(*lattices, nearest)
     if old.type != "MESH":
         return Resampling(*_between_splines(old, new, before, after), nearest)
     if not len(old.data.polygons):
