@@ -15,16 +15,22 @@ HANDLES = ("handle_left", "co", "handle_right")
 
 
 def _key_slots(data: Any, key: Any) -> list[tuple[Any, str]]:
-    """For a curve's shape key: the item and the property that hold each point."""
+    """For a curve's shape key: the item and the property that hold each point.
+
+    Join does not lengthen a curve's keys, so the last points may have none.
+    """
     kinds = [HANDLES if s.type == "BEZIER" else ("co",) for s in data.splines]
     sizes = [len(spline.bezier_points) + len(spline.points) for spline in data.splines]
     by_item = [names for names, size in zip(kinds, sizes, strict=True) for _ in range(size)]
-    return [(item, name) for item, names in zip(key.data, by_item, strict=True) for name in names]
+    return [(item, name) for item, names in zip(key.data, by_item, strict=False) for name in names]
 
 
 def key_points(data: Any, key: Any) -> Floats:
     if isinstance(data, bpy.types.Curve):
-        return np.array([getattr(item, name)[:] for item, name in _key_slots(data, key)])
+        points = _curve_points(data)
+        for point, (item, name) in zip(points, _key_slots(data, key), strict=False):
+            point[:] = getattr(item, name)
+        return points
     return meshes.read(key.data, "co", np.float32, 3).astype(float)
 
 
@@ -43,15 +49,21 @@ def spline_points(spline: Any) -> Floats:
     return np.stack(handles, axis=1).reshape(-1, 3)
 
 
+def _curve_points(data: Any) -> Floats:
+    return np.vstack([np.empty((0, 3)), *map(spline_points, data.splines)])
+
+
 def base_points(data: Any) -> Floats:
     """(n, 3). After Edit Mode, the data itself may hold the shape key that was edited."""
     if data.shape_keys:
         return key_points(data, data.shape_keys.reference_key)
+    if isinstance(data, bpy.types.Mesh) and data.is_editmode:  # its attributes are then empty
+        return meshes.read(data.vertices, "co", np.float32, 3).astype(float)
     if isinstance(data, bpy.types.Mesh):
         return meshes.positions(data)
     if isinstance(data, bpy.types.Lattice):
         return meshes.read(data.points, "co_deform", np.float32, 3).astype(float)
-    return np.vstack([np.empty((0, 3)), *map(spline_points, data.splines)])
+    return _curve_points(data)
 
 
 def point_paths(data: Any) -> list[str]:

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
+import bpy
 import numpy as np
 
 from ..arrays import Floats, Ints
@@ -126,19 +127,26 @@ def write_nurbs_points(obj: Any, points: Floats) -> None:
     obj.data.update_tag()
 
 
-def read_lattice(obj: Any, matrix: Floats) -> Lattice:
-    if obj.mode == "EDIT":
+def _lattice_points(obj: Any) -> list[Floats]:
+    """At rest, and as they are. In Edit Mode, Blender gives nonsense for the former."""
+    data = obj.data
+    if data.is_editmode:
         obj.update_from_editmode()
+        data = data.copy()
+    points = [meshes.read(data.points, name, np.float32, 3) for name in ("co", "co_deform")]
+    if data != obj.data:
+        bpy.data.lattices.remove(data)
+    return points
+
+
+def read_lattice(obj: Any, matrix: Floats) -> Lattice:
     data = obj.data
     shape = (data.points_w, data.points_v, data.points_u, 3)
     if min(shape[:3]) < 2:
         raise FitError(f"{obj.name} is flat; a solid needs two or more points on each axis.")
     rest, points = (
-        transformed(
-            matrix,
-            meshes.read(data.points, name, np.float32, 3).reshape(shape).transpose(2, 1, 0, 3),
-        )
-        for name in ("co", "co_deform")
+        transformed(matrix, own.reshape(shape).transpose(2, 1, 0, 3))
+        for own in _lattice_points(obj)
     )
     return Lattice(
         points,

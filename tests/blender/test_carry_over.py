@@ -316,6 +316,7 @@ def test_joined_splines_are_kept_aside():
     scene.add_mesh(shapes.wave())
     bpy.ops.lspia.fit_curve()
     main = bpy.context.object
+    main.shape_key_add(name="Basis")  # Join leaves it too short
     bpy.ops.curve.primitive_bezier_circle_add()
     scene.select(bpy.context.object, main)
     bpy.ops.object.join()

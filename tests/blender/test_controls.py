@@ -186,3 +186,24 @@ def test_a_scan_comes_back_when_its_result_is_gone(was_rendered):
     bpy.ops.object.delete()
     bpy.ops.lspia.reveal_scans()
     assert (scan.visible_get(), scan.hide_render, list(scan.keys())) == (True, not was_rendered, [])
+
+
+def test_a_lattice_in_edit_mode_is_measured_and_refitted_as_in_object_mode():
+    _, main = fitted("solid", control=(4, 4, 4))
+    main.modifiers.new("Cast", "CAST").factor = 0  # with a modifier, its rest box stays
+    bpy.ops.lspia.measure()
+    rms, before = main.lspia.report["rms"], scene.evaluated(scene.child(main, "Bound"))[0]
+    bpy.ops.object.mode_set(mode="EDIT")
+    bpy.ops.lspia.measure()
+    assert (main.lspia.report["rms"], main.mode) == (pytest.approx(rms), "EDIT")
+    assert refit(main)["lattice_rms"] == pytest.approx(rms, rel=0.01)
+    np.testing.assert_allclose(scene.evaluated(scene.child(main, "Bound"))[0], before, atol=1e-4)
+
+
+def test_a_moved_t_spline_solid_is_refitted_from_edit_mode():
+    _, main = fitted("solid", adaptive=True, tolerance=0.1)
+    main.location.x += 3
+    before = scene.evaluated(main)[0]
+    bpy.ops.object.mode_set(mode="EDIT")
+    assert refit(main)["warnings"] == []
+    np.testing.assert_allclose(scene.evaluated(main)[0], before, atol=1e-4)
