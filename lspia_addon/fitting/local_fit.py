@@ -27,6 +27,7 @@ class LocalFit:
     cage: Cage | None = None
     tspline: TSpline | None = None
     lattice: Lattice | None = None
+    detail: Any = None  # a network's, beyond its cage
 
     def warned(self, *warnings: str | None) -> "LocalFit":
         return replace(

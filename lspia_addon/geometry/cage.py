@@ -1,13 +1,13 @@
 """Polygon cages and their Catmull-Clark subdivision, as matrices on the cage's points."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
 from ..arrays import Floats, Ints, Mask, Sparse
-from .mesh import Mesh, edge_keys, twin_half_edges
+from .mesh import Mesh, components, edge_keys, twin_half_edges
 
 
 def picker(indices: Ints, count: int) -> Sparse:
@@ -19,8 +19,13 @@ def picker(indices: Ints, count: int) -> Sparse:
 
 def mixed(*terms: tuple[Floats | float, Sparse]) -> Sparse:
     """The sum of matrices whose rows are each scaled."""
-    scaled = [sparse.diags(np.ones(matrix.shape[0]) * scale) @ matrix for scale, matrix in terms]
-    return sum(scaled[1:], scaled[0]).tocsr()
+    scaled = []
+    for scale, matrix in terms:
+        own = sparse.csr_matrix(matrix, dtype=float, copy=True)
+        own.data *= np.repeat(np.broadcast_to(scale, own.shape[0]), np.diff(own.indptr))
+        own.eliminate_zeros()
+        scaled.append(own)
+    return sum(scaled[1:], scaled[0])
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +33,8 @@ class Cage:
     """Faces of `sizes` corners, listed in `tails`. A half-edge leaves each corner.
 
     `creased` marks half-edges; borders are sharp in any case. With `keep_corners`, a border vertex
-    of one face stays where it is.
+    of one face stays where it is. So do the `pinned` vertices. The `guided` half-edges are smooth,
+    and a fit holds them to a line.
     """
 
     points: Floats
@@ -36,6 +42,8 @@ class Cage:
     sizes: Ints
     creased: Mask
     keep_corners: bool = True
+    pinned: Ints = field(default_factory=lambda: np.empty(0, np.intp))
+    guided: Mask | None = None
 
     @classmethod
     def of_quads(cls, points: Floats, quads: Ints) -> "Cage":
@@ -84,6 +92,10 @@ class Cage:
         sharp: Mask = self.creased | (self.twins < 0)
         return sharp
 
+    @property
+    def on_lines(self) -> Mask:
+        return self.sharp if self.guided is None else self.sharp | self.guided
+
     @cached_property
     def face_counts(self) -> Ints:
         return np.bincount(self.tails, minlength=len(self.points))
@@ -102,6 +114,7 @@ class Cage:
         corner = (
             (count > 2) | (self.face_counts == 0) | ((self.face_counts == 1) & self.keep_corners)
         )
+        corner[self.pinned] = True
         return (count < 2) & ~corner, (count == 2) & ~corner, corner
 
     def pick(self, vertices: Ints) -> Sparse:
@@ -144,10 +157,20 @@ class Cage:
         quads = np.column_stack(
             [self.tails, middles, count + edge_count + self.face_of, middles[self.previous]]
         )
-        creased = np.zeros(quads.shape, bool)
-        creased[:, 0], creased[:, 3] = self.creased, self.creased[self.previous]
-        finer = Cage.of_quads(matrix @ self.points, quads)
-        return replace(finer, creased=creased.ravel(), keep_corners=self.keep_corners), matrix
+        finer = replace(
+            self,
+            points=matrix @ self.points,
+            tails=quads.ravel(),
+            sizes=np.full(len(quads), 4),
+            creased=self.halved(self.creased),
+            guided=None if self.guided is None else self.halved(self.guided),
+        )
+        return finer, matrix
+
+    def halved(self, values: Floats) -> Floats:
+        """Values of half-edges, for those of the subdivided cage. New edges get zero."""
+        inner = np.zeros_like(values)
+        return np.column_stack([values, inner, inner, values[self.previous]]).ravel()
 
     def limit(self) -> Sparse:
         """The matrix that takes a quad cage's points to their places on the limit surface."""
@@ -168,8 +191,26 @@ class Cage:
         kept = faces[self.face_of]
         used, tails = np.unique(self.tails[kept], return_inverse=True)
         return Cage(
-            self.points[used], tails, self.sizes[faces], self.creased[kept], self.keep_corners
+            self.points[used],
+            tails,
+            self.sizes[faces],
+            self.creased[kept],
+            self.keep_corners,
+            np.flatnonzero(np.isin(used, self.pinned)),
+            None if self.guided is None else self.guided[kept],
         )
+
+    def flaws(self) -> Mask:
+        """The vertices at which the faces are no proper fan, or disagree in direction."""
+        inner, twins = np.flatnonzero(self.twins >= 0), self.twins
+        fans = components(len(twins), inner, self.following[twins[inner]])
+        first = self.tails[np.unique(fans, return_index=True)[1]]
+        is_wrong = (np.bincount(self.edge_of)[self.edge_of] > 2) | (self.tails == self.heads)
+        is_wrong |= self.tails == self.heads[self.following]
+        is_wrong[inner] |= self.tails[inner] == self.tails[twins[inner]]
+        flaws: Mask = np.bincount(first, minlength=len(self.points)) > 1
+        flaws[self.tails[is_wrong]] = True
+        return flaws
 
 
 def joined(cages: list[Cage]) -> Cage:
@@ -179,4 +220,5 @@ def joined(cages: list[Cage]) -> Cage:
         np.concatenate([cage.tails + start for cage, start in zip(cages, starts, strict=False)]),
         np.concatenate([cage.sizes for cage in cages]),
         np.concatenate([cage.creased for cage in cages]),
+        guided=np.concatenate([cage.on_lines & ~cage.sharp for cage in cages]),
     )

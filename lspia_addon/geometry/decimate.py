@@ -8,7 +8,7 @@ from scipy import sparse
 from ..arrays import Floats, Ints, Mask, dot, sum_by, unit
 from ..steps import Steps
 from .clean import distinct_corners
-from .mesh import Mesh
+from .mesh import NO_EDGES, Mesh, distinct_edges, edge_keys
 
 MAX_PASSES = 80  # ends the loop where the topology forbids the remaining collapses
 BORDER_WEIGHT = 3.0  # how much more the outline matters than the surface beside it
@@ -24,7 +24,7 @@ class Decimated:
     owner: Ints
 
 
-def _quadrics(mesh: Mesh, evenness: float) -> Floats:
+def _quadrics(mesh: Mesh, evenness: float, lines: Ints) -> Floats:
     """(n, 16): each vertex's squared distance to its planes, and a little to the vertex itself."""
 
     def planes(normals: Floats, through: Floats, weights: Floats) -> Floats:
@@ -35,7 +35,7 @@ def _quadrics(mesh: Mesh, evenness: float) -> Floats:
     normals, faces = unit(mesh.area_vectors), np.repeat(np.arange(len(mesh.faces)), 3)
     corners = sparse.csr_matrix((np.full(len(faces), 1 / 3), (mesh.tails, faces)))
     quadrics: Floats = corners @ planes(normals, points[mesh.faces[:, 0]], mesh.areas)
-    border = np.flatnonzero(mesh.twins < 0)
+    border = np.flatnonzero((mesh.twins < 0) | mesh.lies_on(lines))
     tails, heads = mesh.tails[border], mesh.heads[border]
     along = points[heads] - points[tails]
     fences = planes(unit(np.cross(along, normals[border // 3])), points[tails], dot(along, along))
@@ -66,7 +66,9 @@ def _independent(neighbours: sparse.csr_matrix, goal: Ints, ready: Mask, rank: I
     return np.flatnonzero(chosen)
 
 
-def _collapse(mesh: Mesh, quadrics: Floats, most: int, rng: np.random.Generator) -> Ints:
+def _collapse(
+    mesh: Mesh, quadrics: Floats, lines: Ints, most: int, rng: np.random.Generator
+) -> Ints:
     """One pass: for each vertex, the vertex that it becomes."""
     count, points = len(mesh.points), mesh.points
     directed = sparse.csr_matrix(
@@ -82,11 +84,16 @@ def _collapse(mesh: Mesh, quadrics: Floats, most: int, rng: np.random.Generator)
     costs = np.abs(dot(np.repeat(quadrics, valence, axis=0), terms.take(heads, axis=0)))
     costs *= rng.uniform(0.6, 1.4, len(costs))  # so that a refused collapse is not chosen for ever
     costs[on_border[tails] & (neighbours.data == 2)] = np.inf
+    if len(lines):  # their vertices move along them only, and their ends and forks stay
+        degree = np.bincount(lines.ravel(), minlength=count)
+        is_along = np.isin(edge_keys(tails, heads, count), edge_keys(*lines.T, count))
+        costs[(degree[tails] > 0) & ~(is_along & (degree[tails] == 2))] = np.inf
     cheapest = np.minimum.reduceat(costs, starts)
     goal, best = np.empty(count, np.intp), costs == cheapest[tails]
     goal[tails[best]] = heads[best]
 
-    ready = cheapest <= np.quantile(cheapest, min(0.6, 0.1 + 3 * most / count))
+    ready = cheapest <= np.quantile(cheapest, min(0.6, 0.1 + 3 * most / count), method="lower")
+    ready &= np.isfinite(cheapest)
     neighbours.data[:] = 1
     leaving = _independent(neighbours, goal, ready, rng.permutation(count))
     shared = neighbours[leaving].multiply(neighbours[goal[leaving]]).getnnz(axis=1)
@@ -111,21 +118,24 @@ def _collapse(mesh: Mesh, quadrics: Floats, most: int, rng: np.random.Generator)
     return becomes
 
 
-def decimate(mesh: Mesh, vertex_count: int, evenness: float = 0.05) -> Steps[Decimated]:
+def decimate(
+    mesh: Mesh, vertex_count: int, evenness: float = 0.05, lines: Ints = NO_EDGES
+) -> Steps[Decimated]:
     """About `vertex_count` of a clean mesh's vertices, or as few as its topology allows.
 
     A higher `evenness` gives triangles of more equal size; a lower one follows the shape closer.
+    The (e, 2) edges of `lines` stay chains of edges.
     """
     source = owner = np.arange(len(mesh.points))
     if len(source) <= vertex_count:
         return Decimated(mesh, source, owner)
-    quadrics, rng, idle = _quadrics(mesh, evenness), np.random.default_rng(0), 0
+    quadrics, rng, idle = _quadrics(mesh, evenness, lines), np.random.default_rng(0), 0
     for _ in range(MAX_PASSES):
         yield None
         count = len(mesh.points)
         if count <= 1.05 * vertex_count or idle == 5:
             break
-        becomes = _collapse(mesh, quadrics, count - vertex_count, rng)
+        becomes = _collapse(mesh, quadrics, distinct_edges(owner[lines]), count - vertex_count, rng)
         stays = becomes == np.arange(count)
         idle = idle + 1 if stays.all() else 0
         quadrics[becomes[~stays]] += quadrics[~stays]

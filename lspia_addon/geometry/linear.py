@@ -1,10 +1,18 @@
 """Sparse symmetric problems on meshes, solved directly."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from ..arrays import Floats, Mask, Sparse
+
+
+def factorised(matrix: Sparse) -> Callable[[Floats], Floats]:
+    """The solver for a Hermitian matrix with no negative eigenvalue."""
+    matrix = matrix + sparse.diags(1e-13 * matrix.diagonal() + 1e-200)  # a part may have no anchor
+    return splu(matrix.tocsc(), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True}).solve
 
 
 def minimise(energy: Sparse, values: Floats, fixed: Mask, force: Floats | None = None) -> Floats:
@@ -14,8 +22,6 @@ def minimise(energy: Sparse, values: Floats, fixed: Mask, force: Floats | None =
     if len(free):
         result[free] = 0
         rows = energy[free]
-        inner = rows[:, free]
-        inner = inner + sparse.diags(1e-13 * inner.diagonal() + 1e-200)  # a part may have no anchor
-        factors = splu(inner.tocsc(), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
-        result[free] = factors.solve((0 if force is None else force[free]) - rows @ result)
+        pull = (0 if force is None else force[free]) - rows @ result
+        result[free] = factorised(rows[:, free])(pull)
     return result

@@ -9,6 +9,8 @@ from scipy.sparse.csgraph import connected_components
 
 from ..arrays import TINY, Floats, Ints, Mask, Sparse, dot, norm, runs, sum_by, unit
 
+NO_EDGES: Ints = np.empty((0, 2), np.intp)
+
 
 def components(count: int, first: Ints, second: Ints) -> Ints:
     """A label from 0 up for each of `count` nodes, shared by the nodes that the links join."""
@@ -28,6 +30,11 @@ def edge_keys(first: Ints, second: Ints, vertex_count: int) -> Ints:
         first, second
     )
     return keys
+
+
+def distinct_edges(ends: Ints) -> Ints:
+    """Of (e, 2) vertex pairs, each once, and none from a vertex to itself."""
+    return np.unique(np.sort(ends[ends[:, 0] != ends[:, 1]], axis=1), axis=0)
 
 
 def twin_half_edges(edge_of: Ints) -> Ints:
@@ -93,6 +100,11 @@ class Mesh:
     @cached_property
     def twins(self) -> Ints:
         return twin_half_edges(self.edge_of)
+
+    def lies_on(self, ends: Ints) -> Mask:
+        """Which half-edges belong to these (e, 2) vertex pairs."""
+        count = len(self.points)
+        return np.isin(edge_keys(self.tails, self.heads, count), edge_keys(*ends.T, count))
 
     @cached_property
     def loops(self) -> list[Ints]:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import Floats, Ints, Mask, dot, norm, unit
-from .mesh import Mesh, edge_keys, next_half_edge
+from .mesh import NO_EDGES, Mesh, edge_keys, next_half_edge
 
 MAX_ROUNDS = 30  # ends the loop where rounding makes edges flip back and forth
 
@@ -46,14 +46,18 @@ def split_long_edges(mesh: Mesh, longest: float) -> tuple[Mesh, Ints]:
     return mesh, parents
 
 
-def flip_to_delaunay(mesh: Mesh, least_cosine: float = -1.0) -> Mesh:
-    """Flip edges whose opposite angles are too wide, where their faces' normals agree enough."""
+def flip_to_delaunay(mesh: Mesh, least_cosine: float = -1.0, kept: Ints = NO_EDGES) -> Mesh:
+    """Flip edges whose opposite angles are too wide, where their faces' normals agree enough.
+
+    The (e, 2) edges of `kept` stay.
+    """
     rng, count = np.random.default_rng(0), len(mesh.points)
     for _ in range(MAX_ROUNDS):
         own = np.flatnonzero(mesh.twins > np.arange(len(mesh.twins)))
         cotangents, normals = mesh.cotangents(), unit(mesh.area_vectors)
         own = own[cotangents[own] + cotangents[mesh.twins[own]] < -1e-6]
         own = own[dot(normals[own // 3], normals[mesh.twins[own] // 3]) >= least_cosine - 1e-9]
+        own = own[~mesh.lies_on(kept)[own]] if len(kept) else own
         other = mesh.twins[own]
         left, right = mesh.heads[next_half_edge(own)], mesh.heads[next_half_edge(other)]
         keys = edge_keys(left, right, count)

@@ -24,7 +24,8 @@ from ..limits import MAX_QUADS
 from ..settings.declarations import DEGREE, DETAIL, HOLES, KEEP_HOLES, LAYOUT, METHOD
 from ..steps import Progress, Steps, between, blocking
 from .layout import choose_layout, holes_to_fill, is_deep
-from .network.cage_layout import CONTROL_POINTS_A_QUAD, FEWEST_QUADS_A_PART
+from .network.cage_layout import CONTROL_POINTS_A_QUAD
+from .network.cage_search import FEWEST_QUADS_A_PART
 from .network.fit import NetworkFit
 from .patch.chart import disc_chart, tube_chart
 from .patch.fit import PatchFit

@@ -26,13 +26,16 @@ class SampledSurface:
         return unit(vectors), norm(vectors)
 
 
-def sampled_limit_surface(cage: Cage) -> SampledSurface:
-    """One place for each corner of each face, on the Catmull-Clark limit surface."""
+def sampled_limit_surface(cage: Cage, fewest: int = 0) -> SampledSurface:
+    """Places on the limit surface: one for each corner of each face, or `fewest` if that is more."""
     once, first = cage.subdivided()
+    while len(once.sizes) < fewest:
+        once, further = once.subdivided()
+        first = further @ first
     twice, second = once.subdivided()
     limit = twice.limit() @ second @ first
     middles = (len(once.points) + once.edge_of).reshape(-1, 4)
-    sharp = np.flatnonzero(once.sharp & (once.twins < np.arange(len(once.twins))))
+    sharp = np.flatnonzero(once.on_lines & (once.twins < np.arange(len(once.twins))))
     return SampledSurface(
         limit[len(twice.points) - len(once.sizes) :],
         limit[middles[:, 1]] - limit[middles[:, 3]],

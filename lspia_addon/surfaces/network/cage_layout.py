@@ -1,87 +1,134 @@
 """The quad cage for a whole scan: all its parts, its creases and its mirror."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...arrays import Floats, norm
+from ...fitting.constrained_solver import ConstrainedSolver
+from ...fitting.target import Target
 from ...geometry.cage import Cage, joined
 from ...geometry.clean import clean
 from ...geometry.mesh import Mesh
 from ...geometry.neighbours import tree_of
 from ...geometry.remesh import cut
-from ...steps import Progress, Steps
-from .motorcycle_graph import rectangles
-from .patches import control_count
-from .quad_remesh import decimated_cage, mirrored, remeshed_cage, with_creases
-from .quadriflow import QuadriFlow
+from ...settings.declarations import CREASE_ANGLE
+from ...steps import Steps, between
+from .cage_search import FEWEST_QUADS_A_PART, CageSearch, Candidate, tries_for
+from .quads.lines import find_creases
+from .steering import Steering
 
-FEWEST_QUADS_A_PART = 6  # a cube's, the smallest closed cage
-CONTROL_POINTS_A_QUAD = 8  # at most; a cage whose layout needs more is made again with fewer quads
-MOST_EXCESS = 1.25  # beyond this many times too many, fewer quads would lose the shape
-PLAIN_SHARE = 0.2  # the user is told if more of the quads than this are not QuadriFlow's
+CONTROL_POINTS_A_QUAD = 8  # at most, but for the smallest cages
+MOST_AUTOMATIC = (500, 2000)  # quads with no settings: for a coarse mesh, and for any
+PLAIN_SHARE = 0.2  # the user is told if more of the quads than this do not follow the shape
 MIRROR_SPACING = 0.002  # of the places along the mirror's cut
 
 
 @dataclass(frozen=True, eq=False)
 class CageLayout:
-    """`lines` are points along those of the scan's borders and creases that the cage keeps."""
+    """`lines` are points along the scan's borders, creases and guides."""
 
     cage: Cage
     lines: Floats
-    warning: str | None
+    warning: str | None = None
 
 
-def _part_cage(mesh: Mesh, quads: int, remesher: QuadriFlow) -> Steps[tuple[Cage, bool]]:
-    """The cage of one connected mesh, and whether QuadriFlow made it."""
-    cage = yield from remeshed_cage(mesh, quads, remesher)
-    if cage is None:
-        return (yield from decimated_cage(mesh, quads)), False
-    excess = control_count(rectangles(cage.subdivided()[0])) / (CONTROL_POINTS_A_QUAD * quads)
-    if 1 < excess < MOST_EXCESS:
-        cage = (yield from remeshed_cage(mesh, int(0.9 * quads / excess), remesher)) or cage
-    return cage, True
+def _target_on(mesh: Mesh, whole: Target) -> Target:
+    trust = whole.trust[tree_of(whole.mesh.points).query(mesh.points)[1]]
+    return Target(mesh, trust, mesh.points, np.arange(len(mesh.points)))
 
 
-def _all_parts(mesh: Mesh, quads: int, remesher: QuadriFlow) -> Steps[tuple[Cage, str | None]]:
-    part_of_face = mesh.parts[mesh.faces[:, 0]]
-    areas = np.bincount(part_of_face, mesh.areas)
-    shares = areas**0.8 / np.sum(areas**0.8)  # small parts bend more for their area
-    cages, plain = [], 0.0
-    for index, share in enumerate(shares):
-        yield Progress("Laying out quads", float(shares[:index].sum()))
-        part, count = mesh.subset(part_of_face == index)[0], round(quads * share)
-        cage, flowed = yield from _part_cage(part, max(count, FEWEST_QUADS_A_PART), remesher)
-        cages.append(cage)
-        plain += share * (not flowed)
-    cause = "failed on this scan" if remesher.command else "needs Blender or bpy"
-    warning = f"QuadriFlow {cause}, so a simpler layout with more patches was used."
-    return joined(cages), warning if plain > PLAIN_SHARE else None
+def _mirrored(half: Cage, signs: Floats, seam: Floats) -> Cage:
+    """A cage joined to its mirror image, along the border that runs near the `seam` points."""
+    border = np.flatnonzero(half.twins < 0)
+    ends = half.points[half.tails[border]], half.points[half.heads[border]]
+    near = np.zeros(len(border), bool)
+    if len(seam):
+        near = tree_of(seam).query((ends[0] + ends[1]) / 2)[0] < 0.4 * norm(ends[1] - ends[0])
+    shared = np.zeros(len(half.points), bool)
+    shared[half.tails[border[near]]] = shared[half.heads[border[near]]] = True
+    points = np.where(shared[:, None] & (signs < 0), 0, half.points)
+    image = np.where(shared, np.arange(len(points)), len(points) + np.cumsum(~shared) - 1)
+    whole = Cage.of_quads(
+        np.vstack([points, points[~shared] * signs]),
+        np.vstack([half.quads, image[half.quads[:, ::-1]]]),
+    )
+    creased, guided = (
+        np.append(marks, marks.reshape(-1, 4)[:, [2, 1, 0, 3]])
+        for marks in (half.creased, half.on_lines & ~half.sharp)
+    )
+    return replace(whole, creased=creased, guided=guided)
 
 
-def _kept_border(cage: Cage, mesh: Mesh) -> Floats:
-    """Points on the mesh's borders, but for holes too small for the cage, which it bridges."""
-    rim = cage.points[cage.tails[cage.twins < 0]]
-    if not len(rim):
-        return rim
-    side = float(np.median(norm(cage.points[cage.heads] - cage.points[cage.tails])))
-    border = mesh.along_edges(np.flatnonzero(mesh.twins < 0), side / 8)[0]
-    return border[tree_of(rim).query(border)[0] < 2 * side]
+@dataclass(eq=False)
+class CagePlanner:
+    """`crease_angle` is in radians. With the `signs` of a mirror, one half is laid out."""
 
+    target: Target
+    crease_angle: float | None
+    signs: Floats | None
+    steering: Steering
+    solver: ConstrainedSolver
 
-def lay_out_cage(
-    whole: Mesh, quads: int, crease_angle: float | None, signs: Floats | None, remesher: QuadriFlow
-) -> Steps[CageLayout]:
-    """With the `signs` of a mirror, one half is laid out and then doubled."""
-    mesh, creases = whole, np.empty((0, 3))
-    if signs is not None:
-        half, on_cut = cut(whole, whole.points[:, signs.argmin()])
-        along_cut = np.flatnonzero(on_cut[half.tails] & on_cut[half.heads])
-        seam = half.along_edges(along_cut, MIRROR_SPACING)[0]
-        mesh, quads = clean(half.points, half.faces).mesh, quads // 2
-    cage, warning = yield from _all_parts(mesh, quads, remesher)
-    if crease_angle is not None:
-        cage, creases = with_creases(cage, mesh, crease_angle)
-    if signs is not None:
-        cage, creases = mirrored(cage, signs, seam), np.vstack([creases, creases * signs])
-    return CageLayout(cage, np.vstack([_kept_border(cage, whole), creases]), warning)
+    def __post_init__(self) -> None:
+        mesh, self.seam = self.target.mesh, np.empty((0, 3))
+        if self.signs is not None:
+            half, on_cut = cut(mesh, mesh.points[:, self.signs.argmin()])
+            along_cut = np.flatnonzero(on_cut[half.tails] & on_cut[half.heads])
+            self.seam = half.along_edges(along_cut, MIRROR_SPACING)[0]
+            mesh = clean(half.points, half.faces).mesh
+            self.steering = self.steering.mirrored(self.signs)
+        part_of_face = mesh.parts[mesh.faces[:, 0]]
+        under_guides = mesh.parts[tree_of(mesh.points).query(self.steering.guides[:, 0])[1]]
+        self.searches = [
+            self._search(mesh.subset(part_of_face == index)[0], under_guides == index)
+            for index in range(mesh.parts.max() + 1)
+        ]
+        # Small parts bend more for their area.
+        areas = mesh.vertex_areas * self.steering.density_at(mesh.points)
+        self.shares = np.bincount(mesh.parts, areas) ** 0.8
+        self.shares /= self.shares.sum()
+
+    def _search(self, part: Mesh, guides: Floats) -> CageSearch:
+        is_asked = self.crease_angle is not None
+        creases = find_creases(part, self.crease_angle or CREASE_ANGLE.default, not is_asked)
+        is_whole = self.signs is None and not self.target.mesh.parts.any()
+        target = self.target if is_whole else _target_on(part, self.target)
+        return CageSearch(target, creases, is_asked, self.steering.with_guides(guides), self.solver)
+
+    def _joined(self, searches: list[Steps[Candidate]]) -> Steps[CageLayout]:
+        cages, lines, plain, ends = [], [], 0.0, np.cumsum(self.shares)
+        for search, steps, share, end in zip(
+            self.searches, searches, self.shares, ends, strict=True
+        ):
+            found = yield from between(end - share, end, steps)
+            cages.append(found.cage)
+            lines.append(search.lines(len(found.cage.sizes)))
+            plain += share * found.is_plain
+        cage, places = joined(cages), np.vstack(lines)
+        if self.signs is not None:
+            cage = _mirrored(cage, self.signs, self.seam)
+            if len(self.seam):
+                places = places[tree_of(self.seam).query(places)[0] > MIRROR_SPACING]
+            places = np.vstack([places, places * self.signs])
+        warning = "No layout could follow this shape, so a simpler one was used; try more quads."
+        return CageLayout(cage, places, warning if plain > PLAIN_SHARE else None)
+
+    def _counts(self, quads: int) -> list[int]:
+        counts = self.shares * quads / (1 if self.signs is None else 2)
+        return [max(round(count), FEWEST_QUADS_A_PART) for count in counts]
+
+    def of_size(self, quads: int) -> Steps[CageLayout]:
+        parts = zip(self.searches, self._counts(quads), self.shares, strict=True)
+        return self._joined([search.best(n, tries_for(quads, share)) for search, n, share in parts])
+
+    def smallest(self, detail: float) -> Steps[CageLayout]:
+        """With as few quads as show each part's shape, times the square of `detail`."""
+        most = np.clip(len(self.target.points) // 2, *MOST_AUTOMATIC)
+        parts = zip(self.searches, self._counts(most), self.shares, strict=True)
+        return self._joined([search.smallest(n, detail, share) for search, n, share in parts])
+
+    def given(self, cage: Cage) -> Steps[CageLayout]:
+        yield None
+        lines = [search.lines(len(cage.sizes)) for search in self.searches]
+        return CageLayout(cage, np.vstack(lines))

@@ -9,6 +9,8 @@ from ...arrays import Ints, Mask
 from ...geometry.cage import Cage
 from ...geometry.mesh import components
 
+LONGEST_TRACK = 2  # of the root of the quad count: a longer one winds, and leaves thin patches
+
 
 def irregular_vertices(cage: Cage) -> Mask:
     """Vertices round which the quads do not form a grid, or two grids along a straight crease."""
@@ -39,21 +41,54 @@ def _ride(cage: Cage, starts: Ints, seams: Mask) -> None:
         riders = moved
 
 
-def rectangles(cage: Cage) -> list[Ints]:
-    """Each rectangle as (n, m) half-edges, one a quad, that point along the first axis."""
-    seams = cage.sharp.copy()
-    _ride(cage, np.flatnonzero(irregular_vertices(cage)), seams)
+def _connect(cage: Cage, is_irregular: Mask, seams: Mask) -> None:
+    """Add the tracks that run from one irregular vertex to another, the shortest first.
+
+    Each of them saves a patch.
+    """
+    reached = is_irregular.copy()
+    reached[cage.tails[seams]] = True
+    onward = cage.following[cage.twins[cage.following]].tolist()
+    heads, is_stop, tracks = cage.heads.tolist(), reached.tolist(), []
+    for first in np.flatnonzero(is_irregular[cage.tails] & ~seams).tolist():
+        track, passed = [first], {heads[first]}
+        while (
+            not is_stop[heads[track[-1]]]
+            and len(passed) == len(track) < LONGEST_TRACK * len(cage.sizes) ** 0.5
+        ):
+            track.append(onward[track[-1]])
+            passed.add(heads[track[-1]])
+        if is_irregular[heads[track[-1]]]:
+            tracks.append(track)
+    for track in sorted(tracks, key=len):
+        if not reached[cage.heads[track[:-1]]].any():
+            seams[track] = seams[cage.twins[track]] = reached[cage.heads[track]] = True
+
+
+def _regions(cage: Cage, seams: Mask) -> tuple[Ints, Ints]:
+    """Each half-edge's region between the seams; and the half-edges that leave their corners."""
+    inner = np.flatnonzero(~seams)
+    region = components(len(cage.sizes), inner // 4, cage.twins[inner] // 4)[cage.face_of]
+    return region, np.flatnonzero(seams & seams[cage.previous])
+
+
+def seams_of(cage: Cage) -> Mask:
+    """The half-edges between the rectangles."""
+    seams, is_irregular = cage.sharp.copy(), irregular_vertices(cage)
+    _connect(cage, is_irregular, seams)
+    _ride(cage, np.flatnonzero(is_irregular), seams)
     while True:  # a ring or a torus has no corner: start tracks on it too
-        inner = np.flatnonzero(~seams)
-        region = components(len(cage.sizes), inner // 4, cage.twins[inner] // 4)[cage.face_of]
-        corners = np.flatnonzero(seams & seams[cage.previous])
-        cornerless = ~np.isin(region, region[corners])
-        if not cornerless.any():
-            break
+        region, corners = _regions(cage, seams)
+        if not (cornerless := ~np.isin(region, region[corners])).any():
+            return seams
         rim = cornerless & seams
-        # The lowest index is a vertex of the cage before subdivision, so rectangles stay even.
         _ride(cage, cage.tails[rim if rim.any() else cornerless].min(keepdims=True), seams)
 
+
+def rectangles(cage: Cage, seams: Mask | None = None) -> list[Ints]:
+    """Each rectangle as (n, m) half-edges, one a quad, that point along the first axis."""
+    seams = seams_of(cage) if seams is None else seams
+    region, corners = _regions(cage, seams)
     found = []
     following, twins = cage.following, cage.twins
     for corner in corners[np.unique(region[corners], return_index=True)[1]]:

@@ -2,8 +2,8 @@
 
 Away from irregular vertices the patches are the cage's own B-spline surface, so they join with
 continuous curvature. Every seam's control points are shared, so it is watertight whatever the
-unknowns are. Round an irregular vertex the nearest control points are free as well, and a penalty
-makes the tangent planes agree there.
+unknowns are. Round an irregular vertex the nearest control points are free as well, and so are the
+first few along each seam that leaves it. `kinks.py` uses them to make the tangent planes agree.
 
 A patch over a rectangle of n x m quads has an (n + 3) x (m + 3) clamped net. Each control point
 belongs to one half-edge, and is one of seven blends of the cage's points round that half-edge.
@@ -16,24 +16,23 @@ The corner of a net, with the rectangle's side along the bottom:
 Each of the four sides fills its own two rows; primes mark the side before.
 """
 
-from collections.abc import Sequence
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 from scipy import sparse
 
-from ...arrays import TINY, Floats, Ints, Sparse, dot, norm, unit
+from ...arrays import Floats, Ints, Mask, Sparse
 from ...geometry.cage import Cage, mixed, picker
-from ...solver.system import System
+from ...geometry.neighbours import tree_of
 from ...splines.basis import Basis
-from ...splines.design import coupled_rows
 from ...splines.fairing import fairing_matrix
 from ...splines.spline import Spline
 from ..sampled_surface import SampledSurface
-from .motorcycle_graph import irregular_vertices, rectangles
+from .motorcycle_graph import irregular_vertices, rectangles, seams_of
 
-# Where kinks are measured, in each of the two spans next to an irregular vertex.
-SEAM_PLACES = np.array([0.02, 0.25, 0.5, 0.8])
+# A cubic seam cannot take up an irregular vertex's angle within one span without going flat, so
+# this many more of its control points are free.
+FREE_ALONG_SEAMS = 3
 TURNS = np.array([[1, 0], [0, 1], [-1, 0], [0, -1]])  # the direction of each side of a quad
 STARTS = np.array([[0, 0], [1, 0], [1, 1], [0, 1]])  # and the corner at which it starts
 BLENDS = np.arange(7)  # the kinds of control point, as drawn above
@@ -56,15 +55,11 @@ def _sides(cage: Cage, grid: Ints) -> list[Ints]:
     return [grid[:, 0], turn[grid[-1]], turn[turn[grid[::-1, -1]]], cage.previous[grid[0, ::-1]]]
 
 
-def control_count(grids: Sequence[Ints]) -> int:
-    return sum((grid.shape[0] + 3) * (grid.shape[1] + 3) for grid in grids)
-
-
 class PatchNetwork:
     """The network over a cage that has been subdivided once, so irregular vertices are apart.
 
     The first unknowns are the cage's points; the others are offsets, zero at the start. With p
-    patches, h half-edges, c control points, k unknowns and s places on seams:
+    patches, h half-edges, c control points and k unknowns:
 
     grids           p arrays (n, m): a half-edge of each quad, all pointing along the first axis
     shapes          (p, 2): n and m
@@ -72,12 +67,13 @@ class PatchNetwork:
     patch, side     (h,): a half-edge's patch, and which of TURNS it follows there
     cell            (h, 2): its quad's place in that patch
     controls        (c, k): from the unknowns to the control points
-    seam_along      (s, k): to the derivative along the seam
-    seam_left       (s, k): to the derivative into the patch on its left; seam_right likewise
+    places          (k, points): from the cage to where each unknown acts
+    is_clamped      (h,): whether a seam along it ends at its head, in an irregular vertex or a border
+    bent_seams      the half-edges of seams on which the patches could meet at an angle
     """
 
-    def __init__(self, cage: Cage) -> None:
-        self.cage, self.grids = cage, rectangles(cage)
+    def __init__(self, cage: Cage, seams: Mask) -> None:
+        self.cage, self.seams, self.grids = cage, seams, rectangles(cage, seams)
         self.irregular = irregular_vertices(cage)
         self.shapes = np.array([grid.shape for grid in self.grids])
         self.starts = np.append(0, np.cumsum(np.prod(self.shapes + 3, axis=1)))
@@ -88,15 +84,62 @@ class PatchNetwork:
                 self.patch[grid], self.side[grid] = index, side
                 self.cell[grid] = np.moveaxis(np.indices(grid.shape), 0, -1)
                 grid = cage.following[grid]
-        self.controls, self.offset_places = self._control_matrix()
-        # The seam edges that leave an irregular vertex, and those straight on from them.
-        first = np.flatnonzero(self.irregular[cage.tails] & ~cage.sharp)
-        near = np.append(first, cage.following[cage.twins[cage.following[first]]])
-        near = np.repeat(near, len(SEAM_PLACES))
-        along = np.resize(SEAM_PLACES, len(near))
-        self.seam_along = self._rows(near, along, 0 * along, (1, 0))
-        self.seam_left = self._rows(near, along, 0 * along, (0, 1))
-        self.seam_right = self._rows(cage.twins[near], 1 - along, 0 * along, (0, 1))
+        self._onward = cage.following[cage.twins[cage.following]]
+        self.is_clamped = self.irregular[cage.heads] | (cage.twins[cage.following] < 0)
+        self._goes_on = ~self.is_clamped & seams[self._onward] & ~cage.sharp[cage.following]
+        free, self.bent_seams = self._free_on_seams()
+        at_vertices, on_seams = self._control_matrix(), self._seam_offsets(free)
+        self.controls = sparse.hstack([at_vertices[0], on_seams[0]], "csr")
+        own = sparse.identity(len(cage.points), format="csr")
+        self.places = sparse.vstack([own, at_vertices[1], on_seams[1]], "csr")
+
+    def track_steps(self, half_edges: Ints) -> tuple[Ints, Ints]:
+        """How many edges their seams run on, these included; and the last of them.
+
+        Beyond the reach of the offsets, they are not counted.
+        """
+        counts = np.ones(len(half_edges), int)
+        for _ in range(FREE_ALONG_SEAMS + 1):
+            goes_on = self._goes_on[half_edges]
+            counts, half_edges = (
+                counts + goes_on,
+                np.where(goes_on, self._onward[half_edges], half_edges),
+            )
+        return counts, half_edges
+
+    def _free_on_seams(self) -> tuple[Ints, Ints]:
+        """The half-edges at whose tails a seam gets an offset, and those that can then kink.
+
+        An offset reaches two edges each way, so the seam must go on that far or end in a clamp.
+        """
+        cage, every = self.cage, np.arange(len(self.cage.tails))
+        onward, ends, goes_on = self._onward, self.is_clamped, self._goes_on
+        bent = [edges := every[self.irregular[cage.tails] & ~cage.sharp]]
+        free = [every[:0]]
+        for _ in range(FREE_ALONG_SEAMS):
+            bent.append(edges := onward[edges[goes_on[edges]]])
+            free.append(edges := edges[ends[edges] | goes_on[edges]])
+        bent.append(onward[edges[goes_on[edges]]])
+        edges = np.concatenate(bent)
+        return np.concatenate(free), np.unique(np.minimum(edges, cage.twins[edges]))
+
+    def _seam_offsets(self, free: Ints) -> tuple[Sparse, Sparse]:
+        """Their control points and places. Each is a cubic B-spline along its seam's row alone."""
+        cage, count = self.cage, len(self.cage.tails)
+        turned = cage.following[cage.twins]
+        # Two irregular vertices may reach one vertex from both sides.
+        own, column = np.unique(np.minimum(free, turned[turned[free]]), return_inverse=True)
+        tails = sparse.csr_matrix(picker(own, count).T + picker(turned[turned[own]], count).T)
+        heads = mixed((cage.twins >= 0, tails[cage.twins]))
+        at_tail, at_head = (2 * tails + heads) / 3, (tails + 2 * heads) / 3
+        # A vertex lies between its two Bezier points; at a clamped end, it stays.
+        is_inner = ~self.irregular[cage.tails] & (cage.face_counts[cage.tails] == 4)
+        corners = (cage.pick(cage.tails).T @ mixed((is_inner / 2, at_tail))).tocsr()[cage.tails]
+        inside = sparse.csr_matrix((3 * count, len(own)))
+        blends = sparse.vstack([corners, at_tail, tails, at_head, inside], "csr")
+        places = 0.8 * cage.pick(cage.tails[free]) + 0.2 * cage.pick(cage.heads[free])
+        places = mixed((1 / np.bincount(column), picker(column, len(own)).T @ places))
+        return blends[self._blend_rows], places
 
     def _blends(self) -> Sparse:
         """(7 h, cage points): row b h + e is blend b of half-edge e, in the order of BLENDS."""
@@ -116,6 +159,7 @@ class PatchNetwork:
         blocks += [2 * inner - inner[cage.following], tails]
         return sparse.vstack(blocks, "csr")
 
+    @cached_property
     def _blend_rows(self) -> Ints:
         """(c,): each control point's row in `_blends`."""
         cage, nets = self.cage, []
@@ -139,8 +183,8 @@ class PatchNetwork:
         return np.concatenate(nets)
 
     def _control_matrix(self) -> tuple[Sparse, Sparse]:
-        """From the unknowns to all control points; and from the cage to the offsets' places."""
-        cage, count, chosen = self.cage, len(self.cage.tails), self._blend_rows()
+        """The control points for the cage and the offsets at its vertices; and where those act."""
+        cage, count, chosen = self.cage, len(self.cage.tails), self._blend_rows
         controls = self._blends()[chosen]
         # The points next to an irregular vertex get an offset each. Patches that share a point
         # must share its offset, so it is named by its vertex, its quad's corner or its edge.
@@ -158,7 +202,7 @@ class PatchNetwork:
         offsets = picker(free, len(chosen)).T @ picker(column, len(one))
         return sparse.hstack([controls, offsets], "csr"), controls[free[one]]
 
-    def _rows(
+    def rows(
         self, half_edges: Ints, along: Floats, inward: Floats, derivative: tuple[int, int]
     ) -> Sparse:
         """Rows for the point, or its derivative along or inward, at places in half-edges' quads."""
@@ -197,7 +241,7 @@ class PatchNetwork:
         return rows
 
     def unknowns(self, points: Floats) -> Floats:
-        return np.vstack([points, np.zeros((self.offset_places.shape[0], 3))])
+        return np.vstack([points, np.zeros((self.places.shape[0] - len(points), 3))])
 
     def splines(self, unknowns: Floats) -> tuple[Spline, ...]:
         nets = np.split(self.controls @ unknowns, self.starts[1:-1])
@@ -213,39 +257,33 @@ class PatchNetwork:
         sharp = np.repeat(np.flatnonzero(self.cage.sharp & (self.cage.twins < every)), 2)
         along = np.resize([0.25, 0.75], len(sharp))
         return SampledSurface(
-            self._rows(every, quarter, quarter, (0, 0)),
-            self._rows(every, quarter, quarter, (1, 0)) / 2,
-            self._rows(every, quarter, quarter, (0, 1)) / 2,
-            self._rows(sharp, along, 0 * along, (0, 0)),
-            self._rows(sharp, along, 0 * along, (1, 0)),
+            self.rows(every, quarter, quarter, (0, 0)),
+            self.rows(every, quarter, quarter, (1, 0)) / 2,
+            self.rows(every, quarter, quarter, (0, 1)) / 2,
+            self.rows(sharp, along, 0 * along, (0, 0)),
+            self.rows(sharp, along, 0 * along, (1, 0)),
         )
 
     def bending(self) -> Sparse:
         blocks = sparse.block_diag([_bending(*shape) for shape in self.shapes.tolist()], "csr")
         return (self.controls.T @ blocks @ self.controls).tocsr()
 
-    def kinks(self, unknowns: Floats) -> Floats:
-        """The angle between the two sides' normals at each seam place, in radians."""
-        along = self.seam_along @ unknowns
-        left, right = (
-            np.cross(along, self.seam_left @ unknowns),
-            np.cross(self.seam_right @ unknowns, along),
-        )
-        return np.arctan2(norm(np.cross(left, right)), dot(left, right))
 
-    def seam_system(self, unknowns: Floats, weights: Floats) -> System:
-        """The penalty on those angles, linearised, as lengths across one span."""
-        along, left, right = (
-            rows @ unknowns for rows in (self.seam_along, self.seam_left, self.seam_right)
-        )
-        sides = np.cross(along, left), np.cross(right, along)
-        normals = unit(unit(sides[0]) + unit(sides[1]))
-        # Blend the two inward derivatives so that only a multiple of the seam's own is left.
-        share = norm(sides[1]) / (norm(sides[0]) + norm(sides[1]) + TINY)
-        blend = share[:, None] * left + (1 - share[:, None]) * right
-        shear = dot(blend, along) / (dot(along, along) + TINY)
-        design = mixed(
-            (share, self.seam_left), (1 - share, self.seam_right), (-shear, self.seam_along)
-        )
-        rows = coupled_rows(design, normals * np.sqrt(weights)[:, None])
-        return System.from_rows(rows, np.zeros(len(weights)))
+def network_over(
+    cage: Cage, seams: Ints | None = None, signs: Floats | None = None
+) -> tuple[PatchNetwork, Sparse]:
+    """The network for any cage, and the matrix from that cage's points to the network's own.
+
+    `seams` are those of an earlier network for it. With a mirror's `signs` they are symmetric.
+    """
+    matrix = sparse.identity(len(cage.points), format="csr")
+    if (cage.sizes != 4).any():
+        cage, matrix = cage.subdivided()
+    finer, further = cage.subdivided()
+    if seams is not None:
+        return PatchNetwork(finer, np.isin(np.arange(len(finer.tails)), seams)), further @ matrix
+    found = seams_of(cage)
+    if signs is not None:
+        middles = (cage.points[cage.tails] + cage.points[cage.heads]) / 2
+        found |= found[tree_of(middles).query(middles * signs)[1]]
+    return PatchNetwork(finer, cage.halved(found)), further @ matrix

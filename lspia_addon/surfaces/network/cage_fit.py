@@ -1,0 +1,107 @@
+"""Moving a cage's points until its subdivision surface lies on the scan."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...arrays import TINY, Floats, dot, norm, unit
+from ...fitting.constrained_solver import ConstrainedSolver
+from ...fitting.target import Scatter, Target
+from ...geometry.cage import Cage
+from ...geometry.neighbours import nearest, tree_of
+from ...solver.system import System
+from ...splines.spline import Spline
+from ...steps import Steps
+from ..closest_point_fit import ClosestPointProblem, iterate_closest_points
+from ..sampled_surface import sampled_limit_surface
+
+SAMPLES = 12  # a quad, which is one unknown of the cage
+FEWEST_SAMPLES = 5000  # so that a small cage still sees the whole scan
+# The weight of distance along the scan, by round: firm while the cage is still far off.
+SLIDING = (0.1, 0.007)
+# Weights are against one for each unknown's share of the scan; this one evens out the quads.
+FIRST_FAIRING = 0.03
+LAST_FAIRING = 0.0015  # small enough for the cage to reach the scan
+FEWEST_PLACES = 1500  # on the surface; a smaller cage is sampled on finer levels
+LINE_REACH = 3  # quarters of a cage's edge, within which a line of the scan is that edge's
+MEASURED_PLACES = 12_000  # likewise, for its distance
+
+
+@dataclass(frozen=True, eq=False)
+class CageFit:
+    """`lines` are points along the borders, creases and guides to which the cage's own are held."""
+
+    target: Target
+    lines: Floats
+    solver: ConstrainedSolver
+    fairing: float = LAST_FAIRING
+    preview: Callable[[Floats], tuple[Spline, ...]] = lambda _: ()
+
+    def scatter(self, cage: Cage) -> Scatter:
+        return self.target.scatter(max(SAMPLES * len(cage.sizes), FEWEST_SAMPLES))
+
+    def run(self, cage: Cage, rounds: int, is_near: bool = False) -> Steps[Cage]:
+        """A cage that `is_near` has been fitted before, and needs no firm start."""
+        umbrella = cage.umbrella()
+        energy = (umbrella.T @ umbrella).tocsr()
+        first = self.fairing if is_near else max(FIRST_FAIRING, self.fairing)
+
+        def fair(rows: Floats, done: float) -> System:
+            weight = first ** (1 - done) * self.fairing**done
+            return System.from_matrix(weight * energy, np.zeros_like(rows))
+
+        lines = near_lines(self.lines, cage)
+        problem = ClosestPointProblem(self.scatter(cage), lines, self.solver, fair, self.preview)
+        slidings = np.geomspace(SLIDING[is_near], SLIDING[1], rounds)
+        surface = sampled_limit_surface(cage, FEWEST_PLACES)
+        points = yield from iterate_closest_points(
+            surface, cage.points, problem, slidings, "Fitting the cage"
+        )
+        return replace(cage, points=points)
+
+
+def near_lines(lines: Floats, cage: Cage) -> Floats:
+    """Those of the points whose line the cage has. A line of the cage's alone holds itself."""
+    fine = cage.subdivided()[0].subdivided()[0]
+    ends = fine.points[np.column_stack([fine.tails, fine.heads])[fine.on_lines]]
+    own, reach = ends.mean(axis=1), LINE_REACH * norm(ends[:, 1] - ends[:, 0])
+    if not len(own) or not len(lines):
+        return own
+    distances, found = tree_of(own).query(lines)
+    return np.vstack([lines[distances < reach[found]], own[tree_of(lines).query(own)[0] > reach]])
+
+
+def covered_part(target: Target, cage: Cage) -> Target:
+    """Without what lies beyond the cage's borders, where the user has deleted faces."""
+    fine, mesh = cage.subdivided()[0].subdivided()[0], target.mesh
+    reach = np.full(len(fine.points), np.inf)
+    border = np.flatnonzero(fine.twins < 0)
+    reach[fine.tails[border]] = 2 * norm(fine.points[fine.heads] - fine.points[fine.tails])[border]
+    distances, found = tree_of(fine.points).query(mesh.points)
+    faces = (distances < reach[found])[mesh.faces].any(axis=1)
+    if faces.all() or not np.isin(target.owner, mesh.faces[faces]).any():
+        return target
+    part, source = mesh.subset(faces)
+    own = np.isin(target.owner, source)
+    return Target(
+        part, target.trust[source], target.points[own], np.searchsorted(source, target.owner[own])
+    )
+
+
+def distances_to(cage: Cage, scatter: Scatter) -> Steps[tuple[Floats, float]]:
+    """From each of the places to the cage's subdivision surface; and the share that is flipped."""
+    cage = cage.subdivided()[0]
+    while len(cage.sizes) < MEASURED_PLACES / 2:
+        yield None
+        cage = cage.subdivided()[0]
+    corners = (cage.limit() @ cage.points)[cage.quads]
+    middles = corners.mean(axis=1)
+    diagonals = corners[:, 2:] - corners[:, :2]
+    normals = unit(np.cross(diagonals[:, 0], diagonals[:, 1]))
+    found = yield from nearest(tree_of(middles), scatter.points)
+    offsets, reach = scatter.points - middles[found], norm(diagonals).max(axis=1)[found] / 2
+    heights = dot(offsets, normals[found])
+    beyond = (np.sqrt((dot(offsets, offsets) - heights**2).clip(0)) - reach).clip(0)
+    flipped = scatter.weights @ (dot(normals[found], scatter.normals) < 0)
+    return np.hypot(heights, beyond), float(flipped / (scatter.weights.sum() + TINY))

@@ -1,0 +1,159 @@
+"""The best of a few cages for one connected part of a scan, each of them fitted and measured."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...arrays import Floats, Ints, norm, sum_by
+from ...fitting.constrained_solver import ConstrainedSolver
+from ...fitting.stopping import LEAST_GAIN, reach
+from ...fitting.target import Target
+from ...geometry.cage import Cage
+from ...geometry.mesh import NO_EDGES, components
+from ...steps import Progress, Steps, between, relay
+from .cage_fit import CageFit, distances_to
+from .motorcycle_graph import rectangles
+from .plain_cage import decimated_cage
+from .quads.proxy import proxy_for
+from .quads.remesh import QuadRemesher
+from .steering import Steering
+
+# Of the cross field, by try. Every other try keeps the irregular vertices, and respaces the quads.
+REACHES = (2.0, None, 2.0, None, 1.2, None, 3.0)
+SPARE_TRIES = 3  # while no cage is sound
+ROUNDS = 6  # of fitting, after which cages can be told apart
+# A cage costs its patches times a power of its error: a low one up to this share of a quad's side,
+# and a high one beyond, where it misses part of the shape.
+CLOSE, CLOSE_POWER, FAR_POWER = 0.025, 0.4, 2.5
+EXACT = 5e-5  # of the diagonal: below this error, the simpler cage wins
+CREASES_WORTH = 2  # times the cost of a cage that rounds them, if there are many
+MANY_CREASES = 4  # their length over the root of the area; a cube has 4.9
+MOST_QUADS = 1.1  # of those asked for
+FEWEST_QUADS_A_PART = 6  # a cube's, the smallest closed cage
+FIRST_QUADS = 60  # of the search for the smallest cage: enough for a ball or an egg
+QUADS_A_STEER = 300  # more, since guides and painted density need room
+FLAT_SHARE = 0.999  # of the area, seen along the faces' normals, if they are all planes
+# Of the diagonal: a first try this close shows the shape, on average and at its thin limbs.
+GOOD_RMS, GOOD_REACH = 1.3e-3, 6e-3
+GROWTH_POWER = 1.1  # a cage's error falls a little slower than its quad count grows
+MOST_GROWTH = 6.0
+TRUSTED_GROWTH = 2.5  # a smaller step needs no further trial
+
+
+def tries_for(quads: int, share: float) -> int:
+    """A large cage has room for everything at the first try, and a crumb matters little."""
+    return 1 if share < 0.1 or quads > 4000 else 2 if quads > 1500 else 4
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """A fitted cage, and the `distances` to it from places on the scan."""
+
+    cage: Cage
+    distances: Floats
+    rms: float
+    cost: float
+    is_plain: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class CageSearch:
+    """`creases` are (e, 2) edges of the target's mesh. Unless they are `asked`, they may be left."""
+
+    target: Target
+    creases: Ints
+    asked: bool
+    steering: Steering
+    solver: ConstrainedSolver
+
+    def lines(self, quads: int) -> Floats:
+        mesh = self.target.mesh
+        own = np.flatnonzero(
+            (mesh.twins < 0) | mesh.lies_on(self.creases) & (mesh.tails < mesh.heads)
+        )
+        spacing = min(np.sqrt(mesh.areas.sum() / quads) / 8, 0.005)
+        return np.vstack([mesh.along_edges(own, spacing)[0], self.steering.guides.mean(axis=1)])
+
+    def _tried(self, cage: Cage, quads: int, remesher: QuadRemesher | None) -> Steps[Candidate]:
+        fit = CageFit(self.target, self.lines(quads), self.solver)
+        cage = yield from relay(fit.run(cage, ROUNDS), lambda _: None)
+        scatter = fit.scatter(cage)
+        distances, flipped = yield from distances_to(cage, scatter)
+        errors = scatter.weights * distances**2
+        if remesher:
+            remesher.learn(scatter.points, errors)
+        rms, excess = float(np.sqrt(errors.sum())), len(cage.sizes) / (MOST_QUADS * quads)
+        miss = (rms + EXACT) / (CLOSE * np.sqrt(self.target.mesh.areas.sum() / quads))
+        cost = len(rectangles(cage)) * miss ** (FAR_POWER if miss > 1 else CLOSE_POWER)
+        cost *= 1 + 10 * flipped
+        cost *= 2 * excess if excess > 1 else 1
+        cost *= 2 ** abs(cage.triangles().genus - self.target.mesh.genus)
+        return Candidate(cage, distances, rms, cost)
+
+    def _remesher(self, quads: int) -> Steps[QuadRemesher]:
+        proxy = yield from proxy_for(self.target.mesh, quads, self.creases, self.steering.guides)
+        return QuadRemesher(proxy, quads, self.steering.density_at(proxy.mesh.points))
+
+    def _more(self, remesher: QuadRemesher, found: list[Candidate], tries: int) -> Steps[None]:
+        """Add to what has been `found`, up to this try."""
+        quads = remesher.quads
+        while remesher.tries < tries + SPARE_TRIES:
+            fitting = [own.rms for own in found if len(own.cage.sizes) <= MOST_QUADS * quads]
+            if fitting and (remesher.tries >= tries or min(fitting) < EXACT):
+                break
+            yield Progress("Laying out quads", min(remesher.tries / tries, 1))
+            if cage := (yield from remesher.cage(REACHES[remesher.tries % len(REACHES)])):
+                found.append((yield from self._tried(cage, quads, remesher)))
+
+    def _with_or_without_creases(
+        self, quads: int
+    ) -> Steps[tuple["CageSearch", QuadRemesher, list[Candidate]]]:
+        """Creases that were not asked for stay only if they do little harm at this size."""
+        remesher, found = (yield from self._remesher(quads)), list[Candidate]()
+        yield from self._more(remesher, found, 1)
+        if not len(self.creases) or any(self.asked or own.rms < EXACT for own in found):
+            return self, remesher, found
+        smooth = replace(self, creases=NO_EDGES)
+        other = yield from smooth._with_or_without_creases(quads)
+        mesh = self.target.mesh
+        length = norm(np.diff(mesh.points[self.creases], axis=1)).sum() / np.sqrt(mesh.areas.sum())
+        costs = [min((own.cost for own in some), default=np.inf) for some in (found, other[2])]
+        stay = costs[0] < costs[1] * CREASES_WORTH ** min(length / MANY_CREASES, 1)
+        return (self, remesher, found) if stay else other
+
+    def best(self, quads: int, tries: int) -> Steps[Candidate]:
+        first = between(0, 1 / tries, self._with_or_without_creases(quads))
+        search, remesher, found = yield from first
+        yield from search._more(remesher, found, tries)
+        if found:
+            return min(found, key=lambda own: own.cost)
+        cage = yield from decimated_cage(self.target.mesh, quads)
+        return replace((yield from self._tried(cage, quads, None)), is_plain=True)
+
+    def _fewest(self, most: int) -> int:
+        """A guess from below: a quad for each face between creases, or a few for each handle."""
+        mesh = self.target.mesh
+        soft = np.flatnonzero((mesh.twins >= 0) & ~mesh.lies_on(self.creases))
+        regions = components(len(mesh.faces), soft // 3, mesh.twins[soft] // 3)
+        normals = sum_by(regions, mesh.area_vectors, regions.max() + 1)
+        is_flat = norm(normals).sum() > FLAT_SHARE * mesh.areas.sum()
+        guess = len(normals) if is_flat else FIRST_QUADS * (1 + mesh.genus) + 4 * len(normals)
+        guess += QUADS_A_STEER * self.steering.is_set
+        return int(np.clip(guess, FEWEST_QUADS_A_PART, most))
+
+    def smallest(self, most: int, detail: float, share: float) -> Steps[Candidate]:
+        """`share` is this part's of the whole scan."""
+        quads, last = self._fewest(most), np.inf
+        while quads < most:
+            found = yield from between(0, 0, self.best(quads, 1))
+            if found.rms < EXACT and not found.is_plain and detail <= 1:
+                return found
+            excess = max(found.rms / GOOD_RMS, reach(found.distances) / GOOD_REACH)
+            if excess > LEAST_GAIN * last and not found.is_plain:  # what is left is noise
+                break
+            growth = np.clip(excess**GROWTH_POWER, 1, MOST_GROWTH)
+            quads, last = min(round(max(quads, len(found.cage.sizes)) * growth), most), excess
+            if growth < TRUSTED_GROWTH:
+                break
+        quads = max(round(quads * detail**2), FEWEST_QUADS_A_PART)
+        return (yield from self.best(quads, tries_for(quads, share)))

@@ -1,0 +1,84 @@
+"""A quad cage for one connected mesh.
+
+proxy          fewer, fairer triangles, with the lines marked on them
+sizing         small cells where the shape bends, or where the last cage missed it
+cross_field    the directions of the quads, and so the irregular vertices
+grid_map       a map to the plane that takes the quads to unit squares
+isolines       the cage, read from that map
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ....arrays import TINY, Floats, Mask
+from ....geometry.cage import Cage
+from ....geometry.neighbours import tree_of
+from ....steps import Steps
+from .cross_field import cross_field
+from .grid_map import Parametrisation
+from .isolines import extract_cage
+from .proxy import Proxy
+from .sizing import sizing_for
+
+# Twice the cells for an area leave a quarter of the squared error, so the best density goes with
+# the cube root of each cell's error.
+ERROR_POWER = 1 / 3
+CORRECTION = (0.6, 4.0)  # the bounds of one such change
+ERROR_BLUR = 1.0  # cells
+FLAW_CELLS = 2.5  # the factor on the density where a cage was unsound: a limb too thin for it
+
+
+def _flaws(cage: Cage, twins: Floats) -> Mask:
+    flaws = cage.flaws()
+    flaws[cage.tails[cage.twins != twins]] = True
+    return flaws
+
+
+@dataclass(eq=False)
+class QuadRemesher:
+    """Each try learns from the last. `factors` scale the cells for an area, at each vertex."""
+
+    proxy: Proxy
+    quads: int
+    factors: Floats
+    tries: int = 0
+
+    def __post_init__(self) -> None:
+        self.plain = self.sizing = sizing_for(self.proxy, self.quads)
+        self.tree = tree_of(self.proxy.mesh.points)
+
+    def _cell_sides(self) -> Floats:
+        density = self.sizing.cells(self.proxy) / (self.proxy.mesh.areas + TINY)
+        return self.proxy.at_vertices(density[:, None])[:, 0] ** -0.5
+
+    def cage(self, reach: float | None) -> Steps[Cage | None]:
+        """None if it is unsound.
+
+        A larger `reach` gives fewer irregular vertices. Without one, those of the last try stay.
+        """
+        proxy, self.tries = self.proxy, self.tries + 1
+        self.sizing = self.plain.scaled(proxy, self.factors, self.quads)
+        if reach:
+            self.maps = Parametrisation(proxy, (yield from cross_field(proxy, self.sizing, reach)))
+        maps = self.maps
+        grid = yield from maps.solved(self.sizing.densities(proxy, maps.angles), self.quads)
+        if (found := extract_cage(proxy, grid)) is None:
+            return None
+        cage, flaws = found[0], _flaws(*found)
+        if flaws.any():
+            distances = tree_of(cage.points[flaws]).query(proxy.mesh.points)[0]
+            self.factors = self.factors * FLAW_CELLS ** np.exp(-distances / self._cell_sides())
+            return None
+        parts = cage.triangles().parts[cage.quads[:, 0]]
+        cage = cage.subset(parts == np.bincount(parts).argmax())  # a fold can leave a bubble
+        return cage if len(cage.triangles().loops) <= len(proxy.mesh.loops) else None
+
+    def learn(self, points: Floats, errors: Floats) -> None:
+        """Move cells to where the last cage left these squared `errors`."""
+        mesh, sides = self.proxy.mesh, self._cell_sides()
+        sums = np.bincount(self.tree.query(points)[1], errors, len(mesh.points))
+        by_area = (sums / (mesh.vertex_areas + TINY))[:, None]
+        by_cell = self.proxy.blurred(by_area, ERROR_BLUR * sides)[:, 0].clip(0) * sides**2
+        ratios = by_cell * self.quads / (errors.sum() + TINY)
+        self.factors = self.factors * (ratios**ERROR_POWER).clip(*CORRECTION)
