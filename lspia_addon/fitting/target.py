@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from ..arrays import TINY, Floats, Ints, spread, unit
+from ..arrays import TINY, Floats, Ints, dot, spread, unit
 from ..geometry.holes import fill_holes
 from ..geometry.mesh import Mesh
 from ..geometry.neighbours import tree_of
@@ -32,13 +33,24 @@ class Scatter:
 class Target:
     """A manifold `mesh` with a `trust` for each vertex, and the measured `points` on it.
 
-    `owner` is the mesh's vertex at, or nearest to, each measured point.
+    `owner` is the mesh's vertex at, or nearest to, each measured point. Where the mesh bends by
+    more than `crease_angle`, a vertex counts as part of one of its faces.
     """
 
     mesh: Mesh
     trust: Floats
     points: Floats
     owner: Ints
+    crease_angle: float = np.pi
+
+    @cached_property
+    def normals(self) -> Floats:
+        mesh, normals = self.mesh, self.mesh.vertex_normals.copy()
+        of_faces = np.repeat(unit(mesh.area_vectors), 3, axis=0)
+        cosines = np.where(mesh.twins < 0, 1, dot(of_faces, of_faces[mesh.twins]))
+        sharp = np.flatnonzero((cosines < np.cos(self.crease_angle)) & of_faces.any(axis=1))
+        normals[mesh.tails[sharp]] = of_faces[sharp]
+        return normals
 
     def filled(self, loops: Sequence[Ints], bulge: bool = True) -> Steps["Target"]:
         spacing = np.sqrt(2.3 * self.mesh.areas.sum() / LID_TRIANGLES)
@@ -88,7 +100,7 @@ class Target:
         ]
         return Scatter(
             np.vstack([self.points[chosen], mesh.interpolate(mesh.points, faces, barycentrics)]),
-            np.vstack([mesh.vertex_normals[owner], unit(mesh.area_vectors[faces])]),
+            np.vstack([self.normals[owner], unit(mesh.area_vectors[faces])]),
             np.concatenate(weights),
             self.trust[np.append(owner, beside)],
             np.append(owner, beside),

@@ -200,6 +200,22 @@ class Cage:
             None if self.guided is None else self.guided[kept],
         )
 
+    @cached_property
+    def parts(self) -> Ints:
+        """Each vertex's connected component."""
+        return components(len(self.points), self.tails, self.heads)
+
+    @property
+    def border_count(self) -> int:
+        tails, heads = self.tails[self.twins < 0], self.heads[self.twins < 0]
+        return len(np.unique(components(len(self.points), tails, heads)[tails]))
+
+    @property
+    def genus(self) -> int:
+        """The number of handles, summed over the parts."""
+        euler = len(self.points) - (self.edge_of.max() + 1) + len(self.sizes)
+        return int(2 * (self.parts.max() + 1) - self.border_count - euler) // 2
+
     def flaws(self) -> Mask:
         """The vertices at which the faces are no proper fan, or disagree in direction."""
         inner, twins = np.flatnonzero(self.twins >= 0), self.twins

@@ -102,6 +102,15 @@ def _require_area(mesh: Mesh) -> None:
         raise FitError("None of the faces has any area; select a surface, or fit a curve instead.")
 
 
+def _without_crumbs(mesh: Mesh) -> tuple[Mesh, int]:
+    """And how many there were. Their vertices stay."""
+    part_of_face = mesh.parts[mesh.faces[:, 0]]
+    area = np.bincount(part_of_face, mesh.areas)
+    crumbs = (area < CRUMB_AREA * area.max())[part_of_face]
+    kept = Mesh(mesh.points, mesh.faces[~crumbs]) if crumbs.any() else mesh
+    return kept, len(np.unique(part_of_face[crumbs]))
+
+
 def clean(points: Floats, faces: Ints) -> Cleaned:
     """Weld, drop bad faces and crumbs, orient, and cut at non-manifold places. Works on a copy."""
     repairs = {}
@@ -120,13 +129,7 @@ def clean(points: Floats, faces: Ints) -> Cleaned:
     repairs["zero-area faces"] = len(faces) - repairs["duplicate faces"] - len(mesh.faces)
     _require_area(mesh)
 
-    part_of_face = mesh.parts[mesh.faces[:, 0]]
-    area = np.bincount(part_of_face, mesh.areas)
-    crumbs = (area < CRUMB_AREA * area.max())[part_of_face]
-    repairs["crumbs"] = len(np.unique(part_of_face[crumbs]))
-    if crumbs.any():
-        mesh = Mesh(points, mesh.faces[~crumbs])
-
+    mesh, repairs["crumbs"] = _without_crumbs(mesh)
     repairs["non-manifold edges"] = int(np.count_nonzero(np.bincount(mesh.edge_of) > 2))
     flip = _misoriented(mesh)
     repairs["flipped faces"] = int(flip.sum())
@@ -139,6 +142,10 @@ def clean(points: Floats, faces: Ints) -> Cleaned:
         _require_area(mesh)
         mesh, kept = _split_fans(mesh)
         source = source[kept]
+    if repairs["split vertices"]:  # a fin may have come off
+        mesh, fins = _without_crumbs(mesh)
+        mesh, kept = mesh.subset(np.s_[:])
+        source, repairs["crumbs"] = source[kept], repairs["crumbs"] + fins
 
     index = np.full(len(points), -1)
     index[source] = np.arange(len(source))

@@ -70,7 +70,7 @@ def against_folds(surface: SampledSurface, rows: Floats, facing: Floats) -> Syst
     return fold_penalty(rows, du, dv, facing, lambda at: (2 * surface.du[at], 2 * surface.dv[at]))
 
 
-def _pairs(
+def nearest_pairs(
     places: Floats, normals: Floats, scatter: Scatter, reach: float
 ) -> Steps[tuple[Ints, Ints]]:
     """Each scan point's place, then each place's scan point. Facing alike counts as near."""
@@ -92,9 +92,12 @@ def iterate_closest_points(
     """The unknowns after one round for each sliding weight."""
     scatter, count = problem.scatter, surface.places.shape[0]
     boost = np.ones(len(scatter.points))
+    corners = surface.corners @ rows
+    if holds_corners := len(corners) and len(problem.lines):
+        corners = problem.lines[tree_of(problem.lines).query(corners)[1]]
     for index, sliding in enumerate(slidings):
         places, (normals, areas) = surface.places @ rows, surface.normals_and_areas(rows)
-        place, point = yield from _pairs(
+        place, point = yield from nearest_pairs(
             places, normals, scatter, NORMAL_REACH * np.sqrt(areas.mean())
         )
         place, point = np.append(place, np.arange(count)), np.append(np.arange(len(place)), point)
@@ -122,6 +125,10 @@ def iterate_closest_points(
         system = sampled_system(surface.places, Pulls(places, goals, total, normals, slide / total))
         if len(problem.lines) and surface.line_places.shape[0]:
             system += line_system(surface, rows, problem.lines)
+        if holds_corners:  # the lines alone would let an acute one draw back
+            system += System.from_matrix(
+                (surface.corners.T @ surface.corners).tocsr(), surface.corners.T @ corners
+            )
         yield None
         facing = unit(sum_by(place, scatter.normals[point] * weights[:, None], count))
         if penalty := against_folds(surface, rows, facing):

@@ -20,6 +20,7 @@ class SampledSurface:
     dv: Sparse
     line_places: Sparse
     line_tangents: Sparse
+    corners: Sparse
 
     def normals_and_areas(self, rows: Floats) -> tuple[Floats, Floats]:
         vectors = np.cross(self.du @ rows, self.dv @ rows)
@@ -27,7 +28,7 @@ class SampledSurface:
 
 
 def sampled_limit_surface(cage: Cage, fewest: int = 0) -> SampledSurface:
-    """Places on the limit surface: one for each corner of each face, or `fewest` if that is more."""
+    """Places on the limit surface: one for each corner of each face, or more for the `fewest`."""
     once, first = cage.subdivided()
     while len(once.sizes) < fewest:
         once, further = once.subdivided()
@@ -42,4 +43,5 @@ def sampled_limit_surface(cage: Cage, fewest: int = 0) -> SampledSurface:
         limit[middles[:, 2]] - limit[middles[:, 0]],
         limit[middles.ravel()[sharp]],
         limit[once.heads[sharp]] - limit[once.tails[sharp]],
+        limit[np.flatnonzero(cage.kinds[2])],
     )

@@ -9,11 +9,11 @@ from ...arrays import TINY, Floats, dot, norm, unit
 from ...fitting.constrained_solver import ConstrainedSolver
 from ...fitting.target import Scatter, Target
 from ...geometry.cage import Cage
-from ...geometry.neighbours import nearest, tree_of
+from ...geometry.neighbours import tree_of
 from ...solver.system import System
 from ...splines.spline import Spline
 from ...steps import Steps
-from ..closest_point_fit import ClosestPointProblem, iterate_closest_points
+from ..closest_point_fit import ClosestPointProblem, iterate_closest_points, nearest_pairs
 from ..sampled_surface import sampled_limit_surface
 
 SAMPLES = 12  # a quad, which is one unknown of the cage
@@ -25,7 +25,8 @@ FIRST_FAIRING = 0.03
 LAST_FAIRING = 0.0015  # small enough for the cage to reach the scan
 FEWEST_PLACES = 1500  # on the surface; a smaller cage is sampled on finer levels
 LINE_REACH = 3  # quarters of a cage's edge, within which a line of the scan is that edge's
-MEASURED_PLACES = 12_000  # likewise, for its distance
+MEASURED_PLACES = 5000  # likewise, for its distance
+FAR = 3  # times the spacing of the places on the scan
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,19 +90,31 @@ def covered_part(target: Target, cage: Cage) -> Target:
     )
 
 
-def distances_to(cage: Cage, scatter: Scatter) -> Steps[tuple[Floats, float]]:
-    """From each of the places to the cage's subdivision surface; and the share that is flipped."""
+@dataclass(frozen=True, eq=False)
+class Misses:
+    """`distances` run from places on the scan to a cage's subdivision surface.
+
+    `astray` is the share of that surface which faces the wrong way, or is far from the scan.
+    """
+
+    distances: Floats
+    astray: float
+
+
+def measured(cage: Cage, scatter: Scatter, area: float) -> Steps[Misses]:
+    """`area` is the scan's."""
     cage = cage.subdivided()[0]
-    while len(cage.sizes) < MEASURED_PLACES / 2:
+    while len(cage.sizes) < MEASURED_PLACES:
         yield None
         cage = cage.subdivided()[0]
     corners = (cage.limit() @ cage.points)[cage.quads]
-    middles = corners.mean(axis=1)
-    diagonals = corners[:, 2:] - corners[:, :2]
-    normals = unit(np.cross(diagonals[:, 0], diagonals[:, 1]))
-    found = yield from nearest(tree_of(middles), scatter.points)
+    middles, diagonals = corners.mean(axis=1), corners[:, 2:] - corners[:, :2]
+    vectors = np.cross(diagonals[:, 0], diagonals[:, 1])
+    spacing = np.sqrt(area / len(middles))
+    found, back = yield from nearest_pairs(middles, unit(vectors), scatter, spacing)
     offsets, reach = scatter.points - middles[found], norm(diagonals).max(axis=1)[found] / 2
-    heights = dot(offsets, normals[found])
+    heights = dot(offsets, unit(vectors)[found])
     beyond = (np.sqrt((dot(offsets, offsets) - heights**2).clip(0)) - reach).clip(0)
-    flipped = scatter.weights @ (dot(normals[found], scatter.normals) < 0)
-    return np.hypot(heights, beyond), float(flipped / (scatter.weights.sum() + TINY))
+    is_far = norm(scatter.points[back] - middles) > FAR * np.sqrt(area / len(scatter.points))
+    astray = norm(vectors) @ (is_far | (dot(vectors, scatter.normals[back]) < 0))
+    return Misses(np.hypot(heights, beyond), float(astray / (norm(vectors).sum() + TINY)))

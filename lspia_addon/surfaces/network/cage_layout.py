@@ -31,11 +31,12 @@ class CageLayout:
     cage: Cage
     lines: Floats
     warning: str | None = None
+    is_exact: bool = False  # if so, a fit could only blur it
 
 
 def _target_on(mesh: Mesh, whole: Target) -> Target:
     trust = whole.trust[tree_of(whole.mesh.points).query(mesh.points)[1]]
-    return Target(mesh, trust, mesh.points, np.arange(len(mesh.points)))
+    return Target(mesh, trust, mesh.points, np.arange(len(mesh.points)), whole.crease_angle)
 
 
 def _mirrored(half: Cage, signs: Floats, seam: Floats) -> Cage:
@@ -97,14 +98,14 @@ class CagePlanner:
         return CageSearch(target, creases, is_asked, self.steering.with_guides(guides), self.solver)
 
     def _joined(self, searches: list[Steps[Candidate]]) -> Steps[CageLayout]:
-        cages, lines, plain, ends = [], [], 0.0, np.cumsum(self.shares)
+        cages, lines, plain, worst, ends = [], [], 0.0, 0.0, np.cumsum(self.shares)
         for search, steps, share, end in zip(
             self.searches, searches, self.shares, ends, strict=True
         ):
             found = yield from between(end - share, end, steps)
             cages.append(found.cage)
             lines.append(search.lines(len(found.cage.sizes)))
-            plain += share * found.is_plain
+            plain, worst = plain + share * found.is_plain, max(worst, found.rms)
         cage, places = joined(cages), np.vstack(lines)
         if self.signs is not None:
             cage = _mirrored(cage, self.signs, self.seam)
@@ -112,7 +113,7 @@ class CagePlanner:
                 places = places[tree_of(self.seam).query(places)[0] > MIRROR_SPACING]
             places = np.vstack([places, places * self.signs])
         warning = "No layout could follow this shape, so a simpler one was used; try more quads."
-        return CageLayout(cage, places, warning if plain > PLAIN_SHARE else None)
+        return CageLayout(cage, places, warning if plain > PLAIN_SHARE else None, not worst)
 
     def _counts(self, quads: int) -> list[int]:
         counts = self.shares * quads / (1 if self.signs is None else 2)

@@ -4,40 +4,45 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...arrays import Floats, Ints, norm, sum_by
+from ...arrays import Floats, Ints, norm
 from ...fitting.constrained_solver import ConstrainedSolver
-from ...fitting.stopping import LEAST_GAIN, reach
+from ...fitting.stopping import reach
 from ...fitting.target import Target
 from ...geometry.cage import Cage
-from ...geometry.mesh import NO_EDGES, components
+from ...geometry.mesh import NO_EDGES
 from ...steps import Progress, Steps, between, relay
-from .cage_fit import CageFit, distances_to
+from .cage_fit import CageFit, measured
 from .motorcycle_graph import rectangles
 from .plain_cage import decimated_cage
+from .polyhedron import polyhedron_cage, regions_of
 from .quads.proxy import proxy_for
 from .quads.remesh import QuadRemesher
 from .steering import Steering
 
 # Of the cross field, by try. Every other try keeps the irregular vertices, and respaces the quads.
 REACHES = (2.0, None, 2.0, None, 1.2, None, 3.0)
-SPARE_TRIES = 3  # while no cage is sound
+SPARE_TRIES = 3  # while no cage is sound, or all are poor
 ROUNDS = 6  # of fitting, after which cages can be told apart
 # A cage costs its patches times a power of its error: a low one up to this share of a quad's side,
 # and a high one beyond, where it misses part of the shape.
-CLOSE, CLOSE_POWER, FAR_POWER = 0.025, 0.4, 2.5
-EXACT = 5e-5  # of the diagonal: below this error, the simpler cage wins
+CLOSE, CLOSE_POWER, FAR_POWER = 0.03, 0.4, 2.5
 CREASES_WORTH = 2  # times the cost of a cage that rounds them, if there are many
 MANY_CREASES = 4  # their length over the root of the area; a cube has 4.9
+HANDLE_COST = 1.3  # a factor for each that is lost; a large one shows in the error too
+ASTRAY_COST = 30  # a thirtieth of the surface folded or in the air doubles the cost
+MOST_ASTRAY = 0.005  # a cage with more is poor
+EXACT = 5e-5  # of the diagonal: below this error, the simpler cage wins
+AMPLE = 0.25  # a miss this small needs no further try
 MOST_QUADS = 1.1  # of those asked for
 FEWEST_QUADS_A_PART = 6  # a cube's, the smallest closed cage
 FIRST_QUADS = 60  # of the search for the smallest cage: enough for a ball or an egg
 QUADS_A_STEER = 300  # more, since guides and painted density need room
-FLAT_SHARE = 0.999  # of the area, seen along the faces' normals, if they are all planes
 # Of the diagonal: a first try this close shows the shape, on average and at its thin limbs.
-GOOD_RMS, GOOD_REACH = 1.3e-3, 6e-3
-GROWTH_POWER = 1.1  # a cage's error falls a little slower than its quad count grows
-MOST_GROWTH = 6.0
-TRUSTED_GROWTH = 2.5  # a smaller step needs no further trial
+GOOD_RMS, GOOD_REACH = 1.3e-3, 7e-3
+LEAST_GAIN = 0.35  # the error falls with a lower power of the count where it is the scan's noise
+ROUGH_QUADS = 150  # but with fewer, it is a limb or a rim that the cage has yet to find
+MOST_GROWTH = 3.0
+TRUSTED_GROWTH = 1.8  # a smaller step needs no further trial
 
 
 def tries_for(quads: int, share: float) -> int:
@@ -53,12 +58,13 @@ class Candidate:
     distances: Floats
     rms: float
     cost: float
+    miss: float  # above one, it lacks part of the shape or folds
     is_plain: bool = False
 
 
 @dataclass(frozen=True, eq=False)
 class CageSearch:
-    """`creases` are (e, 2) edges of the target's mesh. Unless they are `asked`, they may be left."""
+    """`creases` are (e, 2) edges of the target's mesh. Unless `asked`, they may be left."""
 
     target: Target
     creases: Ints
@@ -72,23 +78,26 @@ class CageSearch:
             (mesh.twins < 0) | mesh.lies_on(self.creases) & (mesh.tails < mesh.heads)
         )
         spacing = min(np.sqrt(mesh.areas.sum() / quads) / 8, 0.005)
-        return np.vstack([mesh.along_edges(own, spacing)[0], self.steering.guides.mean(axis=1)])
+        ends = mesh.points[np.union1d(mesh.tails[own], mesh.heads[own])]
+        return np.vstack(
+            [mesh.along_edges(own, spacing)[0], ends, self.steering.guides.mean(axis=1)]
+        )
 
     def _tried(self, cage: Cage, quads: int, remesher: QuadRemesher | None) -> Steps[Candidate]:
         fit = CageFit(self.target, self.lines(quads), self.solver)
         cage = yield from relay(fit.run(cage, ROUNDS), lambda _: None)
         scatter = fit.scatter(cage)
-        distances, flipped = yield from distances_to(cage, scatter)
-        errors = scatter.weights * distances**2
+        misses = yield from measured(cage, scatter, self.target.mesh.areas.sum())
+        errors = scatter.weights * misses.distances**2
         if remesher:
             remesher.learn(scatter.points, errors)
         rms, excess = float(np.sqrt(errors.sum())), len(cage.sizes) / (MOST_QUADS * quads)
         miss = (rms + EXACT) / (CLOSE * np.sqrt(self.target.mesh.areas.sum() / quads))
         cost = len(rectangles(cage)) * miss ** (FAR_POWER if miss > 1 else CLOSE_POWER)
-        cost *= 1 + 10 * flipped
+        cost *= 1 + ASTRAY_COST * misses.astray
         cost *= 2 * excess if excess > 1 else 1
-        cost *= 2 ** abs(cage.triangles().genus - self.target.mesh.genus)
-        return Candidate(cage, distances, rms, cost)
+        cost *= HANDLE_COST ** abs(cage.genus - self.target.mesh.genus)
+        return Candidate(cage, misses.distances, rms, cost, max(miss, misses.astray / MOST_ASTRAY))
 
     def _remesher(self, quads: int) -> Steps[QuadRemesher]:
         proxy = yield from proxy_for(self.target.mesh, quads, self.creases, self.steering.guides)
@@ -98,8 +107,9 @@ class CageSearch:
         """Add to what has been `found`, up to this try."""
         quads = remesher.quads
         while remesher.tries < tries + SPARE_TRIES:
-            fitting = [own.rms for own in found if len(own.cage.sizes) <= MOST_QUADS * quads]
-            if fitting and (remesher.tries >= tries or min(fitting) < EXACT):
+            fitting = [own for own in found if len(own.cage.sizes) <= MOST_QUADS * quads]
+            is_enough = tries == 1 or any(own.miss < 1 for own in fitting)
+            if any(own.miss < AMPLE or (remesher.tries >= tries and is_enough) for own in fitting):
                 break
             yield Progress("Laying out quads", min(remesher.tries / tries, 1))
             if cage := (yield from remesher.cage(REACHES[remesher.tries % len(REACHES)])):
@@ -121,7 +131,17 @@ class CageSearch:
         stay = costs[0] < costs[1] * CREASES_WORTH ** min(length / MANY_CREASES, 1)
         return (self, remesher, found) if stay else other
 
+    def _exact(self, quads: int) -> Candidate | None:
+        cage = None if self.steering.is_set else polyhedron_cage(self.target.mesh, self.creases)
+        if cage is None or len(cage.sizes) > max(MOST_QUADS * quads, FIRST_QUADS):
+            return None
+        while 4 * len(cage.sizes) <= MOST_QUADS * quads:
+            cage = cage.subdivided(smooth=False)[0]
+        return Candidate(cage, np.zeros(1), 0, 0, 0)
+
     def best(self, quads: int, tries: int) -> Steps[Candidate]:
+        if exact := self._exact(quads):
+            return exact
         first = between(0, 1 / tries, self._with_or_without_creases(quads))
         search, remesher, found = yield from first
         yield from search._more(remesher, found, tries)
@@ -133,26 +153,31 @@ class CageSearch:
     def _fewest(self, most: int) -> int:
         """A guess from below: a quad for each face between creases, or a few for each handle."""
         mesh = self.target.mesh
-        soft = np.flatnonzero((mesh.twins >= 0) & ~mesh.lies_on(self.creases))
-        regions = components(len(mesh.faces), soft // 3, mesh.twins[soft] // 3)
-        normals = sum_by(regions, mesh.area_vectors, regions.max() + 1)
-        is_flat = norm(normals).sum() > FLAT_SHARE * mesh.areas.sum()
-        guess = len(normals) if is_flat else FIRST_QUADS * (1 + mesh.genus) + 4 * len(normals)
+        regions, is_flat = regions_of(mesh, self.creases)
+        count = regions.max() + 1
+        guess = count if is_flat else FIRST_QUADS * (1 + mesh.genus) + 4 * count
         guess += QUADS_A_STEER * self.steering.is_set
         return int(np.clip(guess, FEWEST_QUADS_A_PART, most))
 
     def smallest(self, most: int, detail: float, share: float) -> Steps[Candidate]:
         """`share` is this part's of the whole scan."""
-        quads, last = self._fewest(most), np.inf
+        quads, tried = self._fewest(most), list[tuple[int, float]]()
         while quads < most:
             found = yield from between(0, 0, self.best(quads, 1))
             if found.rms < EXACT and not found.is_plain and detail <= 1:
                 return found
             excess = max(found.rms / GOOD_RMS, reach(found.distances) / GOOD_REACH)
-            if excess > LEAST_GAIN * last and not found.is_plain:  # what is left is noise
+            before, old = tried[-1] if tried else (quads, excess)
+            gain = np.log(old / excess) / np.log(quads / before) if tried else 1
+            if excess < 1:
+                quads = max(round(quads * excess ** (1 / max(gain, 1))), before)
                 break
-            growth = np.clip(excess**GROWTH_POWER, 1, MOST_GROWTH)
-            quads, last = min(round(max(quads, len(found.cage.sizes)) * growth), most), excess
+            if gain < LEAST_GAIN and before >= ROUGH_QUADS:
+                quads = round(np.sqrt(quads * before))
+                break
+            tried.append((quads, excess))
+            growth = min(excess ** (1 / np.clip(gain, 0.6, 1)), MOST_GROWTH)
+            quads = min(round(max(quads, len(found.cage.sizes)) * growth), most)
             if growth < TRUSTED_GROWTH:
                 break
         quads = max(round(quads * detail**2), FEWEST_QUADS_A_PART)

@@ -94,7 +94,7 @@ class Follower:
             self.allowed = 1.1 * np.maximum(angles, FAIR_KINK)
 
     def _in_frames(self, offsets: Floats, fitted_normals: Floats) -> tuple[Sparse, Floats]:
-        """Each offset as a sum of its vertex's edges and of its normal, which turn with the cage."""
+        """Each offset as a sum of its vertex's edges and of its normal, which the cage turns."""
         fine, owners = self.network.cage, self.owners
         links = sparse.csr_matrix(
             (np.ones(len(fine.tails)), (fine.tails, fine.heads)), (len(fine.points),) * 2

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+from scipy import sparse
 
 from ...arrays import Floats
 from ...fitting.constrained_solver import ConstrainedSolver
@@ -15,11 +16,12 @@ from ...fitting.target import Target
 from ...geometry.cage import Cage
 from ...geometry.closest import Finder
 from ...geometry.cloud import noise_variance
+from ...settings.declarations import CREASE_ANGLE
 from ...solver.system import System
 from ...splines.spline import Spline
 from ...steps import Progress, Steps, between
 from ..closest_point_fit import ClosestPointProblem, iterate_closest_points
-from .cage_fit import LAST_FAIRING, CageFit, covered_part, near_lines
+from .cage_fit import FEWEST_PLACES, LAST_FAIRING, CageFit, covered_part, near_lines
 from .cage_layout import CageLayout, CagePlanner
 from .detail import Detail
 from .kinks import Kinks
@@ -36,6 +38,7 @@ CAGE_ROUNDS = 8  # after those of the search; the user's own cage gets twice as 
 PATCH_SLIDING = np.geomspace(0.03, 0.005, 6)
 BENDING = 1.5e-3  # against one for each unknown's share of the scan: it stops ripples
 SHEAR_WEIGHT = 0.02  # likewise: it keeps the seams' nets in a state that can be closed
+OFFSET_WEIGHT = 0.08  # likewise: offsets that slide freely would fold the net at their vertex
 SEAM_WEIGHT = 0.3  # of the penalty on a kink, at first
 MOST_SEAM_WEIGHT = 30  # a stiffer penalty slows LSPIA for the data
 NEARLY_SMOOTH = np.radians(0.3)  # the penalty presses a seam towards this; it is closed afterwards
@@ -76,15 +79,17 @@ class NetworkFit:
         return ConstrainedSolver(self.options.method, constrain=mirror)
 
     def _fit_patches(self, lines: Floats, network: PatchNetwork, points: Floats) -> Steps[Floats]:
-        kinks = Kinks.of(network)
-        fairing = self._bending(len(points)) * network.bending() + SHEAR_WEIGHT * kinks.mismatch
-        weights = np.full(kinks.count, SEAM_WEIGHT)
+        every = Kinks.of(network)
+        kinks = every.only(every.is_steered)
+        fairing = self._bending(len(points)) * network.bending() + SHEAR_WEIGHT * every.mismatch
+        weights, start = np.full(kinks.count, SEAM_WEIGHT), every.start(points)
+        stay = sparse.diags(OFFSET_WEIGHT * (np.arange(len(start)) >= len(points)), format="csr")
 
         def fair(rows: Floats, done: float) -> System:
             if done:
                 factors = (kinks.angles(rows) / NEARLY_SMOOTH).clip(1, 4)
                 weights[:] = (weights * factors).clip(0, MOST_SEAM_WEIGHT)
-            return kinks.penalty(rows, weights).faired(fairing)
+            return kinks.penalty(rows, weights).faired(fairing).faired(stay, start)
 
         solver = self._constrained(*np.split(network.places @ points, [len(points)]))
         budget = max(PATCH_SAMPLES * len(network.cage.sizes) // 4, FEWEST_SAMPLES)
@@ -94,12 +99,11 @@ class NetworkFit:
         problem = ClosestPointProblem(
             self.target.scatter(budget), lines, solver, fair, network.splines, tolerance
         )
-        start = kinks.start(points)
         rows = yield from iterate_closest_points(
-            network.sampled(), start, problem, PATCH_SLIDING, "Fitting the patches"
+            network.sampled(FEWEST_PLACES), start, problem, PATCH_SLIDING, "Fitting the patches"
         )
         self.solver.iterations += solver.iterations
-        rows = yield from kinks.closed(rows)
+        rows = yield from every.closed(rows)
         return solver.constrain(rows) if solver.constrain else rows
 
     def _fit(self, planned: Steps[CageLayout]) -> Steps[LocalFit]:
@@ -111,17 +115,19 @@ class NetworkFit:
         def preview(points: Floats) -> tuple[Spline, ...]:
             return network.splines(network.unknowns(subdivide @ points))
 
-        solver, is_new = self._constrained(layout.cage.points), self.own_cage is None
-        fit = CageFit(self.target, layout.lines, solver, of_cage, preview)
-        cage = yield from between(
-            0.5, 0.6, fit.run(layout.cage, CAGE_ROUNDS * (2 - is_new), is_new)
-        )
-        self.solver.iterations += solver.iterations
-        points, lines = (
-            subdivide @ cage.points,
-            near_lines(layout.lines, replace(cage, guided=None)),
-        )
-        rows = yield from between(0.6, 0.9, self._fit_patches(lines, network, points))
+        cage, points = layout.cage, network.cage.points
+        rows, is_new = network.unknowns(points), self.own_cage is None
+        if not layout.is_exact:
+            fit = CageFit(
+                self.target, layout.lines, self._constrained(cage.points), of_cage, preview
+            )
+            cage = yield from between(0.5, 0.6, fit.run(cage, CAGE_ROUNDS * (2 - is_new), is_new))
+            self.solver.iterations += fit.solver.iterations
+            points, lines = (
+                subdivide @ cage.points,
+                near_lines(layout.lines, replace(cage, guided=None)),
+            )
+            rows = yield from between(0.6, 0.9, self._fit_patches(lines, network, points))
         splines, detail = network.splines(rows), Detail.of(network, points, rows)
         yield Progress("Measuring", 0.92, None, splines)
         feet = yield from Finder(splines).find(self.points)
@@ -146,6 +152,7 @@ class NetworkFit:
             self.variance = yield from noise_variance(self.target.points)
         if self.own_cage:
             self.signs, self.target = None, covered_part(self.target, self.own_cage)
+        self.target = replace(self.target, crease_angle=self.crease_angle or CREASE_ANGLE.default)
         planner = CagePlanner(
             self.target, self.crease_angle, self.signs, self.steering, self.solver
         )

@@ -20,9 +20,10 @@ from ...splines.design import coupled_rows
 from ...steps import Steps
 from .patches import FREE_ALONG_SEAMS, PatchNetwork
 
-# Where the angle is measured in each span: close enough that it does not double in between.
-PLACES = np.array([0.01, 0.22, 0.5, 0.78, 0.99])
-FAIR_KINK = np.radians(0.06)  # car-body work accepts 0.1 degrees
+# Where the angle is measured in each span, closer towards its ends. Every third place is enough to
+# steer by, unless one in between opens.
+PLACES, STEERED = 0.5 - 0.495 * np.cos(np.linspace(0, np.pi, 13)), 3
+FAIR_KINK = np.radians(0.07)  # car-body work accepts 0.1 degrees
 CLOSING_ROUNDS = 30  # most seams need five
 OFFSET_EASE = 4  # an offset moves fewer control points than a vertex does
 DAMPING = 1e-2  # of the first step; it falls wherever a seam stays kinked
@@ -86,9 +87,13 @@ class Kinks:
     def count(self) -> int:
         return self.along.shape[0]
 
-    def _only(self, places: Ints, unknowns: Mask) -> "Kinks":
-        rows = (own[places] for own in (self.along, self.left, self.right))
-        return Kinks(*rows, self.shears[places], self.ease * unknowns)
+    @property
+    def is_steered(self) -> Mask:
+        return np.arange(self.count) % len(PLACES) % STEERED == 0
+
+    def only(self, places: Mask, unknowns: Mask | bool = True) -> "Kinks":
+        along, left, right = (own[places] for own in (self.along, self.left, self.right))
+        return Kinks(along, left, right, self.shears[places], self.ease * unknowns)
 
     @cached_property
     def mismatch(self) -> Sparse:
@@ -143,17 +148,22 @@ class Kinks:
         reach = abs(moves) @ spans / (abs(moves) @ np.full(len(spans), 3) + TINY)
         return step * np.minimum(LONGEST_STEP * reach / (norm(step) + TINY), 1)[:, None]
 
+    @cached_property
+    def _acts(self) -> Sparse:
+        return (abs(self.along) + abs(self.left) + abs(self.right)).sign()
+
     def closed(self, unknowns: Floats, allowed: Floats | float = FAIR_KINK) -> Steps[Floats]:
         """After a small change that brings each angle under what is `allowed`, where it can."""
-        acts = (abs(self.along) + abs(self.left) + abs(self.right)).sign()
+        acts, is_steered = self._acts, self.is_steered
         damping, angles = np.full(self.count, DAMPING), self.angles(unknowns)
-        for _ in range(CLOSING_ROUNDS):
+        for round_ in range(CLOSING_ROUNDS):
             if not (is_open := angles > allowed).any():
                 break
             yield None
             # The places that share unknowns with an open one must not open in its stead.
-            near = np.flatnonzero(acts @ (moving := acts.T @ is_open > 0))
-            unknowns = unknowns + self._only(near, moving)._step(unknowns, damping[near])
+            is_steered |= is_open & (round_ > 1)
+            near = is_steered & (acts @ (moving := acts.T @ is_open > 0) > 0)
+            unknowns = unknowns + self.only(near, moving)._step(unknowns, damping[near])
             angles = self.angles(unknowns)
             damping = np.where(angles > allowed / 2, damping / 4, damping).clip(LEAST_DAMPING)
         return unknowns

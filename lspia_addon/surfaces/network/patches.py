@@ -26,7 +26,7 @@ from ...geometry.cage import Cage, mixed, picker
 from ...geometry.neighbours import tree_of
 from ...splines.basis import Basis
 from ...splines.fairing import fairing_matrix
-from ...splines.spline import Spline
+from ...splines.spline import Spline, centres
 from ..sampled_surface import SampledSurface
 from .motorcycle_graph import irregular_vertices, rectangles, seams_of
 
@@ -68,7 +68,7 @@ class PatchNetwork:
     cell            (h, 2): its quad's place in that patch
     controls        (c, k): from the unknowns to the control points
     places          (k, points): from the cage to where each unknown acts
-    is_clamped      (h,): whether a seam along it ends at its head, in an irregular vertex or a border
+    is_clamped      (h,): whether a seam ends at its head, in an irregular vertex or a border
     bent_seams      the half-edges of seams on which the patches could meet at an angle
     """
 
@@ -250,18 +250,24 @@ class PatchNetwork:
             for shape, net in zip(self.shapes.tolist(), nets, strict=True)
         )
 
-    def sampled(self) -> SampledSurface:
-        """Four places a quad, and two on each sharp edge."""
-        every = np.arange(len(self.cage.tails))
-        quarter = np.full(len(every), 0.25)
-        sharp = np.repeat(np.flatnonzero(self.cage.sharp & (self.cage.twins < every)), 2)
-        along = np.resize([0.25, 0.75], len(sharp))
+    def sampled(self, fewest: int) -> SampledSurface:
+        """Four places a quad and two on each sharp edge, or more to make the `fewest`."""
+        count = len(self.cage.tails)
+        steps = int(np.ceil(np.sqrt(fewest / count)))
+        every, along, inward = np.indices((count, steps, steps)).reshape(3, -1)
+        along, inward = ((index + 0.5) / (2 * steps) for index in (along, inward))
+        sharp = np.flatnonzero(self.cage.sharp & (self.cage.twins < np.arange(count)))
+        sharp = np.repeat(sharp, 2 * steps)
+        on_line = np.resize(centres(2 * steps), len(sharp))
+        corners = np.unique(self.cage.tails, return_index=True)[1]
+        corners = corners[self.cage.kinds[2][self.cage.tails[corners]]]
         return SampledSurface(
-            self.rows(every, quarter, quarter, (0, 0)),
-            self.rows(every, quarter, quarter, (1, 0)) / 2,
-            self.rows(every, quarter, quarter, (0, 1)) / 2,
-            self.rows(sharp, along, 0 * along, (0, 0)),
-            self.rows(sharp, along, 0 * along, (1, 0)),
+            self.rows(every, along, inward, (0, 0)),
+            self.rows(every, along, inward, (1, 0)) / (2 * steps),
+            self.rows(every, along, inward, (0, 1)) / (2 * steps),
+            self.rows(sharp, on_line, 0 * on_line, (0, 0)),
+            self.rows(sharp, on_line, 0 * on_line, (1, 0)),
+            self.rows(corners, 0.0 * corners, 0.0 * corners, (0, 0)),
         )
 
     def bending(self) -> Sparse:

@@ -11,6 +11,7 @@ from scipy import sparse
 
 from ....arrays import TINY, Floats, Ints, Mask, Sparse, dot
 from ....geometry.linear import factorised
+from ....geometry.mesh import components, next_half_edge
 from ....steps import Steps
 from .proxy import Proxy
 from .sizing import Sizing
@@ -18,7 +19,8 @@ from .sizing import Sizing
 ROUNDS = 25  # of diffusion
 GUIDANCE = 0.3  # the pull of the principal directions, for each cell
 GRADING = 0.5  # the share of a change in density that irregular vertices bring about
-LINE_WEIGHT = 1e3
+LINE_WEIGHT = 1e3  # far above the rest, so that lines are followed
+ACUTE = np.radians(60)
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,11 +32,28 @@ class CrossField:
     is_irregular: Mask  # by vertex
 
 
+def _opening(proxy: Proxy) -> Floats:
+    """Turns that make an acute corner between two lines count as a right one, and get a quad."""
+    mesh, on_line = proxy.mesh, proxy.tangents.any(axis=1)
+    following = next_half_edge(np.arange(len(on_line)))
+    inner = np.flatnonzero(~on_line)
+    sectors = components(len(on_line), inner, following[mesh.twins[inner]])
+    angles = np.bincount(sectors, np.arctan2(1, mesh.cotangents())[following])
+    first, last = np.zeros((2, len(angles), 3))
+    first[sectors[on_line]] = proxy.tangents[on_line]
+    last[sectors[following[on_line]]] = proxy.tangents[on_line]
+    # A stair's tooth is acute too, but its line runs straight on.
+    is_acute = (angles < ACUTE) & (np.abs(np.abs(dot(first, last)) - np.cos(angles)) < 0.01)
+    turns = is_acute * (angles - np.pi / 2) / np.maximum(np.bincount(sectors) - 1, 1)
+    return turns[sectors] * ~on_line
+
+
 def _transport(proxy: Proxy) -> Floats:
     """What to add to an angle in the twin's face, to have it in each half-edge's own."""
     mesh = proxy.mesh
     own = np.angle(proxy.in_plane(mesh.points[mesh.heads] - mesh.points[mesh.tails]))
-    return own - own[mesh.twins] - np.pi
+    opening = _opening(proxy)
+    return own - own[mesh.twins] - np.pi + opening - opening[mesh.twins]
 
 
 def _grading(proxy: Proxy, sizing: Sizing, angles: Floats) -> Floats:

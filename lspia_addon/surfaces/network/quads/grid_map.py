@@ -111,7 +111,9 @@ class Parametrisation:
             conditions.require_zero([(tail, 1), (head, -1)])
         twins = mesh.twins[cuts]
         pairs = np.column_stack([tails[cuts], heads[twins], heads[cuts], tails[twins]])
-        for index, (turns, own) in enumerate(zip(self.turns[cuts].tolist(), pairs.tolist())):
+        for index, (turns, own) in enumerate(
+            zip(self.turns[cuts].tolist(), pairs.tolist(), strict=True)
+        ):
             cosine, sine, shift = (1, 0, -1, 0)[turns], (0, 1, 0, -1)[turns], shifts + 2 * index
             for here, there in (own[:2], own[2:]):
                 for axis, (of_u, of_v) in enumerate(((cosine, -sine), (sine, cosine))):

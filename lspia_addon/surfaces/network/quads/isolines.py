@@ -2,7 +2,7 @@
 
 Those lines are the dual of the cage: a quad is where two of them cross, and two quads are
 neighbours if one line runs from one to the other. That holds where the map folds too, so there is
-always a cage. A fold leaves extra quads in pairs, which are then taken out.
+always a cage.
 """
 
 from dataclasses import dataclass
@@ -12,6 +12,8 @@ import numpy as np
 from ....arrays import TINY, Floats, Ints, Mask, runs
 from ....geometry.cage import Cage
 from ....geometry.mesh import components, next_half_edge
+from ....steps import Steps
+from .glued_quads import Quads
 from .grid_map import ONE, GridMap
 from .proxy import CREASE, GUIDE, Proxy
 
@@ -31,20 +33,6 @@ class Crossings:
     beside: Ints
     is_rising: Mask
     names: Ints
-
-
-@dataclass(eq=False)
-class Quads:
-    """Side 4 q + k of quad q has a twin, or -1, and the mark of the line that it lies on.
-
-    Its tail is at the whole `corners` in the chart of the proxy's face `faces[q]`.
-    """
-
-    faces: Ints
-    is_folded: Mask
-    corners: Floats
-    twins: Ints
-    marks: Ints
 
 
 def _crossings(proxy: Proxy, grid: GridMap) -> Crossings:
@@ -112,46 +100,6 @@ def _traced(proxy: Proxy, found: Crossings) -> Quads:
     )
 
 
-def _turned(side: int, times: int = 1) -> int:
-    return side - side % 4 + (side + times) % 4
-
-
-def _unfold(quads: Quads) -> Mask:
-    """Remove the inner vertices of one or two quads. Returns which quads are left."""
-    twins, marks, is_left = quads.twins, quads.marks, np.ones(len(quads.faces), bool)
-
-    def join(first: int, second: int) -> None:
-        """The quads beyond these two sides become neighbours."""
-        ends, mark = (twins[first], twins[second]), max(marks[first], marks[second])
-        for own, other in (ends, ends[::-1]):
-            if own >= 0:
-                twins[own], marks[own] = other, mark
-
-    for _ in range(len(is_left)):
-        sides = np.flatnonzero(np.repeat(is_left, 4) & (twins >= 0))
-        after, before = sides - sides % 4 + (sides + 1) % 4, twins[sides] - 1
-        before += 4 * (twins[sides] % 4 == 0)
-        tight = sides[(twins[sides] == after) | (twins[after] == before)]
-        if not len(tight):
-            break
-        side = tight[0]
-        twin = twins[side]
-        is_left[twin // 4] = False
-        if twin // 4 == side // 4:
-            join(_turned(side, 2), _turned(side, 3))
-        elif quads.is_folded[side // 4] != quads.is_folded[twin // 4]:
-            is_left[side // 4] = False
-            join(_turned(side, 2), _turned(twin, 2))
-            join(_turned(side, 3), _turned(twin, 1))
-        else:  # the two become one
-            quads.corners[_turned(side)] = np.nan
-            for own, taken in ((side, _turned(twin, 1)), (_turned(side), _turned(twin, 2))):
-                twins[own], marks[own] = twins[taken], marks[taken]
-                if twins[own] >= 0:
-                    twins[twins[own]] = own
-    return is_left
-
-
 def _walked(proxy: Proxy, grid: GridMap, faces: Ints, goals: Floats) -> tuple[Floats, Floats]:
     """From each face towards a goal in its chart: the place reached, and how far off that is."""
     mesh, places, misses = proxy.mesh, np.zeros((len(faces), 3)), np.full(len(faces), np.inf)
@@ -175,18 +123,15 @@ def _walked(proxy: Proxy, grid: GridMap, faces: Ints, goals: Floats) -> tuple[Fl
     return places, misses
 
 
-def extract_cage(proxy: Proxy, grid: GridMap) -> tuple[Cage, Ints] | None:
-    """The cage, and its half-edges' twins. It is sound only if it finds the same ones itself."""
-    found = _crossings(proxy, grid)
-    quads = _traced(proxy, found) if len(found.names) else None
-    if quads is None or not (is_left := np.repeat(_unfold(quads), 4)).any():
+def extract_cage(proxy: Proxy, grid: GridMap) -> Steps[Cage | None]:
+    if not len((found := _crossings(proxy, grid)).names):
         return None
-    twins = np.where(quads.twins >= 0, (np.cumsum(is_left) - 1)[quads.twins], -1)[is_left]
-    inner = np.flatnonzero(twins >= 0)
-    tails = components(len(twins), twins[inner], inner - inner % 4 + (inner + 1) % 4)
-    goals = quads.corners[is_left]
-    places, misses = _walked(proxy, grid, np.repeat(quads.faces, 4)[is_left], np.nan_to_num(goals))
+    quads = yield from _traced(proxy, found).mended()
+    if not len(quads.faces):
+        return None
+    tails, goals = quads.tails(), quads.corners
+    places, misses = _walked(proxy, grid, np.repeat(quads.faces, 4), np.nan_to_num(goals))
     order = np.lexsort((misses, np.isnan(goals), tails))
     points = places[order[np.unique(tails[order], return_index=True)[1]]]
-    marks, sizes = quads.marks[is_left] * (twins >= 0), np.full(len(tails) // 4, 4)
-    return Cage(points, tails, sizes, marks == CREASE, guided=marks == GUIDE), twins
+    marks, sizes = quads.marks * (quads.twins >= 0), np.full(len(quads.faces), 4)
+    return Cage(points, tails, sizes, marks == CREASE, guided=marks == GUIDE)

@@ -43,8 +43,11 @@ class Proxy:
     def frames(self) -> Floats:
         """(f, 2, 3)."""
         mesh = self.mesh
-        first = unit(mesh.points[mesh.faces[:, 1]] - mesh.points[mesh.faces[:, 0]])
-        return np.stack([first, np.cross(unit(mesh.area_vectors), first)], axis=1)
+        # A face with no area borrows its normal, or takes any.
+        nearby = mesh.vertex_normals[mesh.faces].sum(axis=1) + 1e-3
+        normals = unit(mesh.area_vectors + 1e-9 * mesh.areas.mean() * nearby)
+        first = unit(np.cross(normals, np.eye(3)[np.abs(normals).argmin(axis=1)]))
+        return np.stack([first, np.cross(normals, first)], axis=1)
 
     def in_plane(self, vectors: Floats) -> Floats:
         """For one vector a face, or one a half-edge."""
@@ -100,12 +103,18 @@ def _split(mesh: Mesh, creases: Ints, longest: Callable[[Floats], Floats]) -> tu
     for _ in range(MOST_SPLITS):
         mesh, count = flip_to_delaunay(mesh, FLAT_COSINE, creases), len(mesh.points)
         lengths = edge_lengths(mesh) / longest(mesh.points[mesh.edges].mean(axis=1))
-        if not (chosen := lengths > max(1, lengths.max() / 2)).any():
-            break
+        chosen = lengths > max(1, lengths.max() / 2)
+        if is_last := not chosen.any():  # a face can follow one line only
+            on_line = (mesh.lies_on(creases) | (mesh.twins < 0)).reshape(-1, 3)
+            chosen[mesh.edge_of[(~on_line & (on_line.sum(axis=1, keepdims=True) == 2)).ravel()]] = (
+                True
+            )
         edge = np.searchsorted(edge_keys(*mesh.edges.T, count), edge_keys(*creases.T, count))
         middles = np.where(chosen[edge], count + np.cumsum(chosen)[edge] - 1, creases[:, 0])
         creases = distinct_edges(np.column_stack([creases.ravel(), np.repeat(middles, 2)]))
         mesh = split_edges(mesh, chosen)[0]
+        if is_last:
+            break
     return mesh, creases
 
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ....arrays import TINY, Floats, Mask
+from ....arrays import TINY, Floats
 from ....geometry.cage import Cage
 from ....geometry.neighbours import tree_of
 from ....steps import Steps
@@ -26,13 +26,7 @@ from .sizing import sizing_for
 ERROR_POWER = 1 / 3
 CORRECTION = (0.6, 4.0)  # the bounds of one such change
 ERROR_BLUR = 1.0  # cells
-FLAW_CELLS = 2.5  # the factor on the density where a cage was unsound: a limb too thin for it
-
-
-def _flaws(cage: Cage, twins: Floats) -> Mask:
-    flaws = cage.flaws()
-    flaws[cage.tails[cage.twins != twins]] = True
-    return flaws
+BUBBLE = 12  # quads: a piece this small that has come off is left by a fold
 
 
 @dataclass(eq=False)
@@ -63,16 +57,13 @@ class QuadRemesher:
             self.maps = Parametrisation(proxy, (yield from cross_field(proxy, self.sizing, reach)))
         maps = self.maps
         grid = yield from maps.solved(self.sizing.densities(proxy, maps.angles), self.quads)
-        if (found := extract_cage(proxy, grid)) is None:
+        if (cage := (yield from extract_cage(proxy, grid))) is None:
             return None
-        cage, flaws = found[0], _flaws(*found)
-        if flaws.any():
-            distances = tree_of(cage.points[flaws]).query(proxy.mesh.points)[0]
-            self.factors = self.factors * FLAW_CELLS ** np.exp(-distances / self._cell_sides())
-            return None
-        parts = cage.triangles().parts[cage.quads[:, 0]]
-        cage = cage.subset(parts == np.bincount(parts).argmax())  # a fold can leave a bubble
-        return cage if len(cage.triangles().loops) <= len(proxy.mesh.loops) else None
+        parts = cage.parts[cage.quads[:, 0]]
+        sizes = np.bincount(parts)[parts]
+        cage = cage.subset((sizes > BUBBLE) | (sizes == sizes.max()))
+        is_sound = not cage.flaws().any() and cage.border_count <= len(proxy.mesh.loops)
+        return cage if is_sound else None
 
     def learn(self, points: Floats, errors: Floats) -> None:
         """Move cells to where the last cage left these squared `errors`."""
