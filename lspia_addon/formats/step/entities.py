@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...arrays import Floats
+from ...geometry.seams import Seams, find_seams
+from ...geometry.shells import Shell, find_shells, find_solids
 from ...splines.basis import Basis
 from ...splines.nurbs import Direction, Nurbs
 from ...splines.spline import Spline
-from ...surfaces.seams import Seams, find_seams
-from ...surfaces.shells import Shell, find_shells, find_solids
 from .syntax import flag, listed, real
 
 

@@ -9,10 +9,10 @@ import numpy as np
 
 from ...arrays import diagonal
 from ...errors import FitError
+from ...geometry.seams import SAME_PLACE
 from ...solids.sides import outward_boundary
 from ...splines.nurbs import Nurbs
 from ...splines.spline import Spline
-from ...surfaces.seams import SAME_PLACE
 from ..atomic import write_text
 from .entities import Entities
 from .syntax import quoted
