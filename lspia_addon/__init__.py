@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from .fitting.report import Report
     from .fitting.result import Fit
     from .formats.spline_json import load_splines
+    from .geometry.polygon_mesh import FitMesh
     from .images.fit import fit_image
     from .solids.fit import fit_solid
     from .solver.lspia import Solution, solve
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Fit",
     "FitError",
+    "FitMesh",
     "Report",
     "Solution",
     "Spline",
@@ -37,6 +39,7 @@ __all__ = [
 
 _MODULES = {
     "Fit": ".fitting.result",
+    "FitMesh": ".geometry.polygon_mesh",
     "Report": ".fitting.report",
     "Solution": ".solver.lspia",
     "Spline": ".splines.spline",

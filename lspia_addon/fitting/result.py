@@ -11,10 +11,12 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..errors import FitError
+from ..settings.declarations import FINENESS
 from .report import Report
 
 if TYPE_CHECKING:
     from ..geometry.cage import Cage
+    from ..geometry.polygon_mesh import FitMesh
     from ..splines.lattice import Lattice
     from ..splines.spline import Spline
     from ..splines.tspline import TSpline
@@ -41,6 +43,17 @@ class Fit:
         if len(self.splines) != 1:
             raise FitError(f"This fit has {len(self.splines)} pieces; use fit.splines.")
         return self.splines[0]
+
+    def mesh(self, fineness: float = FINENESS.default) -> FitMesh:
+        """The surface, a solid's outside, or the curves, as one welded mesh.
+
+        fineness        a multiple of the automatic number of faces along each direction
+        """
+        from ..geometry.tessellation import tessellate
+
+        if self.report.kind == "image":
+            raise FitError("This is the fit of an image, which has no mesh; use fit.spline.")
+        return tessellate(self.splines, fineness).triangulated()
 
     def moved(self, matrix: Floats) -> Fit:
         """The same fit after a rigid motion, given as a 4x4 matrix."""

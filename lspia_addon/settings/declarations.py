@@ -358,6 +358,42 @@ RELIEF = Setting(
     flag="--relief",
 )
 
+# For what is made of a result. No fit stores these.
+FINENESS = Setting(
+    "fineness",
+    1.0,
+    "Fineness",
+    "A multiple of the mesh's automatic number of faces along each direction",
+    low=0.1,
+    high=16,
+    slider_high=4,
+    flag="--fineness",
+    keyword="fineness",
+)
+CLOSE_SEAMS = Setting(
+    "close_seams",
+    False,
+    "Close Open Seams",
+    "Close the seams that edits have opened, in the output only. The points that you moved stay",
+)
+BAKE = Setting(
+    "bake",
+    False,
+    "Bake",
+    "Bake the scan's colours and detail into maps, on the cage or else on a mesh",
+    flag="--bake",
+)
+RESOLUTION = Setting(
+    "resolution",
+    2048,
+    "Resolution",
+    "The width and height of the baked maps, in pixels",
+    low=32,
+    high=8192,  # baking these takes about 10 GB
+    slider_high=4096,
+    flag="--resolution",
+)
+
 _NET_2D, _NET_3D = (replace(CONTROL, default=(0,) * size) for size in (2, 3))
 _FIRST, _LAST = (DETAIL, TOLERANCE, SMOOTHNESS), (DEGREE, METHOD)
 _STEERING, _CURVE = (SYMMETRY, VERTEX_GROUP), (KEEP_CORNERS, CORNER_ANGLE, BEZIER)
