@@ -7,13 +7,14 @@ import bpy
 
 from ..lspia_addon.dependencies import require_scipy
 from ..lspia_addon.errors import FitError
-from . import files, fit, image, presets, properties, result, runs, view
+from . import files, fit, image, output, presets, properties, result, runs, view
 
 CLASSES = (
     *properties.CLASSES,
     *fit.CLASSES,
     *result.CLASSES,
     *view.CLASSES,
+    *output.CLASSES,
     *presets.CLASSES,
     *files.CLASSES,
     *image.CLASSES,
@@ -37,11 +38,13 @@ def register() -> None:
         bpy.utils.register_class(cls)
     properties.attach()
     runs.add_handlers()
+    view.add_handlers()
     _commands.append(bpy.utils.register_cli_command("lspia", _command))
 
 
 def unregister() -> None:
     bpy.utils.unregister_cli_command(_commands.pop())
+    view.remove_handlers()
     runs.remove_handlers()
     properties.detach()
     for cls in reversed(CLASSES):

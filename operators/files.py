@@ -10,7 +10,10 @@ from ..lspia_addon.blender.record import ROLE, fit_of
 from ..lspia_addon.dependencies import require_scipy
 from ..lspia_addon.errors import FitError
 from ..lspia_addon.formats.scan import POINT_LISTS, VOLUMES, read_scan
+from ..lspia_addon.settings.declarations import CLOSE_SEAMS
 from .modal import allowed, refuse
+from .notes import draw_note
+from .properties import define
 
 
 def _filter(*endings: str) -> Any:
@@ -68,15 +71,37 @@ class LSPIA_OT_export_step(FileOperator, ExportHelper, bpy.types.Operator):
 
     bl_idname, bl_label, filename_ext = "lspia.export_step", "Export STEP", ".step"
     filter_glob: _filter(".step", ".stp")  # type: ignore[valid-type]
+    close_seams: define(CLOSE_SEAMS, options={"SKIP_SAVE"})  # type: ignore[valid-type]
+    gaps: bpy.props.StringProperty(  # type: ignore[valid-type]
+        description="What the file dialog says of open seams", options={"HIDDEN", "SKIP_SAVE"}
+    )
 
     @classmethod
     def poll(cls, context: Any) -> bool:
         return allowed(cls, None if _exportable(context) else "Select curves, surfaces or lattices")
 
-    def act(self, context: Any, path: Path) -> None:
+    def invoke(self: Any, context: Any, event: Any) -> set[str]:
+        try:
+            require_scipy()
+            from ..lspia_addon.blender.seams import open_seams
+
+            self.gaps = " ".join(filter(None, map(open_seams, _exportable(context))))
+        except FitError as error:
+            return refuse(self, error)
+        if self.gaps and not self.properties.is_property_set("close_seams"):
+            self.close_seams = True
+        return super().invoke(context, event)
+
+    def draw(self: Any, context: Any) -> None:
+        if self.gaps:
+            draw_note(self.layout, context, self.gaps)
+        self.layout.prop(self, "close_seams")
+
+    def act(self: Any, context: Any, path: Path) -> None:
         from ..lspia_addon.blender.files import export_step
 
-        export_step(path, _exportable(context))
+        for warning in export_step(path, _exportable(context), self.close_seams):
+            self.report({"WARNING"}, warning)
 
 
 class LSPIA_OT_export_hexahedra(FileOperator, ExportHelper, bpy.types.Operator):

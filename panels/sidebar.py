@@ -1,25 +1,24 @@
 """The LSPIA tab: in the 3D Viewport for scans and their fits, and in the Image Editor."""
 
-import textwrap
 from typing import Any
 
 import bpy
 
 from ..lspia_addon.blender.legend import legend, length_text
 from ..lspia_addon.blender.record import FIT, REPORT, Record, fit_of, report_of
-from ..lspia_addon.blender.visibility import covers_scan, hidden_scans, is_scan_shown
+from ..lspia_addon.blender.subjects import is_made_mesh, subject_of
+from ..lspia_addon.blender.visibility import (
+    covers_scan,
+    hidden_scans,
+    is_scan_shown,
+    look_of,
+    shown_cage,
+)
 from ..lspia_addon.errors import FitError
 from ..operators.fit import layout_text
 from ..operators.layout import draw_settings
-
-LETTER_WIDTH = 7.5  # pixels, before the interface's scale
-
-
-def _note(layout: Any, context: Any, text: str, icon: str = "ERROR") -> None:
-    column = layout.column(align=True)
-    width = context.region.width / (LETTER_WIDTH * context.preferences.system.ui_scale) - 6
-    for index, line in enumerate(textwrap.wrap(text, max(int(width), 16))):
-        column.label(text=line, icon="BLANK1" if index else icon)
+from ..operators.notes import draw_note
+from ..operators.view import active_zebra, baked_cage
 
 
 def _big_button(layout: Any, operator: str) -> None:
@@ -52,12 +51,12 @@ def _draw_report(layout: Any, context: Any, report: dict[str, Any]) -> None:
         figures["Stray Points"] = f"{report['rejected']:,}"
     _figures(box, figures)
     if report["sampled"]:
-        _note(box, context, f"Measured on {report['measured_points']:,} of the points.", "INFO")
+        draw_note(box, context, f"Measured on {report['measured_points']:,} of the points.", "INFO")
     if report["repairs"]:
         repairs = ", ".join(f"{count:,} {name}" for name, count in report["repairs"].items())
-        _note(box, context, f"Cleaned on a copy: {repairs}.", "INFO")
+        draw_note(box, context, f"Cleaned on a copy: {repairs}.", "INFO")
     for warning in report["warnings"]:
-        _note(box, context, warning)
+        draw_note(box, context, warning)
 
 
 class Tab:
@@ -108,13 +107,14 @@ class LSPIA_PT_result(Tab, bpy.types.Panel):
             _draw_report(layout, context, report_of(main))
             record.require_source()
         except FitError as error:
-            _note(layout, context, str(error))
+            draw_note(layout, context, str(error))
             return
         column = layout.column(align=True)
         if covers_scan(main):
-            is_shown = is_scan_shown(main)
-            text = "Show the Result Alone" if is_shown else "Compare with Scan"
-            column.operator("lspia.compare", text=text, icon="HIDE_OFF", depress=is_shown)
+            text = "Compare with Scan" if look_of(main) == "result" else "Show the Result Alone"
+            column.operator(
+                "lspia.compare", text=text, icon="HIDE_OFF", depress=is_scan_shown(main)
+            )
         column.operator("lspia.hide_deviation" if legend(main) else "lspia.show_deviation")
         column.operator("lspia.measure")
         if is_scan_shown(main) and main.display_type != "BOUNDS":
@@ -128,7 +128,7 @@ class LSPIA_PT_result(Tab, bpy.types.Panel):
             layout, main.lspia.settings, main[FIT]["kind"], record.source, "kept"
         )
         if record.state.get("pins"):
-            _note(
+            draw_note(
                 layout, context, "With pins, Detail and Tolerance leave the net as it is.", "INFO"
             )
         if "Steering" in sections and record.kind != "solid":
@@ -137,7 +137,38 @@ class LSPIA_PT_result(Tab, bpy.types.Panel):
             row.operator("lspia.unpin", text=f"Clear {len(record.state.get('pins', []))} Pins")
         if len(context.selected_objects) == 2:
             layout.operator("lspia.fit_to_scan")
-        layout.operator("lspia.export_step", icon="EXPORT")
+
+
+def _with_setting(layout: Any, context: Any, operator: str, name: str) -> None:
+    """A button beside its one setting, which Blender keeps from the last run."""
+    row, last = layout.row(align=True), context.window_manager.operator_properties_last(operator)
+    setattr(row.operator(operator), name, getattr(last, name))
+    row.prop(last, name)
+
+
+class LSPIA_PT_output(Tab, bpy.types.Panel):
+    bl_label = "Output"
+
+    @classmethod
+    def poll(cls, context: Any) -> bool:
+        obj = context.active_object
+        return bool(subject_of(obj) or is_made_mesh(obj) or active_zebra(context))
+
+    def draw(self: Any, context: Any) -> None:
+        layout, subject = self.layout, subject_of(context.active_object)
+        main, kind = fit_of(subject), subject and subject.type
+        if kind in ("SURFACE", "LATTICE") or active_zebra(context):
+            layout.operator("lspia.zebra", depress=bool(active_zebra(context)))
+        if subject:
+            _with_setting(layout, context, "lspia.make_mesh", "fineness")
+        if is_made_mesh(context.active_object) or (main and covers_scan(main)):
+            _with_setting(layout, context, "lspia.bake", "resolution")
+        if main and baked_cage(main):
+            layout.operator("lspia.show_baked", depress=bool(shown_cage(main)))
+        if kind == "SURFACE":
+            layout.operator("lspia.close_seams")
+        if subject:
+            layout.operator("lspia.export_step", icon="EXPORT")
 
 
 class LSPIA_PT_image(Tab, bpy.types.Panel):
@@ -156,7 +187,7 @@ class LSPIA_PT_image(Tab, bpy.types.Panel):
                 },
             )
         else:
-            _note(
+            draw_note(
                 self.layout,
                 context,
                 "Transparent pixels are holes. Adjust the fit in the redo panel.",
@@ -164,4 +195,4 @@ class LSPIA_PT_image(Tab, bpy.types.Panel):
             )
 
 
-CLASSES = (LSPIA_PT_fit, LSPIA_PT_result, LSPIA_PT_image)
+CLASSES = (LSPIA_PT_fit, LSPIA_PT_result, LSPIA_PT_output, LSPIA_PT_image)

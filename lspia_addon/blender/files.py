@@ -1,6 +1,7 @@
 """Scans from files into the scene, and the scene into files."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -12,16 +13,20 @@ from ..errors import FitError
 from ..file_locks import patiently
 from ..formats.atomic import replacing
 from ..formats.hexahedra import hexahedra, write_vtu
+from ..formats.mesh_files import write_mesh
 from ..formats.scan import Scan
 from ..formats.step import write_step
 from ..geometry.clean import distinct_corners
 from ..settings import Values
+from ..settings.declarations import CREASE_ANGLE
 from ..solids.tetrahedra import tet_faces
-from . import meshes
+from . import meshes, visibility
+from .bake import bake, baked_mesh
 from .delivery import Destination, activate, visible_collection
-from .nurbs_in import read_exactly, read_splines
+from .mesh_out import read_shapes
+from .nurbs_in import read_splines
 from .placement import Placement, far_offset
-from .record import SCAN_TYPES, Record
+from .record import ROLE, SCAN_TYPES, Record
 from .results import build_result
 from .source import store_tets
 
@@ -43,6 +48,39 @@ def add_scan(name: str, scan: Scan) -> Any:
     obj.location = offset
     visible_collection().objects.link(obj)
     activate(obj)
+    return obj
+
+
+def _imported(path: Path) -> Any:
+    """By Blender's own importer, as one object in the file's axes."""
+    same_axes = {"filepath": str(path.absolute()), "forward_axis": "Y", "up_axis": "Z"}
+    with suppress(RuntimeError):
+        if path.suffix.lower() == ".obj":
+            bpy.ops.wm.obj_import(**same_axes, use_split_objects=False)
+        else:
+            bpy.ops.wm.ply_import(**same_axes)
+    if len(bpy.context.selected_objects) != 1 or bpy.context.selected_objects[0].type != "MESH":
+        raise FitError(f"Blender cannot import {path.name} for its colours; export it again.")
+    return bpy.context.selected_objects[0]
+
+
+def add_coloured_scan(path: Path, scan: Scan) -> Any:
+    """To an empty scene: the scan that was read from a file, with its textures and colours."""
+    obj = _imported(path) if path.suffix.lower() in (".obj", ".ply") else None
+    if obj is not None and (offset := far_offset(scan.points)).any():  # the importer lost digits
+        points = scan.points
+        if len(points) != len(obj.data.vertices) and scan.faces is not None:
+            points = points[np.unique(scan.faces)]
+        if len(points) != len(obj.data.vertices):
+            raise FitError(f"{path.name} is too far from its origin to bake; move it nearer.")
+        meshes.write(obj.data.attributes["position"].data, "vector", points - offset)
+        obj.location = offset
+        obj.data.update()
+    obj = obj or add_scan(path.stem, scan)
+    obj.name = path.stem
+    if not obj.data.has_custom_normals:  # facets are no detail of the shape
+        obj.data.shade_smooth()
+        obj.data.set_sharp_from_angle(angle=CREASE_ANGLE.default)
     return obj
 
 
@@ -78,15 +116,28 @@ def save_blend(path: Path) -> None:
             raise OSError(str(error).strip()) from None
 
 
-def save_with_scan(
-    path: Path, name: str, scan: Scan, result: FitWithBinding, kind: str, values: Values
-) -> None:
-    """A new .blend file with a scan and its fit, which was made in the scan's own coordinates."""
-    empty_scene()
-    record = Record(kind, add_scan(name, scan), values)
+def add_result(scan: Any, result: FitWithBinding, kind: str, values: Values) -> Any:
+    """For a fit that was made in the world's coordinates."""
     with Destination.here().delivery(True) as delivery:
-        build_result(result, record, Placement(np.eye(4), np.eye(4)), delivery)
-    save_blend(path)
+        build_result(result, Record(kind, scan, values), Placement(np.eye(4), np.eye(4)), delivery)
+    return delivery.made
+
+
+def save_baked(path: Path, main: Any, resolution: int, fineness: float) -> list[str]:
+    """Bake a result, and write the scene, or the baked surface alone. Returns the warnings."""
+    for child in main.children:
+        for modifier in child.modifiers if child.get(ROLE) == "Cage" else ():
+            if modifier.type == "SUBSURF":
+                modifier.render_levels = max(modifier.render_levels + round(np.log2(fineness)), 0)
+    with Destination.here().delivery(True) as delivery:
+        obj, maps = bake(main, resolution, delivery, fineness)
+    if path.suffix.lower() == ".blend":
+        visibility.show_baked(main, obj)
+        activate(obj)
+        save_blend(path)
+    else:
+        write_mesh(path, Record.of(main).source.name, baked_mesh(obj), maps)
+    return delivery.warnings
 
 
 def scene_millimetres() -> float:
@@ -94,13 +145,16 @@ def scene_millimetres() -> float:
     return 1000 * (1.0 if units.system == "NONE" else float(units.scale_length))
 
 
-def export_step(path: Path, objects: Sequence[Any]) -> None:
+def export_step(path: Path, objects: Sequence[Any], close_seams: bool = False) -> list[str]:
+    """Returns the warnings."""
     bpy.context.view_layer.update()
-    write_step(
-        path,
-        [(obj.name, read_exactly(obj, np.array(obj.matrix_world, float))) for obj in objects],
-        scene_millimetres(),
-    )
+    warnings: list[str] = []
+    parts = [
+        (obj.name, read_shapes(obj, np.array(obj.matrix_world, float), close_seams, warnings))
+        for obj in objects
+    ]
+    write_step(path, parts, scene_millimetres())
+    return warnings
 
 
 def export_hexahedra(path: Path, lattice: Any) -> None:

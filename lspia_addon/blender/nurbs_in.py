@@ -155,13 +155,16 @@ def read_lattice(obj: Any, matrix: Floats) -> Lattice:
     )
 
 
+def facing_out(shapes: list[Nurbs], matrix: Floats) -> list[Nurbs]:
+    """Blender's front is Sv x Su, where ours is Su x Sv. `matrix` has moved the shapes."""
+    return shapes if np.linalg.det(matrix) < 0 else [shape.flipped() for shape in shapes]
+
+
 def read_exactly(obj: Any, matrix: Floats) -> list[Spline] | list[Nurbs]:
     """A lattice's solid, or the curves and patches, which face the way that Blender shows."""
     if obj.type == "LATTICE":
         return [read_lattice(obj, matrix).as_spline()]
-    shapes = read_nurbs(obj, matrix)
-    # Blender's front is Sv x Su, where ours is Su x Sv.
-    return shapes if np.linalg.det(matrix) < 0 else [shape.flipped() for shape in shapes]
+    return facing_out(read_nurbs(obj, matrix), matrix)
 
 
 def read_splines(obj: Any, matrix: Floats) -> list[Spline]:

@@ -6,6 +6,15 @@ from math import isfinite, radians
 from typing import Any
 
 from ..settings import SETTINGS, Setting, Values, completed
+from ..settings.declarations import BAKE, FINENESS, RESOLUTION
+
+# The settings of what is made of a fit, by kind.
+OUTPUT_SETTINGS = {
+    "curve": (FINENESS,),
+    "surface": (FINENESS, BAKE, RESOLUTION),
+    "solid": (FINENESS, BAKE, RESOLUTION),
+    "image": (),
+}
 
 
 def _counts(text: str) -> tuple[int, ...]:
@@ -60,6 +69,7 @@ def _syntax(setting: Setting) -> dict[str, Any]:
 def add_flags(parser: argparse.ArgumentParser, kinds: tuple[str, ...]) -> None:
     """A flag that is not given is None, so the default is always the declaration's."""
     settings = {name: setting for kind in kinds for name, setting in SETTINGS[kind].items()}
+    settings |= {setting.name: setting for setting in OUTPUT_SETTINGS[kinds[0]]}
     for name, setting in settings.items():
         if setting.flag:
             tip = setting.help.partition(". Zero")[0].replace("%", "%%")  # a flag takes no zero
@@ -67,6 +77,11 @@ def add_flags(parser: argparse.ArgumentParser, kinds: tuple[str, ...]) -> None:
             if setting.default is True:
                 tip = f"do not {tip.removeprefix('also ')}"
             parser.add_argument(setting.flag, dest=name, help=tip, **_syntax(setting))
+
+
+def output_value(args: argparse.Namespace, setting: Setting) -> Any:
+    given = getattr(args, setting.name, None)
+    return setting.default if given is None else given
 
 
 def kind_of(args: argparse.Namespace) -> str:

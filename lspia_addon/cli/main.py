@@ -14,11 +14,12 @@ from ..file_locks import patiently
 from ..formats.atomic import check_writable, write_text
 from ..processes import end_with_parent
 from ..settings import SETTINGS
+from ..settings.declarations import BAKE, FINENESS, RESOLUTION
 from ..steps import Progress
 from .batch import run_batch
-from .flags import dimension
+from .flags import dimension, output_value
 from .parser import make_parser
-from .plan import Task, UsageError, is_folder, plan
+from .plan import MESHES, TEXTURED, Task, UsageError, is_folder, plan
 from .single import report_entry, run_task
 from .terminal import clear_progress, show_entry, show_progress
 
@@ -31,6 +32,16 @@ def _checked(args: argparse.Namespace) -> None:
         raise UsageError(f"--control for a {args.kind} is like {'x'.join(['16'] * size)}")
     if args.control and getattr(args, "adaptive", False):
         raise UsageError("--adaptive follows a tolerance, and takes no --control")
+    ending, is_baked = Path(args.output).suffix.lower(), output_value(args, BAKE)
+    for setting in (FINENESS, RESOLUTION):
+        if not setting.allows(output_value(args, setting)):
+            raise UsageError(f"{setting.flag} runs from {setting.low} to {setting.high}")
+    if is_baked and ending not in TEXTURED:
+        raise UsageError(f"--bake needs an output that holds textures: {' '.join(TEXTURED)}")
+    if getattr(args, "resolution", None) and not is_baked:
+        raise UsageError("--resolution is that of the baked maps; add --bake")
+    if getattr(args, "fineness", None) and not is_baked and ending not in MESHES:
+        raise UsageError(f"--fineness needs a mesh as the output: {' '.join(MESHES)}")
 
 
 def _earlier_entries(report: Path | None) -> dict[str, dict[str, Any]]:

@@ -6,14 +6,17 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+from ..formats.mesh_files import material_paths
 from ..formats.scan import READERS
 
 IMAGES = (".png", ".jpg", ".jpeg", ".tif", ".tiff", ".exr")
 SPLINES = (".blend", ".step", ".stp", ".json")
+MESHES = (".obj", ".ply", ".glb", ".stl")
+TEXTURED = (".blend", ".glb", ".obj")
 OUTPUTS = {
-    "curve": SPLINES,
-    "surface": SPLINES,
-    "solid": (*SPLINES, ".vtu"),
+    "curve": (*SPLINES, *MESHES[:3]),
+    "surface": (*SPLINES, *MESHES),
+    "solid": (*SPLINES, *MESHES, ".vtu"),
     "image": (*IMAGES, *SPLINES),
 }
 
@@ -84,6 +87,8 @@ def plan(args: argparse.Namespace) -> list[Task]:
         for identity in _identities(path)
     }
     writes = [(task.output, f"the output of {task.input}") for task in tasks]
+    if getattr(args, "bake", None) and args.output.lower().endswith(".obj"):
+        writes += [(material_paths(path)[0], role) for path, role in writes]
     for path, role in writes + ([(args.report, "the report")] if args.report else []):
         identities = _identities(path)
         if clash := next((claims[identity] for identity in identities if identity in claims), None):

@@ -3,6 +3,7 @@
 import argparse
 import sys
 from collections.abc import Callable
+from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -15,13 +16,16 @@ from ..errors import OUT_OF_MEMORY, FitError
 from ..fitting.result import Fit
 from ..formats.atomic import check_writable
 from ..formats.hexahedra import hexahedra, write_vtu
+from ..formats.mesh_files import write_mesh
 from ..formats.scan import read_scan
 from ..formats.spline_json import write_json
 from ..formats.step import MILLIMETRES, write_step
-from ..settings import check_lattice, pipeline_options
+from ..geometry.tessellation import tessellate
+from ..settings import Values, check_lattice, pipeline_options
+from ..settings.declarations import BAKE, FINENESS, RESOLUTION
 from ..steps import Progress, drain
-from .flags import kind_of, settings_of
-from .plan import IMAGES, Task
+from .flags import kind_of, output_value, settings_of
+from .plan import IMAGES, MESHES, Task
 
 Watch = Callable[[Progress], None] | None
 
@@ -44,13 +48,40 @@ def _extent(points: Floats, cells: Ints | None) -> float:
     return (diagonal(used) or 1.0) if len(used) and np.isfinite(used).all() else 1.0
 
 
-def _write_plain(path: Path, name: str, fit: Fit, millimetres: float) -> None:
-    if path.suffix.lower() == ".json":
+def _write_plain(
+    path: Path, name: str, fit: Fit, millimetres: float, args: argparse.Namespace
+) -> None:
+    if path.suffix.lower() in MESHES:
+        write_mesh(path, name, tessellate(fit.splines, output_value(args, FINENESS)))
+    elif path.suffix.lower() == ".json":
         write_json(path, fit)
     elif path.suffix.lower() == ".vtu":
         write_vtu(path, *hexahedra(fit.spline, fit.tspline.mesh if fit.tspline else None))
     else:
         write_step(path, [(name, fit.splines)], millimetres)
+
+
+def _write_scene(path: Path, main: Any, fit: Fit, args: argparse.Namespace) -> Fit:
+    """The scene that holds a result, baked if asked. Returns the fit with any further warnings."""
+    from ..blender import files
+
+    if not output_value(args, BAKE):
+        files.save_blend(path)
+        return fit
+    more = files.save_baked(
+        path, main, output_value(args, RESOLUTION), output_value(args, FINENESS)
+    )
+    return replace(fit, report=replace(fit.report, warnings=(*fit.report.warnings, *more)))
+
+
+def _needs_scene(task: Task, args: argparse.Namespace) -> bool:
+    return _is_blend(task.output) or bool(output_value(args, BAKE))
+
+
+def _keep_cage(values: Values, fit: Fit, args: argparse.Namespace) -> None:
+    """To bake on. Asking for it before the fit would force a network."""
+    if fit.cage and output_value(args, BAKE):
+        values["make_cage"] = True
 
 
 def _fit_scan(task: Task, args: argparse.Namespace, watch: Watch) -> Fit:
@@ -59,22 +90,31 @@ def _fit_scan(task: Task, args: argparse.Namespace, watch: Watch) -> Fit:
         raise FitError(
             f"--object and --sides are for .blend inputs, and {task.input.name} is not one."
         )
-    kind, scan, to_blend = kind_of(args), read_scan(task.input), _is_blend(task.output)
+    kind, scan, to_blend = kind_of(args), read_scan(task.input), _needs_scene(task, args)
     values = settings_of(args, _extent(scan.points, scan.faces if scan.tets is None else scan.tets))
     options = pipeline_options(kind, values)
     if kind == "solid" and to_blend:
         check_lattice(values)
+    if kind == "solid" and output_value(args, BAKE):  # Blender may import other vertices than ours
+        values["bind_scan"] = False
     bound = scan.points if to_blend and values.get("bind_scan") else None
     result = drain(
         Request(kind, scan.points, scan.faces, scan.edges, scan.tets, options, bound).steps(), watch
     )
-    if to_blend:
-        from ..blender import files
+    if not to_blend:
+        _write_plain(
+            task.output, task.input.stem, result.fit, MILLIMETRES[args.units or "mm"], args
+        )
+        return result.fit
+    from ..blender import files
 
-        files.save_with_scan(task.output, task.input.stem, scan, result, kind, values)
+    files.empty_scene()
+    if output_value(args, BAKE):
+        obj = files.add_coloured_scan(task.input, scan)
     else:
-        _write_plain(task.output, task.input.stem, result.fit, MILLIMETRES[args.units or "mm"])
-    return result.fit
+        obj = files.add_scan(task.input.stem, scan)
+    _keep_cage(values, result.fit, args)
+    return _write_scene(task.output, files.add_result(obj, result, kind, values), result.fit, args)
 
 
 def _fit_blend(task: Task, args: argparse.Namespace, watch: Watch) -> Fit:
@@ -84,21 +124,15 @@ def _fit_blend(task: Task, args: argparse.Namespace, watch: Watch) -> Fit:
 
     scan = files.open_scan_object(task.input, args.object)
     source = read_source(scan, None, {})
-    job = new_fit_job(
-        kind_of(args),
-        scan,
-        settings_of(args, _extent(source.points, source.faces)),
-        _is_blend(task.output),
-    )
+    values = settings_of(args, _extent(source.points, source.faces))
+    job = new_fit_job(kind_of(args), scan, values, _needs_scene(task, args))
     result: FitWithBinding = drain(job.pipeline(), watch)
-    if _is_blend(task.output):
-        job.finish(result)
-        files.save_blend(task.output)
-    else:
-        millimetres = MILLIMETRES[args.units] if args.units else files.scene_millimetres()
-        _write_plain(
-            task.output, scan.name, result.fit.moved(source.placement.to_world), millimetres
-        )
+    if _needs_scene(task, args):
+        _keep_cage(values, result.fit, args)
+        return _write_scene(task.output, job.finish(result).made, result.fit, args)
+    millimetres = MILLIMETRES[args.units] if args.units else files.scene_millimetres()
+    fit = result.fit.moved(source.placement.to_world)
+    _write_plain(task.output, scan.name, fit, millimetres, args)
     return result.fit
 
 
@@ -141,6 +175,8 @@ def run_task(task: Task, args: argparse.Namespace, watch: Watch) -> dict[str, An
     """The task's entry in the report, whether it worked or not."""
     try:
         check_writable(task.output)
+        if output_value(args, BAKE):
+            _require_blender("Baked maps")
         if args.kind == "image" or _is_blend(task.input) or _is_blend(task.output):
             _require_blender("Images" if args.kind == "image" else ".blend files")
         run = (

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Floats, norm
 from ..geometry.polygon_mesh import FitMesh, distinct_rows
-from .maps import ROUGHNESS, Maps
+from .maps import Finish, Maps
 
 # The format's numbers.
 FLOAT, UNSIGNED, VERTICES, INDICES, LINES, TRIANGLES = 5126, 5125, 34962, 34963, 1, 4
@@ -64,7 +64,11 @@ def glb(name: str, mesh: FitMesh, offset: Floats, maps: Maps | None) -> bytes:
     """`offset` goes into the node. The format has no place for a displacement map."""
     buffer = _Buffer()
     primitive = _primitive(mesh, offset, buffer)
-    surface: dict[str, Any] = {"metallicFactor": 0, "roughnessFactor": ROUGHNESS}
+    finish = maps.finish if maps else Finish()
+    surface: dict[str, Any] = {
+        "metallicFactor": finish.metallic,
+        "roughnessFactor": finish.roughness,
+    }
     material: dict[str, Any] = {"name": name, "pbrMetallicRoughness": surface}
     scene: dict[str, Any] = {
         "asset": {"version": "2.0", "generator": "LSPIA"},
@@ -81,6 +85,9 @@ def glb(name: str, mesh: FitMesh, offset: Floats, maps: Maps | None) -> bytes:
         ]
         scene["textures"] = [{"source": 0}, {"source": 1}]
         surface["baseColorTexture"], material["normalTexture"] = {"index": 0}, {"index": 1}
+    if finish.specular < Finish.specular:
+        material["extensions"] = {"KHR_materials_specular": {"specularFactor": 2 * finish.specular}}
+        scene["extensionsUsed"] = list(material["extensions"])
     scene["buffers"] = [{"byteLength": len(buffer.data)}]
     text = json.dumps(scene | {"bufferViews": buffer.views, "accessors": buffer.accessors}).encode()
     chunks = {b"JSON": text + b" " * (-len(text) % 4), b"BIN\0": bytes(buffer.data)}

@@ -8,7 +8,14 @@ import numpy as np
 
 from ..arrays import Floats
 
-ROUGHNESS = 0.5  # Blender's own, which a scan's texture is usually seen with
+
+@dataclass(frozen=True)
+class Finish:
+    """How a material shines, in the terms and with the defaults of Blender's Principled BSDF."""
+
+    roughness: float = 0.5
+    metallic: float = 0.0
+    specular: float = 0.5
 
 
 @dataclass(frozen=True)
@@ -20,6 +27,7 @@ class Maps:
 
     files: dict[str, bytes]
     height: float
+    finish: Finish
 
 
 def png(pixels: Floats, bits: int = 8) -> bytes:

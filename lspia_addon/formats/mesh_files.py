@@ -90,7 +90,9 @@ def _material_files(path: Path, maps: Maps) -> dict[Path, bytes]:
         f"{statement}{options.get(kind, '')} {image.name}\n"
         for (kind, statement), image in zip(MAP_STATEMENTS.items(), images, strict=True)
     ]
-    text = "newmtl Baked\nKd 1 1 1\nKs 0.5 0.5 0.5\nNs 250\n" + "".join(lines)
+    finish = maps.finish  # as Blender reads it
+    text = f"newmtl Baked\nKd 1 1 1\nKs{f' {finish.specular:g}' * 3}\nPm {finish.metallic:g}\n"
+    text += f"Ns {1000 * (1 - finish.roughness) ** 2:g}\nillum 2\n{''.join(lines)}"
     contents = [
         text.encode("utf-8", "surrogateescape"),
         *map(maps.files.__getitem__, MAP_STATEMENTS),

@@ -13,7 +13,7 @@ SIDE_BY_SIDE = 0.7  # a cosine: 45 degrees, half way to the turn at a patch's co
 
 
 def zipped(labels: Ints, places: Floats, counts: Ints) -> Ints:
-    """New labels for the samples of `seams`, of which each side has `counts`; four sides a patch."""
+    """New labels for the samples of `seams`, of which the sides have `counts`; four a patch."""
     side, index = runs(counts)
     middles = np.flatnonzero(index % 2)
     if np.isin(labels[middles], labels[index % 2 == 0]).any():  # a T-spline, whose knots differ
