@@ -28,7 +28,7 @@ ROUNDING = 2 * float(np.finfo(np.float32).eps)  # of the largest coordinate, bet
 def _in_order(noted: Floats, patch: Nurbs, tolerance: float) -> Nurbs:
     """The patch with its noted points, turned round as Switch Direction may have turned it."""
     net = noted.reshape(patch.points.shape)
-    nets = [net, net.swapaxes(0, 1)][: 1 + (net.shape[0] == net.shape[1])]
+    nets = [net, net.swapaxes(0, 1)][: 1 + (len(net) == len(net[0]))]
     turns = [own[::u, ::v] for own, u, v in product(nets, (1, -1), (1, -1))]
     kept = [np.mean(norm(own - patch.points) <= tolerance) for own in turns]
     best = turns[int(np.argmax(kept)) if max(kept) > 0.5 else 0]

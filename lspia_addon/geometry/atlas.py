@@ -21,7 +21,8 @@ def chart_lines(grid: Floats) -> list[Floats]:
 
 def _shelved(sizes: Floats, room: float) -> Floats | None:
     """The lower corners of (n, 2) boxes, the highest first, each on the first shelf with room."""
-    corners, shelves, top = np.empty_like(sizes), [], 0.0
+    shelves: list[list[float]] = []  # where the next box on each would go
+    corners, top = np.empty_like(sizes), 0.0
     for index, (width, height) in enumerate(sizes.tolist()):
         shelf = next((own for own in shelves if own[0] + width <= room), None)
         if shelf is None:

@@ -63,7 +63,7 @@ def _strips(seams: Seams, starts: Ints) -> Ints:
             inside, share = shares(seams.patches[patch].directions[use.along].breaks, use)
             spans.append(starts[2 * patch + use.along] + np.minimum(inside[:-1], inside[1:]))
             knots.append(share)
-        if len(knots[0]) == len(knots[1]) and np.allclose(*knots, rtol=0, atol=SAME_PARAMETER):
+        if len(knots[0]) == len(knots[1]) and np.abs(knots[0] - knots[1]).max() < SAME_PARAMETER:
             links.append(np.array(spans))
     return components(starts[-1], *np.hstack(links))
 

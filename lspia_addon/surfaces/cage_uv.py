@@ -46,7 +46,7 @@ def cage_uv(cage: Cage) -> Floats:
     for corners, _ in charts:
         is_left[corners] = False
     starts = np.cumsum(cage.sizes) - cage.sizes
-    for face in np.unique(cage.face_of[is_left]):
+    for face in np.unique(cage.face_of[is_left]).tolist():
         charts.append(_polygon(cage, starts[face] + np.arange(cage.sizes[face])))
     uv = np.empty((len(cage.tails), 2))
     uv[np.concatenate([own for own, _ in charts])] = np.vstack(packed([own for _, own in charts]))

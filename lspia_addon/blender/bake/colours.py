@@ -67,8 +67,8 @@ def _make_glow(tree: Any) -> None:
 def _glowing(material: Any | None, attribute: Any | None) -> tuple[Any, bool]:
     """A new material, and whether its colour varies."""
     tree = material and node_tree(material)
-    is_painted = bool(tree) and any(node.type.startswith(PAINTING) for node in tree.nodes)
-    if is_painted or (tree and attribute is None):
+    is_painted = any(node.type.startswith(PAINTING) for node in (tree.nodes if tree else ()))
+    if material and tree and (is_painted or attribute is None):
         copy = material.copy()
         _make_glow(copy.node_tree)
         return copy, is_painted

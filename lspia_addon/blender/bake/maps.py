@@ -34,13 +34,13 @@ def _triangles(data: Any, matrix: Floats) -> tuple[Mesh, Ints, Ints]:
     return Mesh(points, meshes.corner_values(data, ".corner_vert")[corners]), corners, face_of
 
 
-def _on_surface(low: Mesh, uv: Floats, size: int) -> tuple[Mask, Floats, Floats]:
-    """By pixel: whether a face covers it, and its place and normal there."""
-    is_covered, found = np.zeros(size**2, bool), np.zeros((size**2, 6), np.float32)
+def _on_surface(low: Mesh, uv: Floats, size: int) -> tuple[Ints, Floats, Floats]:
+    """By pixel: the face that covers it or -1, and its place and normal there."""
+    face_at, found = np.full(size**2, -1, np.int32), np.zeros((size**2, 6), np.float32)
     values = np.hstack([low.points, low.vertex_normals])
     for pixels, faces, shares in covered(uv, size):
-        is_covered[pixels], found[pixels] = True, low.interpolate(values, faces, shares)
-    return is_covered, found[:, :3], found[:, 3:]
+        face_at[pixels], found[pixels] = faces, low.interpolate(values, faces, shares)
+    return face_at, found[:, :3], found[:, 3:]
 
 
 def _blended(points: Floats, values: Floats, places: Floats) -> Floats:
@@ -61,7 +61,8 @@ class Baking:
         self.studio, self.surface, self.matrix, self.size = studio, surface, matrix, size
         self.low, corners, _ = _triangles(surface, matrix)
         uv = meshes.read(surface.uv_layers.active.uv, "vector", np.float32, 2).astype(float)
-        self.is_covered, self.places, self.normals = _on_surface(self.low, uv[corners], size)
+        self.face_at, self.places, self.normals = _on_surface(self.low, uv[corners], size)
+        self.is_covered = self.face_at >= 0
         if not self.is_covered.any():
             raise FitError(
                 f"The UV map {surface.uv_layers.active.name!r} covers no pixel; unwrap the mesh, "
@@ -98,16 +99,17 @@ class Baking:
         objects = add(data, matrix), add(self.surface, self.matrix), add(above, self.matrix)
 
         def bake(kind: str) -> Floats:
-            return self.studio.bake(kind, objects, self.size, reach)
+            return self.studio.bake(kind, objects, self.size, 2 * float(reach.max()))
 
         bends = bake("NORMAL")  # with the scan's own materials, for their bumps
-        self.is_hit &= (bends[:, 3] > 0) & (bends[:, 2] > 0.5)  # not from behind
-        self.bends[self.is_hit] = bends[self.is_hit, :3]
         if not data.materials:
             data.materials.append(None)
         for index, material in enumerate(materials):
             data.materials[index] = material
         self.heights = dot(bake("POSITION")[:, :3] - self.places, self.normals)
+        self.is_hit &= (bends[:, 3] > 0) & (bends[:, 2] > 0.5)  # not from behind
+        self.is_hit &= np.abs(self.heights) < reach[self.low.faces].max(axis=1)[self.face_at]
+        self.bends[self.is_hit] = bends[self.is_hit, :3]
         if has_colours:
             self.colours = bake("EMIT")[:, :3]
         return has_colours

@@ -38,7 +38,9 @@ def _new_material(name: str, finish: Finish) -> Any:
     inputs = {"Base Color": colour, "Normal": bend}
     inputs |= {socket: getattr(finish, field) for field, socket in FINISH_INPUTS.items()}
     tree.links.new(node("BsdfPrincipled", (0, 0), inputs).outputs[0], output.inputs["Surface"])
-    node("Displacement", (-1, -2), {"Height": height}, name=HEIGHT)
+    lift = node("Displacement", (-1, -2), {"Height": height}, name=HEIGHT)
+    tree.links.new(lift.outputs[0], output.inputs["Displacement"])
+    material.displacement_method = "DISPLACEMENT"  # as a bump it would double the normal map
     tree.nodes.active = colour.node  # which Solid shading shows
     return material
 
