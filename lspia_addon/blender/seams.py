@@ -11,18 +11,25 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats, norm
-from ..geometry.open_seams import EditedPatches
+from ..geometry.open_seams import UNMOVED, EditedPatches
 from ..geometry.seams import same_place
 from ..splines.nurbs import Nurbs
 from . import meshes
 from .as_fitted import AS_FITTED, fitted_points, origin_shift
 from .legend import length_text
-from .nets import key_points, write_key
+from .nets import base_points, key_points, write_key
 from .nurbs_in import point_indices, read_nurbs
 from .placement import transformed
 from .record import fit_of
 
 ROUNDING = 2 * float(np.finfo(np.float32).eps)  # of the largest coordinate, between two points
+
+
+def _shift(data: Any) -> Floats:
+    """As `origin_shift`, and exactly none if most points are where they were."""
+    noted = fitted_points(data)
+    is_still = noted is None or (noted == base_points(data)).all(axis=1).mean() > 0.5
+    return np.eye(4) if is_still else origin_shift(data)
 
 
 def _in_order(noted: Floats, patch: Nurbs, tolerance: float) -> Nurbs:
@@ -51,10 +58,10 @@ def edited_patches(obj: Any) -> EditedPatches | None:
     noted = np.reshape(obj.data[AS_FITTED].get("closed", noted), (-1, 3))[point_indices(obj)[0]]
     if np.array_equal(noted, points) and not any(patch.is_rational for patch in patches):
         return None
-    back = np.linalg.inv(origin_shift(obj.data))
+    back = np.linalg.inv(_shift(obj.data))
     rounding = ROUNDING * (np.abs(points).max() + np.abs(back[:3, 3]).max())
     nets = np.split(transformed(back, noted), np.cumsum([own.weights.size for own in patches])[:-1])
-    tolerance = same_place(patches) + rounding
+    tolerance = UNMOVED * (same_place(patches) + rounding)
     made = [_in_order(net, patch, tolerance) for net, patch in zip(nets, patches, strict=True)]
     return EditedPatches(patches, made, rounding)
 
@@ -81,7 +88,7 @@ def close_seams(obj: Any) -> int:
     edited = edited_patches(obj)
     if edited is None or not (gaps := edited.gaps(np.eye(4))):
         return 0
-    data, closed, shift = obj.data, edited.closed(), origin_shift(obj.data)
+    data, closed, shift = obj.data, edited.closed(), _shift(obj.data)
     before = np.vstack([meshes.read(spline.points, "co", np.float32, 4) for spline in data.splines])
     after = before.copy()
     after[point_indices(obj)[0]] = np.vstack(

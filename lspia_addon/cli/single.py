@@ -35,7 +35,7 @@ def _is_blend(path: Path) -> bool:
 
 
 def _require_blender(reason: str) -> None:
-    if "bpy" not in sys.modules and not find_spec("bpy"):
+    if not sys.modules.get("bpy") and not find_spec("bpy"):
         raise FitError(
             f"{reason} need Blender; install this package with its [blender] extra, or run blender "
             "--command lspia."

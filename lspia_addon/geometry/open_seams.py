@@ -26,6 +26,7 @@ from .seams import find_seams, same_place
 
 # The weights, where an unmoved point has one. Each gives way to the next by a thousandth or less.
 SMOOTH, MOVED, CLOSED = 1e2, 1e7, 1e11
+UNMOVED = 20  # tolerances: an applied transform is known no better
 ROUNDS = 4  # of the multipliers, which take the gaps down to rounding
 STEP = 1e-3  # of a span, for the slopes
 KINK = np.cos(np.radians(5))  # a seam that turns by less than this, in places, is a smooth one
@@ -132,13 +133,13 @@ class EditedPatches:
         widest = norm(left - right).argmax()
         return Gaps(len(self._open), float(norm(left - right)[widest]), (left + right)[widest] / 2)
 
-    def _kinks(self) -> tuple[Sparse, Mask]:
+    def _kinks(self, net: Floats) -> tuple[Sparse, Mask]:
         """K, and the places on smooth seams that it has rows for.
 
-        A row blends the two inward slopes and the seam's own so that they cancel, as made.
+        A row blends the two inward slopes and the seam's own so that they cancel on this net.
         """
         rows = [(self._rows(*own) - self._sides[own[0]]) / STEP for own in ((0, 1), (1, 1), (0, 2))]
-        left, right, along = (own @ self.made[:, :3] for own in rows)
+        left, right, along = (own @ net[:, :3] for own in rows)
         first, second = np.cross(along, left), np.cross(right, along)
         is_flat = dot(unit(first), unit(second)) > KINK
         is_smooth = (np.bincount(self.seam_of, is_flat) > np.bincount(self.seam_of) / 4)[
@@ -151,21 +152,25 @@ class EditedPatches:
             is_smooth
         ], is_smooth
 
+    def _closed_net(self, like: Floats, smooth: float) -> Floats:
+        gaps, (kinks, is_smooth) = self._sides[0] - self._sides[1], self._kinks(like)
+        is_open = np.isin(self.seam_of[is_smooth], self._open)[:, None]
+        excess = is_open * (kinks @ (self.now if self.is_guessed else self.now - self.made))
+        weights = np.where(norm(self.now - self.made) > UNMOVED * self.tolerance, MOVED, 1)
+        matrix = sparse.diags(weights) + smooth * kinks.T @ kinks + CLOSED * gaps.T @ gaps
+        solver = splu(matrix.tocsc(), diag_pivot_thresh=0, permc_spec="MMD_AT_PLUS_A")
+        misses = gaps @ self.now
+        for _ in range(ROUNDS):
+            change = -solver.solve(smooth * kinks.T @ excess + CLOSED * (gaps.T @ misses))
+            misses += gaps @ (self.now + change)
+        change[np.abs(change[:, 3]) < 1e-9, 3] = 0  # a patch that was not rational stays so
+        return self.now + change
+
     def closed(self) -> list[Nurbs]:
         if not len(self._open):
             return self.patches
-        gaps, (kinks, is_smooth) = self._sides[0] - self._sides[1], self._kinks()
-        is_open = np.isin(self.seam_of[is_smooth], self._open)[:, None]
-        excess = is_open * (kinks @ (self.now if self.is_guessed else self.now - self.made))
-        weights = np.where(norm(self.now - self.made) > self.tolerance, MOVED, 1)
-        matrix = sparse.diags(weights) + SMOOTH * kinks.T @ kinks + CLOSED * gaps.T @ gaps
-        solver = splu(matrix.tocsc(), diag_pivot_thresh=0, permc_spec="MMD_AT_PLUS_A")
-        misses, change = gaps @ self.now, np.zeros_like(self.now)
-        for _ in range(ROUNDS):
-            change = -solver.solve(SMOOTH * kinks.T @ excess + CLOSED * (gaps.T @ misses))
-            misses += gaps @ (self.now + change)
-        change[np.abs(change[:, 3]) < 1e-9, 3] = 0  # a patch that was not rational stays so
-        net = self.now + change
+        # Slopes on a tear mislead, so a guess takes them from a first, loose closing.
+        net = self._closed_net(self._closed_net(self.now, 1) if self.is_guessed else self.made, SMOOTH)
         if net[:, 3].min() <= 0:
             raise FitError("The weights on both sides of a seam differ too much; make them equal.")
         nets = np.split(net, np.cumsum([patch.weights.size for patch in self.patches])[:-1])

@@ -10,6 +10,7 @@ from ..arrays import Floats, Ints, dot, runs, unit
 from .mesh import components
 
 SIDE_BY_SIDE = 0.7  # a cosine: 45 degrees, half way to the turn at a patch's corner
+NO_NOTCH = 0.95  # 18 degrees: no fitted border has a notch so narrow
 
 
 def zipped(labels: Ints, places: Floats, counts: Ints) -> Ints:
@@ -30,8 +31,9 @@ def zipped(labels: Ints, places: Floats, counts: Ints) -> Ints:
         left = np.where(steps > 0, counts[side[starts]] - 1 - index[starts], index[starts])
         ends, sides = labels[starts + steps * left], side[starts]
         is_slit = (ends[0] == ends[1]) & (left[0] == left[1])
-        is_tip = (is_held[sides].any(axis=0) | is_slit) & (sides[0] // 4 != sides[1] // 4)
-        cosines = dot(*unit(places[starts + steps] - places[starts])) * is_tip
+        cosines = dot(*unit(places[starts + steps] - places[starts]))
+        cosines *= is_held[sides].any(axis=0) | is_slit | (cosines > NO_NOTCH)
+        cosines *= sides[0] // 4 != sides[1] // 4
         if cosines.max(initial=0) < SIDE_BY_SIDE:
             break
         tip = cosines.argmax()

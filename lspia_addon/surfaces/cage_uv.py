@@ -1,5 +1,7 @@
 """A UV map for a cage: one chart for each rectangle of quads, and one for each other face."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..arrays import TINY, Floats, Ints, Mask, norm
@@ -38,6 +40,8 @@ def _in_grids(cage: Cage) -> Mask:
 
 def cage_uv(cage: Cage) -> Floats:
     """(corners, 2) in [0, 1], with no two faces on each other."""
+    # Its surface decides the sizes: a fresh extrusion has no width in the cage, and some there.
+    cage = replace(cage, points=cage.subdivided()[0].points[: len(cage.points)])
     in_grids, charts = _in_grids(cage), []
     if in_grids.any():
         quads, half_edges = cage.subset(in_grids), np.flatnonzero(in_grids[cage.face_of])

@@ -117,7 +117,7 @@ def test_a_missed_tolerance_is_status_3():
         ("surface scans/a.obj -o same.xyz/a.json", 1, "not a writable folder"),
         ("surface scans/a.obj -o /proc/a.json", 1, "Cannot write"),
         ("image same.xyz -o a.png", 1, "no pixels"),
-        ("surface scans/a.obj -o a.obj", 2, "must end in"),
+        ("surface scans/a.obj -o a.fbx", 2, "must end in"),
         ("surface scans/a.obj -o a.json --control 4x4x4", 2, "like 16x16"),
         ("surface scans -o a.json", 2, "pattern"),
         ("surface scans/a.obj A.xyz -o {name}.json", 2, "would overwrite the output"),

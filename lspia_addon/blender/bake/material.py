@@ -13,7 +13,7 @@ from ..materials import add_node, new_material
 from ..subjects import BAKED, BAKED_VERSION
 from .colours import FINISH_INPUTS
 
-HEIGHT = "Height"  # the Displacement node; the image nodes are named for their maps
+UV, BEND, HEIGHT = "UV", "Bend", "Height"  # nodes; those of the images are named for their maps
 
 
 def _image(name: str, content: bytes, is_colour: bool) -> Any:
@@ -29,12 +29,12 @@ def _new_material(name: str, finish: Finish) -> Any:
     material, output = new_material(name)
     tree, material[BAKED] = material.node_tree, BAKED_VERSION
     node = partial(add_node, tree)
-    uv = {0: node("UVMap", (-3, 0)).outputs[0]}
+    uv = {0: node("UVMap", (-3, 0), name=UV).outputs[0]}
     colour, normal, height = (
         node("TexImage", (-2, -row), uv, name=kind, extension="EXTEND").outputs["Color"]
         for row, kind in enumerate(("Colour", "Normal", "Displacement"))
     )
-    bend = node("NormalMap", (-1, -1), {"Color": normal}).outputs[0]
+    bend = node("NormalMap", (-1, -1), {"Color": normal}, name=BEND).outputs[0]
     inputs = {"Base Color": colour, "Normal": bend}
     inputs |= {socket: getattr(finish, field) for field, socket in FINISH_INPUTS.items()}
     tree.links.new(node("BsdfPrincipled", (0, 0), inputs).outputs[0], output.inputs["Surface"])
@@ -85,7 +85,7 @@ def put_on(obj: Any, maps: Maps, uv_map: str, delivery: Delivery) -> None:
             bpy.data.images.remove(old)
             node.image.name = name
     tree.nodes[HEIGHT].inputs["Scale"].default_value = maps.height
-    for node in tree.nodes:
-        if node.type in ("UVMAP", "NORMAL_MAP") and node.uv_map not in obj.data.uv_layers:
-            node.uv_map = uv_map
+    for node in filter(None, map(tree.nodes.get, (UV, BEND))):
+        node.uv_map = uv_map
+    obj.data.uv_layers.active = obj.data.uv_layers[uv_map]  # which Solid shading uses
     obj.data.update_tag()
