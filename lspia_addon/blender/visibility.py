@@ -110,7 +110,8 @@ def show_result(main: Any) -> None:
     hide_scan(_scan_of(main))
     for obj in _members(main):
         _bring_back(obj)
-        obj.pop(SHOWN, None)
+        if obj.pop(SHOWN, None):
+            obj.display_type, obj.hide_render = "WIRE", True
     main.show_in_front = False
     if painted := companion(main, DEVIATION):
         painted.hide_render = True

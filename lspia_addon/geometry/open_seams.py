@@ -5,8 +5,8 @@ homogeneous coordinates, closing finds the change d that minimises
 
     sum(w d^2) + SMOOTH |K (x + d) - k|^2    subject to    G (x + d) = 0.
 
-G gives the gap at places on the seams and K the kink there. k is the kink as made on an open seam,
-and the present one elsewhere. The weight w is high for the points that the user has moved.
+G gives the gap at places on the seams and K the kink there. k is the kink as made near an open
+seam, and the present one elsewhere. The weight w is high for the points that the user has moved.
 """
 
 from collections.abc import Sequence
@@ -25,7 +25,8 @@ from .sampling import shares
 from .seams import find_seams, same_place
 
 # The weights, where an unmoved point has one. Each gives way to the next by a thousandth or less.
-SMOOTH, MOVED, CLOSED = 1e2, 1e7, 1e11
+MOVED, CLOSED = 1e7, 1e11
+SMOOTH = (1, 10, 100)  # by pass: each takes K from the shape that the last one gave
 UNMOVED = 20  # tolerances: an applied transform is known no better
 ROUNDS = 4  # of the multipliers, which take the gaps down to rounding
 STEP = 1e-3  # of a span, for the slopes
@@ -133,29 +134,23 @@ class EditedPatches:
         widest = norm(left - right).argmax()
         return Gaps(len(self._open), float(norm(left - right)[widest]), (left + right)[widest] / 2)
 
-    def _kinks(self, net: Floats) -> tuple[Sparse, Mask]:
-        """K, and the places on smooth seams that it has rows for.
+    @cached_property
+    def _slopes(self) -> list[Sparse]:
+        """Into the patch on either side, and along the seam."""
+        return [(self._rows(*own) - self._sides[own[0]]) / STEP for own in ((0, 1), (1, 1), (0, 2))]
 
-        A row blends the two inward slopes and the seam's own so that they cancel on this net.
-        """
-        rows = [(self._rows(*own) - self._sides[own[0]]) / STEP for own in ((0, 1), (1, 1), (0, 2))]
-        left, right, along = (own @ net[:, :3] for own in rows)
+    def _kinks(self, net: Floats) -> tuple[Sparse, Mask]:
+        """K, which blends the three slopes so that they cancel on this net; and where it is flat."""
+        left, right, along = (own @ net[:, :3] for own in self._slopes)
         first, second = np.cross(along, left), np.cross(right, along)
-        is_flat = dot(unit(first), unit(second)) > KINK
-        is_smooth = (np.bincount(self.seam_of, is_flat) > np.bincount(self.seam_of) / 4)[
-            self.seam_of
-        ]
         share = norm(second) / (norm(first) + norm(second) + TINY)
         blend = share[:, None] * left + (1 - share[:, None]) * right
         shear = dot(blend, along) / (dot(along, along) + TINY)
-        return mixed((share, rows[0]), (1 - share, rows[1]), (-shear, rows[2]))[
-            is_smooth
-        ], is_smooth
+        rows = mixed(*zip((share, 1 - share, -shear), self._slopes, strict=True))
+        return rows, dot(unit(first), unit(second)) > KINK
 
-    def _closed_net(self, like: Floats, smooth: float) -> Floats:
-        gaps, (kinks, is_smooth) = self._sides[0] - self._sides[1], self._kinks(like)
-        is_open = np.isin(self.seam_of[is_smooth], self._open)[:, None]
-        excess = is_open * (kinks @ (self.now if self.is_guessed else self.now - self.made))
+    def _closed_net(self, kinks: Sparse, wanted: Floats, smooth: float) -> Floats:
+        gaps, excess = self._sides[0] - self._sides[1], kinks @ self.now - wanted
         weights = np.where(norm(self.now - self.made) > UNMOVED * self.tolerance, MOVED, 1)
         matrix = sparse.diags(weights) + smooth * kinks.T @ kinks + CLOSED * gaps.T @ gaps
         solver = splu(matrix.tocsc(), diag_pivot_thresh=0, permc_spec="MMD_AT_PLUS_A")
@@ -169,8 +164,16 @@ class EditedPatches:
     def closed(self) -> list[Nurbs]:
         if not len(self._open):
             return self.patches
-        # Slopes on a tear mislead, so a guess takes them from a first, loose closing.
-        net = self._closed_net(self._closed_net(self.now, 1) if self.is_guessed else self.made, SMOOTH)
+        (kinks, is_flat), seam = self._kinks(self.made), self.seam_of
+        is_smooth = (np.bincount(seam, is_flat) > np.bincount(seam) / 4)[seam]
+        as_made = 0 if self.is_guessed else kinks @ self.made
+        as_now = self._kinks(self.now)[0] @ self.now
+        # A point beside a corner opens one seam, and kinks the next.
+        on_open = abs(self._sides[0] - self._sides[1]).T @ np.isin(seam, self._open) > STEP
+        wanted = np.where((abs(kinks) @ on_open > STEP)[:, None], as_made, as_now)[is_smooth]
+        net = self.made
+        for smooth in SMOOTH:
+            net = self._closed_net(self._kinks(net)[0][is_smooth], wanted, smooth)
         if net[:, 3].min() <= 0:
             raise FitError("The weights on both sides of a seam differ too much; make them equal.")
         nets = np.split(net, np.cumsum([patch.weights.size for patch in self.patches])[:-1])

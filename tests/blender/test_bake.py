@@ -80,6 +80,7 @@ def test_a_cage_gets_the_colours_and_the_detail_and_keeps_them(network, tmp_path
 
 def test_from_the_sidebar_the_cage_is_seen_alone_and_a_second_bake_replaces_the_first(network):
     scan, main, cage = network
+    cage.display_type, cage.hide_render = "TEXTURED", False  # as a script's fit leaves it
     bpy.ops.lspia.zebra()
     bake(alone=True)
     assert in_sight() == {cage.name}

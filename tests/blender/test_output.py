@@ -83,8 +83,9 @@ def test_the_users_own_nurbs(kind):
 
 @pytest.mark.parametrize("options", [{"control": (4, 4, 4)}, {"adaptive": True, "tolerance": 0.1}])
 def test_a_solids_outside_has_sharp_edges(options):
-    points, faces, _ = shapes.box(4, (1, 2, 3))
-    scene.add_mesh(points, faces).rotation_euler.z = 1
+    points, _, tets = shapes.box(2, (1, 2, 3))
+    scan = library("formats.scan").Scan(points, tets=tets)
+    library("blender.files").add_scan("Scan", scan).rotation_euler.z = 1
     bpy.ops.lspia.fit_solid(**options)
     bpy.context.object.location.z += 5
     points, faces = scene.evaluated(made := made_mesh())

@@ -54,9 +54,8 @@ def test_a_tear_is_found_and_closed(seed, is_noted):
     assert np.linalg.norm(gaps.place - now[patch].points[u, v]) < 0.2
     closed = edited.closed()
     assert EditedPatches(closed, made, 0).gaps(np.eye(4)) is None
-    # Beside an irregular vertex of so coarse a net, it cannot be smooth and keep the point too.
-    open_edges, kink = kinks(closed)
-    assert open_edges == 0 and kink < 5
+    (open_edges, kink), (_, kink_before) = kinks(closed), kinks(made)
+    assert open_edges == 0 and kink < kink_before + 2
     moves = np.concatenate(
         [np.linalg.norm(a.rows - b.rows, axis=1) for a, b in zip(closed, now, strict=True)]
     )

@@ -19,6 +19,8 @@ from lspia_addon.geometry.closest import Finder
 from lspia_addon.geometry.tessellation import tessellate
 from lspia_addon.geometry.texels import is_sound
 from lspia_addon.splines.basis import Basis
+from lspia_addon.splines.tmesh import TMesh
+from lspia_addon.splines.tspline import TSpline
 from lspia_addon.steps import drain
 from lspia_addon.surfaces.cage_uv import cage_uv
 
@@ -27,7 +29,7 @@ from lspia_addon.surfaces.cage_uv import cage_uv
 def fitted(name):
     points, faces = shapes.blob(500)
     if name == "solid":
-        return fit_solid(points, faces=faces, control=4)
+        return fit_solid(*shapes.box(2)[::2], control=4)
     if name == "tube":
         return fit_surface(*shapes.tube())
     if name == "sheet":
@@ -100,10 +102,14 @@ def test_a_void_faces_inward():
 
 
 def test_a_t_splines_patches_are_stitched():
-    peak = shapes.sheet(90, 90, lambda x, y: 0.03 * np.exp(-900 * ((x - 0.2) ** 2 + y**2)))
-    fit = fit_surface(*peak, adaptive=True, tolerance=2e-5)
-    assert len(fit.splines) > 1 and 3 in tessellate(fit.splines, 1).cage.sizes
-    points, faces = mesh = fit.mesh()
+    t_mesh = TMesh.uniform((12, 12))
+    for _ in range(6):
+        t_mesh = t_mesh.refined(np.arange(t_mesh.levels.size) == 0)
+    x, y = TSpline(t_mesh, np.zeros((t_mesh.count, 3))).knots[..., 1:4].mean(axis=2).T
+    patches = TSpline(t_mesh, np.column_stack([x, y, shapes.hills(x, y)])).patches()
+    stitched = tessellate(patches, 1)
+    assert len(patches) > 1 and 3 in stitched.cage.sizes
+    points, faces = mesh = stitched.triangulated()
     edges, counts = np.unique(np.sort(checks.half_edges(faces)), axis=0, return_counts=True)
     from_outline = 0.5 - np.abs(points[edges[counts == 1]].mean(axis=1)[:, :2] - 0.5).max(axis=1)
     assert checks.open_edges(faces) and from_outline.max() < 0.01

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from ...arrays import Floats, Ints, Mask, chunks, diagonal, dot, spread
+from ...arrays import Floats, Ints, chunks, diagonal, dot, spread
 from ...errors import FitError
 from ...formats.maps import Finish, Maps, png
 from ...geometry.mesh import Mesh

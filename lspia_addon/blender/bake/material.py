@@ -40,7 +40,9 @@ def _new_material(name: str, finish: Finish) -> Any:
     tree.links.new(node("BsdfPrincipled", (0, 0), inputs).outputs[0], output.inputs["Surface"])
     lift = node("Displacement", (-1, -2), {"Height": height}, name=HEIGHT)
     tree.links.new(lift.outputs[0], output.inputs["Displacement"])
-    material.displacement_method = "DISPLACEMENT"  # as a bump it would double the normal map
+    # The normal map must bend the normals from before the displacement, or the detail counts
+    # twice. Before Blender 5, Cycles keeps those only with both.
+    material.displacement_method = "DISPLACEMENT" if bpy.app.version >= (5, 0) else "BOTH"
     tree.nodes.active = colour.node  # which Solid shading shows
     return material
 
