@@ -7,6 +7,7 @@ import bpy
 from bpy_extras.io_utils import ExportHelper, ImportHelper
 
 from ..lspia_addon.blender.record import ROLE, fit_of
+from ..lspia_addon.blender.subjects import subject_of
 from ..lspia_addon.dependencies import require_scipy
 from ..lspia_addon.errors import FitError
 from ..lspia_addon.formats.scan import POINT_LISTS, VOLUMES, read_scan
@@ -59,10 +60,15 @@ class LSPIA_OT_import_points(Importer, bpy.types.Operator):
 
 
 def _exportable(context: Any) -> list[Any]:
-    """The selected splines. A solid's Boundary is left out if its lattice goes too."""
+    """The selected splines. A solid's Boundary is left out if its lattice goes too.
+
+    With none, the surface whose cage or stripes are selected.
+    """
     chosen = [
         obj for obj in context.selected_objects if obj.type in ("CURVE", "SURFACE", "LATTICE")
     ]
+    subjects = dict.fromkeys(filter(None, map(subject_of, context.selected_objects)))
+    chosen = chosen or [obj for obj in subjects if obj.type == "SURFACE"]
     return [obj for obj in chosen if not (ROLE in obj and obj.parent in chosen)]
 
 

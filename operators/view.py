@@ -58,6 +58,8 @@ class LSPIA_OT_show_baked(bpy.types.Operator):
 
     @classmethod
     def poll(cls, context: Any) -> bool:
+        if active_zebra(context):
+            return allowed(cls, "Switch Zebra off")
         return allowed(cls, None if baked_cage(active_fit(context)) else "Select a baked network")
 
     def execute(self, context: Any) -> set[str]:

@@ -140,7 +140,7 @@ class EditedPatches:
         return [(self._rows(*own) - self._sides[own[0]]) / STEP for own in ((0, 1), (1, 1), (0, 2))]
 
     def _kinks(self, net: Floats) -> tuple[Sparse, Mask]:
-        """K, which blends the three slopes so that they cancel on this net; and where it is flat."""
+        """K, which blends the slopes so that they cancel on this net; and where that is flat."""
         left, right, along = (own @ net[:, :3] for own in self._slopes)
         first, second = np.cross(along, left), np.cross(right, along)
         share = norm(second) / (norm(first) + norm(second) + TINY)

@@ -51,7 +51,7 @@ def check_colours(obj, to_scan=lambda places: places):
 
 
 def test_a_cage_gets_the_colours_and_the_detail_and_keeps_them(network, tmp_path):
-    scan, main, cage = network
+    _, _, cage = network
     before, engine = scene.snapshot(), bpy.context.scene.render.engine
     bake()
     after = scene.snapshot()
@@ -239,7 +239,7 @@ def test_a_made_mesh_is_baked_without_its_result(place):
     [("texture", "gone.png is missing"), ("scan", "has been deleted"), ("apart", "nowhere near")],
 )
 def test_a_failure_changes_nothing(network, fault, message):
-    scan, main, _ = network
+    scan, _, _ = network
     if fault == "texture":
         scan = textured_sheet("metal")
         bpy.data.images["Texture"].source = "FILE"

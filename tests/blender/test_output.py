@@ -88,6 +88,11 @@ def test_a_solids_outside_has_sharp_edges(options):
     library("blender.files").add_scan("Scan", scan).rotation_euler.z = 1
     bpy.ops.lspia.fit_solid(**options)
     bpy.context.object.location.z += 5
+    if "control" in options:  # a lattice's scale changes with its net
+        bpy.ops.lspia.zebra()
+        bpy.ops.lspia.more_detail()
+        striped = scene.evaluated(bpy.data.objects["Scan Solid Zebra"])
+        assert checks.volume(*striped) == pytest.approx(6, rel=0.02)
     points, faces = scene.evaluated(made := made_mesh())
     checks.check_solid(points, faces)
     assert checks.volume(points, faces) == pytest.approx(6, rel=0.02)
@@ -127,6 +132,7 @@ def check_step(path, **options):
 
 def test_export_says_where_a_seam_is_open_and_closes_it_in_the_file(network, tmp_path, capfd):
     place = np.array(network.matrix_world @ tear(network).xyz)
+    scene.select(scene.child(network, "Cage"))
     before = scene.snapshot()
     bpy.ops.lspia.export_step(filepath=str(tmp_path / "open.step"))
     (said,) = library("blender.files").export_step(tmp_path / "open.step", [network])
