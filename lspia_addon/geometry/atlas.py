@@ -9,6 +9,7 @@ from ..arrays import TINY, Floats, norm
 MARGIN = 1 / 256  # between charts: eight pixels of a 2048 map, which lasts for three mipmaps
 MARGINS_SHARE = 0.1  # of a typical chart's side at most, or very many charts would be all margin
 NARROWEST = 0.01  # of the mean step: a row that has no width in space still gets some in the map
+LONGEST = 1.4  # sides of a square with all the charts' area: a longer one would waste half the map
 HALVINGS = 16  # of the range of scales
 
 
@@ -49,3 +50,20 @@ def packed(charts: Sequence[Floats]) -> list[Floats]:
         else:
             low, corners[order] = scale, found + margin
     return [low * own + corner for own, corner in zip(lying, corners, strict=True)]
+
+
+def atlas(charts: Sequence[Floats]) -> Floats:
+    """The (f, k, 2) face corners of all charts, packed as (corners, 2). Long ones are cut."""
+    corners = [own.reshape(-1, 2) for own in charts]
+    side = np.sqrt(sum(np.ptp(own, axis=0).prod() for own in corners))
+    labels, count = [], 0
+    for chart, own in zip(charts, corners, strict=True):
+        along = chart[..., np.ptp(own, axis=0).argmax()]
+        pieces = int(np.ptp(along) / side) + 1 if np.ptp(along) > LONGEST * side else 1
+        piece = ((along.mean(axis=1) - along.min()) / np.ptp(along) * pieces).astype(int)
+        labels.append(count + np.repeat(piece, chart.shape[1]))
+        count += pieces
+    label, uv = np.concatenate(labels), np.vstack(corners)
+    order = np.argsort(label, kind="stable")
+    uv[order] = np.vstack(packed(np.split(uv[order], np.flatnonzero(np.diff(label[order])) + 1)))
+    return uv

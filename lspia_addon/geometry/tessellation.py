@@ -14,7 +14,7 @@ from ..arrays import Floats, Ints, Mask, diagonal, dot, norm
 from ..errors import FitError
 from ..splines.nurbs import Nurbs
 from ..splines.spline import Spline
-from .atlas import packed
+from .atlas import atlas
 from .cage import Cage
 from .mesh import components
 from .neighbours import tree_of
@@ -103,7 +103,7 @@ def _surface(patches: list[Nurbs], fineness: float, rounding: float) -> PolygonM
     points, charts, faces, normals = np.vstack([mesh.points for mesh in meshes]), [], [], []
     for mesh, start, sign in zip(meshes, starts[:-1], np.where(outward, 1, -1), strict=True):
         own, at_corners = mesh.faces()
-        charts.append(mesh.chart * (sign, 1))
+        charts.append(mesh.chart[own[:, ::sign]] * (sign, 1))
         faces.append(start + own[:, ::sign])
         normals.append(sign * at_corners[:, ::sign])
     corners = np.vstack(faces)
@@ -118,7 +118,7 @@ def _surface(patches: list[Nurbs], fineness: float, rounding: float) -> PolygonM
     used, tails = np.unique(welded[kept], return_inverse=True)
     cage = Cage(points[used], tails, kept.sum(axis=1)[kept.any(axis=1)], tails < 0)
     at_corners = np.vstack(normals)[kept]
-    uv = np.vstack(packed(charts))[corners[kept]]
+    uv = atlas(charts)[kept.ravel()]
     return PolygonMesh(_with_creases(cage, at_corners), uv, at_corners)
 
 

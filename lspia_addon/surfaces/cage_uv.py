@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import TINY, Floats, Ints, Mask, norm
-from ..geometry.atlas import chart_lines, packed
+from ..geometry.atlas import atlas, chart_lines
 from ..geometry.cage import Cage
 from ..splines.spline import grid_params
 from .network.motorcycle_graph import rectangles
 
-Chart = tuple[Ints, Floats]  # half-edges, and the places of their tails
+Chart = tuple[Ints, Floats]  # (f, k) half-edges, and the places of their tails
 
 
 def _rectangle(cage: Cage, grid: Ints) -> Chart:
@@ -21,7 +21,7 @@ def _rectangle(cage: Cage, grid: Ints) -> Chart:
     corners = np.array([grid, following[grid], following[following[grid]], cage.previous[grid]])
     points = np.empty((index.size, 3))
     points[nodes] = cage.points[cage.tails[corners]]
-    return corners.ravel(), grid_params(chart_lines(points[index]))[nodes.ravel()]
+    return corners.reshape(4, -1).T, grid_params(chart_lines(points[index]))[nodes.reshape(4, -1).T]
 
 
 def _polygon(cage: Cage, corners: Ints) -> Chart:
@@ -29,7 +29,7 @@ def _polygon(cage: Cage, corners: Ints) -> Chart:
     lengths = norm(cage.points[cage.heads[corners]] - cage.points[cage.tails[corners]])
     lengths += lengths.mean() / 4 + TINY  # a side with no length gets some
     angles = 2 * np.pi * (np.cumsum(lengths) - lengths) / lengths.sum()
-    return corners, lengths.sum() / (2 * np.pi) * np.column_stack([np.cos(angles), np.sin(angles)])
+    return corners[None], lengths.sum() / (2 * np.pi) * np.dstack([np.cos(angles), np.sin(angles)])
 
 
 def _in_grids(cage: Cage) -> Mask:
@@ -53,5 +53,5 @@ def cage_uv(cage: Cage) -> Floats:
     for face in np.unique(cage.face_of[is_left]).tolist():
         charts.append(_polygon(cage, starts[face] + np.arange(cage.sizes[face])))
     uv = np.empty((len(cage.tails), 2))
-    uv[np.concatenate([own for own, _ in charts])] = np.vstack(packed([own for _, own in charts]))
+    uv[np.concatenate([own.ravel() for own, _ in charts])] = atlas([own for _, own in charts])
     return uv

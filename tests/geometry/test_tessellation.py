@@ -95,6 +95,12 @@ def test_patches_with_any_knots_are_stitched_and_their_creases_are_sharp(spans, 
     np.testing.assert_allclose(mesh.normals - sides[:, None], 0, atol=1e-4)
 
 
+def test_a_long_patch_is_cut_to_fill_the_map():
+    strip = box_sides([(1, 40)] * 6)[0]
+    mesh = tessellate([Spline(strip.bases, strip.control_points * (1, 1, 30))], 1).triangulated()
+    assert checks.check_uv(mesh.uv) > 0.6 and checks.euler(*mesh) == 1
+
+
 def test_a_void_faces_inward():
     spans = [(1, 1)] * 6
     mesh = tessellate(box_sides(spans, 4) + box_sides(spans, 2, 1), 1).triangulated()
