@@ -15,12 +15,7 @@ BLENDER_VARIABLE, PARENT_VARIABLE = "LSPIA_BLENDER", "LSPIA_PARENT"
 POLL_SECONDS = 0.003  # a small part of a tick, and long enough to leave the core to the child
 ORPHAN_SECONDS = 0.25  # between a child's looks at its parent
 # From the Windows API.
-EXTENDED_LIMITS, KILL_ON_JOB_CLOSE, QUERY_LIMITED, SET_QUOTA_AND_TERMINATE = (
-    9,
-    0x2000,
-    0x1000,
-    0x101,
-)
+EXTENDED_LIMITS, KILL_ON_JOB_CLOSE, SET_QUOTA_AND_TERMINATE = 9, 0x2000, 0x101
 
 
 def blender_binary() -> str | None:
@@ -92,15 +87,6 @@ def end_with_parent() -> None:
         signal.setitimer(signal.ITIMER_REAL, ORPHAN_SECONDS, ORPHAN_SECONDS)
         # Python drops its handlers as it ends, and the next alarm would then kill the process.
         atexit.register(signal.setitimer, signal.ITIMER_REAL, 0)
-
-
-def windows_processor_seconds(pid: int) -> float:
-    """How long a process has computed, which unlike its age does not depend on the load."""
-    handle = ctypes.c_void_p(_kernel().OpenProcess(QUERY_LIMITED, False, pid))
-    times = [ctypes.c_uint64() for _ in range(4)]  # created, ended, in the kernel, in the program
-    _kernel().GetProcessTimes(handle, *map(ctypes.byref, times))
-    _kernel().CloseHandle(handle)
-    return (times[2].value + times[3].value) / 1e7
 
 
 def how_it_ended(status: int, errors: str) -> str:

@@ -7,7 +7,7 @@ import bpy
 
 from ..lspia_addon.dependencies import require_scipy
 from ..lspia_addon.errors import FitError
-from . import files, fit, image, output, presets, properties, result, runs, view
+from . import cage, files, fit, image, live, output, presets, properties, result, runs, view
 
 CLASSES = (
     *properties.CLASSES,
@@ -15,6 +15,7 @@ CLASSES = (
     *result.CLASSES,
     *view.CLASSES,
     *output.CLASSES,
+    *cage.CLASSES,
     *presets.CLASSES,
     *files.CLASSES,
     *image.CLASSES,
@@ -39,11 +40,13 @@ def register() -> None:
     properties.attach()
     runs.add_handlers()
     view.add_handlers()
+    live.add_handlers()
     _commands.append(bpy.utils.register_cli_command("lspia", _command))
 
 
 def unregister() -> None:
     bpy.utils.unregister_cli_command(_commands.pop())
+    live.remove_handlers()
     view.remove_handlers()
     runs.remove_handlers()
     properties.detach()

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import bpy
 import numpy as np
 
 from ..lspia_addon.settings import SETTINGS, Setting
@@ -25,11 +26,13 @@ def _draw_rows(layout: Any, holder: Any, settings: list[Setting], scan: Any) -> 
     for setting in settings:
         row, name = column.column(), setting.name
         row.active = _has_effect(holder, setting)
-        if name in ("vertex_group", "uv_map") and scan is not None and scan.type == "MESH":
-            choices = (
-                (scan, "vertex_groups") if name == "vertex_group" else (scan.data, "uv_layers")
-            )
-            row.prop_search(holder, name, *choices)
+        is_mesh = scan is not None and scan.type == "MESH"
+        if name in ("vertex_group", "density") and is_mesh:
+            row.prop_search(holder, name, scan, "vertex_groups")
+        elif name == "uv_map" and is_mesh:
+            row.prop_search(holder, name, scan.data, "uv_layers")
+        elif name == "guides":
+            row.prop_search(holder, name, bpy.data, "objects")
         else:
             row.prop(holder, IN_SIDEBAR + name if hasattr(holder, IN_SIDEBAR + name) else name)
 

@@ -15,6 +15,7 @@ class LSPIA_MT_fit(bpy.types.Menu):
         self.layout.operator_context = "INVOKE_DEFAULT"
         for name in ("curve", "surface", "solid", "sections", "to_scan"):
             self.layout.operator(f"lspia.fit_{name}")
+        self.layout.operator("lspia.cage_to_nurbs")
 
 
 class LSPIA_MT_presets(bpy.types.Menu):

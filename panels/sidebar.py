@@ -15,6 +15,8 @@ from ..lspia_addon.blender.visibility import (
     shown_cage,
 )
 from ..lspia_addon.errors import FitError
+from ..operators import live
+from ..operators.cage import is_editing_cage
 from ..operators.fit import layout_text
 from ..operators.layout import draw_settings
 from ..operators.notes import draw_note
@@ -39,6 +41,7 @@ def _draw_report(layout: Any, context: Any, report: dict[str, Any]) -> None:
     box = layout.box()
     box.label(text=layout_text(report))
     figures = {
+        **({"Cage Quads": f"{report['quads']:,}"} if report.get("quads") else {}),
         "Control Points": f"{report['control_points']:,}",
         "Deviation": length_text(report["rms"]),
         "Largest": length_text(report["max"]),
@@ -57,6 +60,16 @@ def _draw_report(layout: Any, context: Any, report: dict[str, Any]) -> None:
         draw_note(box, context, f"Cleaned on a copy: {repairs}.", "INFO")
     for warning in report["warnings"]:
         draw_note(box, context, warning)
+
+
+def _draw_cage(layout: Any, context: Any, main: Any) -> None:
+    if report_of(main)["layout"] == "network":
+        row, is_open = layout.row(), is_editing_cage(context)
+        row.scale_y = 1.6
+        text = "Done" if is_open else "Edit"
+        row.operator("lspia.edit_cage", text=text, icon="EDITMODE_HLT", depress=is_open)
+    if message := live.messages.get(main.session_uid):
+        draw_note(layout, context, message)
 
 
 class Tab:
@@ -90,6 +103,8 @@ class LSPIA_PT_fit(Tab, bpy.types.Panel):
             )
         if len(context.selected_objects) == 2:
             layout.operator("lspia.fit_to_scan")
+        if any(own.type == "SUBSURF" for own in getattr(context.active_object, "modifiers", ())):
+            layout.operator("lspia.cage_to_nurbs")
 
 
 class LSPIA_PT_result(Tab, bpy.types.Panel):
@@ -105,6 +120,7 @@ class LSPIA_PT_result(Tab, bpy.types.Panel):
         try:
             record = Record.of(main)
             _draw_report(layout, context, report_of(main))
+            _draw_cage(layout, context, main)
             record.require_source()
         except FitError as error:
             draw_note(layout, context, str(error))

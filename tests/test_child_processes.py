@@ -3,7 +3,6 @@
 import os
 import subprocess
 import sys
-import time
 from functools import partial
 from pathlib import Path
 
@@ -100,12 +99,3 @@ def test_an_output_waits_for_a_brief_lock_and_names_a_lasting_one(tmp_path, monk
     with pytest.raises(FitError, match=r"Cannot write .* in use"):
         write_text(tmp_path / "other.json", "new")
     assert [(own.name, own.read_text()) for own in tmp_path.iterdir()] == [("out.json", "new")]
-
-
-@on_windows
-def test_processor_time_counts_work_and_not_waiting():
-    """On this process, because Wine 8 gives the caller's own times for any other."""
-    time.sleep(0.5)
-    used = processes.windows_processor_seconds(os.getpid())
-    assert used == pytest.approx(time.process_time(), abs=0.1)
-    assert used > 0.1

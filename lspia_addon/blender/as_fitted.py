@@ -39,6 +39,13 @@ def note_as_fitted(data: Any) -> None:
         data[AS_FITTED]["points"] = points.astype(np.float32).ravel()
 
 
+def note_points(data: Any, points: Floats) -> None:
+    """For the same net, after a move that is ours. What else was noted of the old ones goes."""
+    kept = {key: data[AS_FITTED].to_dict()[key] for key in ("version", "layers")}
+    shape, rounded = np.array(net_shape(data), np.int32), points.astype(np.float32).ravel()
+    data[AS_FITTED] = kept | {"shape": shape, "points": rounded}
+
+
 def _note(data: Any) -> Any:
     note = data.get(AS_FITTED)
     return note if note is not None and note["version"] <= VERSION else {}

@@ -1,5 +1,6 @@
 """The job that fits a scan: into new objects, or in place of a result."""
 
+import json
 from functools import partial
 from typing import Any
 
@@ -13,6 +14,7 @@ from ..errors import FitError
 from ..geometry.neighbours import tree_of
 from ..settings import Values, check_lattice, pipeline_options
 from .alignment import Alignment, align
+from .cages import OwnCage, own_cage
 from .delivery import Delivery, find_object
 from .jobs import Job
 from .nurbs_in import read_lattice
@@ -21,6 +23,22 @@ from .placement import is_identity, transformed
 from .record import ROLE, Record, fit_of
 from .results import build_result
 from .source import Source, current_selection, read_source
+from .steering import read_guides
+from .stored_network import faces_checksum
+
+# A change to one of these asks for a new layout.
+LAYOUT_SETTINGS = (
+    "layout_type",
+    "quads",
+    "control",
+    "detail",
+    "tolerance",
+    "symmetry",
+    "density",
+    "guides",
+    "guide_edges",
+    "uv_map",
+)
 
 
 def _corner_indices(record: Record, source: Source) -> list[int]:
@@ -55,12 +73,29 @@ def _rest_box(alignment: Alignment) -> tuple[Floats, Floats] | None:
     return lattice.origin, lattice.edges
 
 
+def _layout_settings(record: Record) -> list[Any]:
+    return json.loads(json.dumps([record.settings.get(name) for name in LAYOUT_SETTINGS]))
+
+
+def _own_cage(record: Record, old: Alignment | None) -> OwnCage | None:
+    """The user's cage, unless the settings now ask for another layout."""
+    asked = _layout_settings(record)
+    is_same = record.kind == "surface" and record.state.get("layout", asked) == asked
+    return own_cage(old.main, old) if old and is_same else None
+
+
 def _request(record: Record, source: Source, old: Alignment | None, for_scene: bool) -> Request:
     kind, values = record.kind, record.settings
     options = pipeline_options(kind, values)
     if kind == "solid" and for_scene:
         check_lattice(values)
-    arrays = {"weights": source.weights, "params": source.params, "sides": source.sides}
+    arrays: dict[str, Any] = {
+        "weights": source.weights,
+        "params": source.params,
+        "sides": source.sides,
+    }
+    arrays["density"] = source.density
+    arrays["guides"] = read_guides(record.source, source.placement, values) or None
     options |= {name: array for name, array in arrays.items() if array is not None}
     if max(values.get("corners", [-1])) >= 0:
         options["corners"] = _corner_indices(record, source)
@@ -84,6 +119,10 @@ def _with_later_changes(record: Record, then: Record, now: Record) -> None:
             own.pop(key, None)
 
 
+def _faces(own: OwnCage | None) -> tuple[str, int] | None:
+    return (faces_checksum(own.cage), len(own.points)) if own else None
+
+
 def _family(uid: int) -> list[Any]:
     main = find_object(uid)
     return [] if main is None else [main, *(child for child in main.children if ROLE in child)]
@@ -105,6 +144,10 @@ def fit_job(
     stored = main and Record.of(main)
     alignment = main and align(main, record, source.placement, source.points)
     request = _request(record, source, alignment, for_scene)
+    if own := _own_cage(record, alignment):
+        request.options["cage"] = own.cage
+    if record.kind == "surface":
+        record.state["layout"] = _layout_settings(record)
     watched = tuple(obj.session_uid for obj in (scan, main) if obj is not None)
 
     def apply(result: FitWithBinding, delivery: Delivery) -> None:
@@ -115,7 +158,11 @@ def fit_job(
             raise FitError("The result was converted while it was being refitted, and stays so.")
         if old:
             alignment, latest = align(old[0], record, placement, source.points), Record.of(old[0])
-        build_result(result, record, placement, delivery, alignment, keeps_edits)
+        if alignment and _faces(_own_cage(record, alignment)) != _faces(own):
+            raise FitError(
+                "The cage's faces were changed while it was being refitted; refit again."
+            )
+        build_result(result, record, placement, delivery, alignment, keeps_edits, own)
         if stored:
             _with_later_changes(record, stored, latest)
             record.store(old[0])

@@ -49,10 +49,10 @@ class Keeper:
             if modifier.type == "LATTICE" and modifier.object == self.main:
                 changes.set(modifier, "object", self._copy(self.main))
 
-    def _copy(self, obj: Any) -> Any:
+    def _copy(self, obj: Any, event: str = "refit") -> Any:
         if obj not in self._copies:
             self._copies[obj] = copy = obj.copy()
-            copy.name, copy.data = f"{obj.name} (before refit)", obj.data.copy()
+            copy.name, copy.data = f"{obj.name} (before {event})", obj.data.copy()
             obj.users_collection[0].objects.link(copy)
             self._cut_loose(copy, obj)
             copy.hide_render = True
@@ -61,11 +61,11 @@ class Keeper:
                 copy.hide_set(True)
         return self._copies[obj]
 
-    def set_aside(self, obj: Any, lost: list[str]) -> None:
+    def set_aside(self, obj: Any, lost: list[str], event: str = "refit") -> None:
         """Keep a hidden copy of an object whose data is about to be replaced."""
         self.delivery.warnings.append(
             f"{obj.name} could not keep {' and '.join(lost)}; the hidden object "
-            f"{self._copy(obj).name} has the old version."
+            f"{self._copy(obj, event).name} has the old version."
         )
 
     def release(self, obj: Any) -> None:

@@ -88,6 +88,15 @@ def _add_net(data: Any, shape: tuple[int, ...]) -> None:
         bpy.ops.curve.delete(type="VERT")
 
 
+def _net(patch: Spline) -> Floats:
+    return _reversed_v(patch).control_points.swapaxes(0, 1).reshape(-1, 3)
+
+
+def surface_points(patches: Sequence[Spline]) -> Floats:
+    """Their control points in Blender's order."""
+    return np.vstack([_net(patch) for patch in patches])
+
+
 def surface_data(name: str, patches: Sequence[Spline]) -> Any:
     data = bpy.data.curves.new(name, "SURFACE")
     data.resolution_u = data.resolution_v = 1
@@ -101,8 +110,6 @@ def surface_data(name: str, patches: Sequence[Spline]) -> Any:
     for nurbs, patch in zip(data.splines, patches, strict=True):
         if (nurbs.point_count_u, nurbs.point_count_v) != patch.shape:
             raise RuntimeError(f"Blender joined {patch.shape} rows into another net.")
-        meshes.write(
-            nurbs.points, "co", _with_weights(_reversed_v(patch).control_points.swapaxes(0, 1))
-        )
+        meshes.write(nurbs.points, "co", _with_weights(_net(patch)))
         _set_bases(nurbs, patch)
     return data

@@ -19,13 +19,15 @@ class Part:
     """New object data, and the matrix from its coordinates to the result's.
 
     `dress` gives a new object its modifiers and looks; it is told the result's main object.
-    `shaped_by` is the type of the modifier without which the data is not the shape.
+    `shaped_by` is the type of the modifier without which the data is not the shape. If it
+    `keeps_faces`, the data only has new points for the mesh that is there.
     """
 
     data: Any
     matrix: Floats = field(default_factory=lambda: np.eye(4))
     dress: Callable[[Any, Any], None] | None = None
     shaped_by: str | None = None
+    keeps_faces: bool = False
 
     def __post_init__(self) -> None:
         note_as_fitted(self.data)

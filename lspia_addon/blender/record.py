@@ -17,6 +17,7 @@ from ..errors import FitError
 from ..settings import Values, completed
 
 FIT, REPORT, ROLE = "lspia_fit", "lspia_report", "lspia_role"
+NETWORK = "lspia_network"  # on a network's data; see stored_network.py
 PREVIEW = "lspia_preview"  # marks the data that only a running fit should have
 VERSION = 1
 SCAN_TYPES = ("MESH", "POINTCLOUD")
@@ -62,10 +63,11 @@ class Selection:
 
 @dataclass
 class Record:
-    """`state` may hold the packed "selection", "pins", the cutting plane's "through" point, and
-    whether the net was "stepped" to by More or Less Detail. It also holds how the result was last
-    placed: the scan's "to_world", the user's move "moved", the main object's "matrix", the matrix
-    "to_fit" from that object's coordinates to the fit's, and the "offset" of its companions'."""
+    """`state` may hold the packed "selection", "pins", the cutting plane's "through" point, whether
+    the net was "stepped" to by More or Less Detail, and the settings behind its "layout". It also
+    holds how the result was last placed: the scan's "to_world", the user's move "moved", the main
+    object's "matrix", the matrix "to_fit" from that object's coordinates to the fit's, and the
+    "offset" of its companions'."""
 
     kind: str
     source: Any

@@ -14,21 +14,23 @@ import numpy as np
 from ..arrays import Floats
 from ..errors import FitError
 from .alignment import Alignment
-from .as_fitted import has_fitted_points, is_remodelled
+from .as_fitted import has_fitted_points, is_remodelled, note_points
+from .cages import has_left_rest
 from .carry_over import carry_over
 from .carry_over.animation import keyed_points
 from .delivery import Delivery
 from .keeping import Keeper
+from .nets import base_points
 from .parts import Part, add_companion
 from .placement import as_matrix, is_identity
-from .record import FIT, ROLE, Record
+from .record import FIT, NETWORK, ROLE, Record, companion
 
 
 def _type_of(data: Any) -> str:
     return {"SurfaceCurve": "SURFACE"}.get(name := type(data).__name__, name.upper())
 
 
-def _discard(successors: dict[Any, Any]) -> None:
+def discard_replaced(successors: dict[Any, Any]) -> None:
     """New data takes the old one's name and remaining users, if no object has kept that."""
     in_use = {obj.data for obj in bpy.data.objects}
     for old, new in [pair for pair in successors.items() if pair[0] not in in_use]:
@@ -64,6 +66,7 @@ class Renewal:
     def __post_init__(self) -> None:
         self.main, self.changes = self.alignment.main, self.delivery.changes
         self.keeper = Keeper(self.main, self.record.source, self.delivery)
+        self._had_own_cage = bool(self.main.data.get(NETWORK, {}).get("own"))
         self.twins: list[Any] = []  # linked duplicates of the main object
 
     def _is_edited(self, obj: Any) -> bool:
@@ -83,8 +86,12 @@ class Renewal:
     def _prepared(self, obj: Any, part: Part) -> _Swap:
         old_to_fit, new_to_fit = self.alignment.to_fit(obj), self.to_fit @ part.matrix
         matrices = old_to_fit, new_to_fit, self.alignment.shift(obj)
-        data, lost = carry_over(obj, part.data, matrices, self.changes)
-        if is_remodelled(obj.data):
+        data, lost = carry_over(obj, part.data, matrices, self.changes, part.keeps_faces)
+        if part.keeps_faces:
+            note_points(data, base_points(data))
+            if self.keeps_edits and has_left_rest(obj, self.alignment.shift(obj)):
+                lost.append("the moves that you made")
+        elif is_remodelled(obj.data) or (obj.get(ROLE) == "Cage" and self._had_own_cage):
             lost.append("the points that you added or removed")
         elif (obj != self.main or self.keeps_edits) and self._is_edited(obj):
             lost.append("your edits")
@@ -157,8 +164,11 @@ class Renewal:
         for child in [child for child in self.main.children if ROLE in child]:
             part = parts.get(child[ROLE])
             if part is None:
-                self.keeper.retire(child, self._is_edited(child))
-            elif self._is_the_users(child, part):
+                is_own = child[ROLE] == "Cage" and self._had_own_cage
+                self.keeper.retire(child, is_own or self._is_edited(child))
+            elif self._is_the_users(child, part) or (
+                part.keeps_faces and child != companion(self.main, "Cage")
+            ):
                 self.keeper.release(child)
             else:
                 swaps.append(self._prepared(child, replace(part, data=part.data.copy())))
@@ -175,7 +185,9 @@ class Renewal:
             for child in swap.obj.children
             if child.parent_type.startswith("VERTEX")
         }
-        self.changes.on_success(partial(_discard, {s.obj.data: s.data for s in (*swaps, own)}))
+        self.changes.on_success(
+            partial(discard_replaced, {s.obj.data: s.data for s in (*swaps, own)})
+        )
         for swap in (own, *swaps):
             self._swap(swap, [main, *(other.obj for other in swaps)])
         for swap in swaps:

@@ -12,12 +12,11 @@ from ..arrays import Floats
 from ..dispatch.request import FitWithBinding
 from ..errors import FitError
 from ..fitting.result import Fit
-from ..geometry.cage import Cage
-from ..geometry.mesh import edge_keys
 from ..solids.sides import outward_boundary
 from ..splines.tspline import TSpline
 from . import meshes, solids, visibility
 from .alignment import Alignment
+from .cages import OwnCage, cage_part
 from .delivery import Delivery
 from .nurbs_out import curve_data, surface_data
 from .parts import Part, add_companion, add_main, bring_to_front
@@ -25,26 +24,10 @@ from .placement import Placement, far_offset, is_flat, shifted, transformed
 from .record import FIT, REPORT, Record
 from .renewal import Renewal
 from .scan_copies import scan_copy
+from .stored_network import StoredNetwork, faces_checksum
 
 NAMES = {"curve": "Curve", "sections": "Sections", "surface": "Surface", "solid": "Solid"}
 WIRE_STEPS = 6  # segments along each side of a T-mesh's element
-
-
-def _cage_part(cage: Cage) -> Part:
-    mesh = meshes.new_mesh("Cage", cage.points, cage.quads)
-    mesh.shade_smooth()
-    if cage.creased.any():
-        keys, creases = (
-            edge_keys(ends[:, 0], ends[:, 1], len(cage.points))
-            for ends in (meshes.edge_ends(mesh), cage.creases)
-        )
-        meshes.set_attribute(mesh, "crease_edge", "FLOAT", "EDGE", np.isin(keys, creases))
-
-    def dress(obj: Any, _: Any) -> None:
-        modifier = obj.modifiers.new("Subdivision", "SUBSURF")
-        modifier.levels, modifier.render_levels, modifier.boundary_smooth = 2, 3, "PRESERVE_CORNERS"
-
-    return Part(mesh, dress=dress, shaped_by="SUBSURF")
 
 
 def _t_mesh_part(tspline: TSpline) -> Part:
@@ -76,10 +59,12 @@ def _body(fit: Fit, record: Record, own_axes: Floats) -> Part:
     return replace(solids.hexahedra_part(fit.tspline), matrix=own_axes)
 
 
-def _companions(fit: Fit, record: Record) -> dict[str, Part]:
+def _companions(fit: Fit, record: Record, own: OwnCage | None, offset: Floats) -> dict[str, Part]:
     values, parts = record.settings, {}
-    if fit.cage and values["make_cage"]:
-        parts["Cage"] = _cage_part(fit.cage)
+    if fit.cage and own:
+        parts["Cage"] = own.part(fit.cage, offset)
+    elif fit.cage and (values["make_cage"] or values["network_cage"]):
+        parts["Cage"] = cage_part(fit.cage)
     if fit.tspline and values.get("make_t_mesh"):
         parts["T-Mesh"] = _t_mesh_part(fit.tspline)
     if values.get("make_boundary"):
@@ -130,6 +115,7 @@ def build_result(
     delivery: Delivery,
     alignment: Alignment | None = None,
     keeps_edits: bool = False,
+    own: OwnCage | None = None,
 ) -> None:
     """New objects for a fit of `record.source`; or with their `alignment`, the old ones renewed."""
     main: Any = alignment.main if alignment else None
@@ -141,7 +127,9 @@ def build_result(
     offset, own_axes = _coordinates(np.vstack([s.rows for s in result.fit.splines]), alignment)
     to_fit, fit = shifted(np.eye(4), offset), result.fit.moved(shifted(np.eye(4), -offset))
     body = _body(fit, record, own_axes)
-    parts = _companions(fit, record)
+    parts = _companions(fit, record, own, offset)
+    if fit.cage:
+        StoredNetwork(fit.cage, fit._detail, faces_checksum(fit.cage), bool(own)).store(body.data)
     if binding:
         with_modifiers = "selection" not in record.state
         copy = scan_copy(record.source, with_modifiers, placement, binding.points - offset)

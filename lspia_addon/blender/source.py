@@ -32,6 +32,7 @@ class Source:
     weights: Floats | None = None
     params: Floats | None = None
     sides: Ints | None = None
+    density: Floats | None = None
 
 
 def current_selection(scan: Any) -> Selection | None:
@@ -176,10 +177,9 @@ def read_source(scan: Any, selection: Selection | None, values: dict[str, Any]) 
             meshes.corner_values(mesh, ".corner_vert")[corners],
             _loose_edges(mesh, selection),
         )
-        weights = (
-            _group_weights(scan, mesh, values["vertex_group"])
-            if values.get("vertex_group")
-            else None
+        weights, density = (
+            _group_weights(scan, mesh, values[name]) if values.get(name) else None
+            for name in ("vertex_group", "density")
         )
         sides = (
             _side_labels(mesh, values["sides"])[face_of]
@@ -199,15 +199,22 @@ def read_source(scan: Any, selection: Selection | None, values: dict[str, Any]) 
     points, tets = everything, _stored_tets(scan, len(everything))
     if selection and not selection.vertices.all():
         index, points = np.cumsum(selection.vertices) - 1, everything[selection.vertices]
-        faces, edges, weights = (
-            index[faces],
-            index[edges],
-            None if weights is None else weights[selection.vertices],
+        faces, edges = index[faces], index[edges]
+        weights, density = (
+            None if own is None else own[selection.vertices] for own in (weights, density)
         )
         tets = None if tets is None else index[tets[selection.vertices[tets].all(axis=1)]]
     faces_or_none, edges_or_none, tets = (
         cells if cells is not None and len(cells) else None for cells in (faces, edges, tets)
     )
     return Source(
-        placement, everything, points, faces_or_none, edges_or_none, tets, weights, sides=sides
+        placement,
+        everything,
+        points,
+        faces_or_none,
+        edges_or_none,
+        tets,
+        weights,
+        sides=sides,
+        density=density,
     )

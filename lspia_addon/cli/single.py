@@ -21,7 +21,7 @@ from ..formats.scan import read_scan
 from ..formats.spline_json import write_json
 from ..formats.step import MILLIMETRES, write_step
 from ..geometry.tessellation import tessellate
-from ..settings import Values, check_lattice, pipeline_options
+from ..settings import check_lattice, pipeline_options
 from ..settings.declarations import BAKE, FINENESS, RESOLUTION
 from ..steps import Progress, drain
 from .flags import kind_of, output_value, settings_of
@@ -78,12 +78,6 @@ def _needs_scene(task: Task, args: argparse.Namespace) -> bool:
     return _is_blend(task.output) or bool(output_value(args, BAKE))
 
 
-def _keep_cage(values: Values, fit: Fit, args: argparse.Namespace) -> None:
-    """To bake on. Asking for it before the fit would force a network."""
-    if fit.cage and output_value(args, BAKE):
-        values["make_cage"] = True
-
-
 def _fit_scan(task: Task, args: argparse.Namespace, watch: Watch) -> Fit:
     """The fit runs on the file's own numbers, so a .blend's single precision does not enter it."""
     if getattr(args, "sides", None) not in (None, "auto") or args.object:
@@ -113,7 +107,6 @@ def _fit_scan(task: Task, args: argparse.Namespace, watch: Watch) -> Fit:
         obj = files.add_coloured_scan(task.input, scan)
     else:
         obj = files.add_scan(task.input.stem, scan)
-    _keep_cage(values, result.fit, args)
     return _write_scene(task.output, files.add_result(obj, result, kind, values), result.fit, args)
 
 
@@ -128,7 +121,6 @@ def _fit_blend(task: Task, args: argparse.Namespace, watch: Watch) -> Fit:
     job = new_fit_job(kind_of(args), scan, values, _needs_scene(task, args))
     result: FitWithBinding = drain(job.pipeline(), watch)
     if _needs_scene(task, args):
-        _keep_cage(values, result.fit, args)
         return _write_scene(task.output, job.finish(result).made, result.fit, args)
     millimetres = MILLIMETRES[args.units] if args.units else files.scene_millimetres()
     fit = result.fit.moved(source.placement.to_world)

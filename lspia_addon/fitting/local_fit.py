@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from ..arrays import Floats, Ints
 from ..geometry.cage import Cage
 from ..geometry.frame import Frame
@@ -62,4 +64,7 @@ class LocalFit:
             splines, self.distances * frame.size, tolerance, warnings=self.warnings, **facts
         )
         locate = locate or partial(feet_of, self.splines, frame, points.copy())
-        return Fit(splines, report, locate, cage, tspline, lattice)
+        to_world = np.diag([*[frame.size] * 3, 1])
+        to_world[:3, 3] = frame.centre
+        detail = self.detail and self.detail.moved(to_world)
+        return Fit(splines, report, locate, cage, tspline, lattice, detail)

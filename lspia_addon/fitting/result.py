@@ -37,6 +37,7 @@ class Fit:
     cage: Cage | None = None
     tspline: TSpline | None = None
     lattice: Lattice | None = None
+    _detail: Any = field(default=None, repr=False)  # a network's, by which it follows its cage
 
     @property
     def spline(self) -> Spline:
@@ -68,6 +69,7 @@ class Fit:
             self,
             splines=tuple(move(spline, "control_points") for spline in self.splines),
             cage=self.cage and move(self.cage, "points"),
+            _detail=self._detail and self._detail.moved(matrix),
             tspline=self.tspline and move(self.tspline, "control_points"),
             lattice=lattice
             and move(move(lattice, "points"), "origin", edges=lattice.edges @ matrix[:3, :3].T),

@@ -8,6 +8,7 @@ from scipy import sparse
 
 from ..arrays import Floats, Ints, Mask, Sparse
 from .mesh import Mesh, components, edge_keys, twin_half_edges
+from .semi_sharp import SemiSharp
 
 
 def picker(indices: Ints, count: int) -> Sparse:
@@ -44,6 +45,7 @@ class Cage:
     keep_corners: bool = True
     pinned: Ints = field(default_factory=lambda: np.empty(0, np.intp))
     guided: Mask | None = None
+    semi_sharp: SemiSharp | None = None
 
     @classmethod
     def of_quads(cls, points: Floats, quads: Ints) -> "Cage":
@@ -140,6 +142,8 @@ class Cage:
         The points are the old vertices, then one for each edge, then one for each face. Quad h
         starts at the tail of half-edge h.
         """
+        if self.semi_sharp and smooth:
+            return self.semi_sharp.subdivided(self)
         count, edge_count = len(self.points), self.edge_of.max() + 1
         tails, heads = self.pick(self.tails), self.pick(self.heads)
         faces = mixed((1 / self.sizes, picker(self.face_of, len(self.sizes)).T @ tails))
@@ -164,6 +168,7 @@ class Cage:
             sizes=np.full(len(quads), 4),
             creased=self.halved(self.creased),
             guided=None if self.guided is None else self.halved(self.guided),
+            semi_sharp=None,
         )
         return finer, matrix
 

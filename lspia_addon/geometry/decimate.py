@@ -8,7 +8,7 @@ from scipy import sparse
 from ..arrays import Floats, Ints, Mask, dot, sum_by, unit
 from ..steps import Steps
 from .clean import distinct_corners
-from .mesh import NO_EDGES, Mesh, distinct_edges, edge_keys
+from .mesh import NO_EDGES, Mesh, distinct_edges, edge_keys, pair_keys
 
 MAX_PASSES = 80  # ends the loop where the topology forbids the remaining collapses
 BORDER_WEIGHT = 3.0  # how much more the outline matters than the surface beside it
@@ -86,7 +86,7 @@ def _collapse(
     costs[on_border[tails] & (neighbours.data == 2)] = np.inf
     if len(lines):  # their vertices move along them only, and their ends and forks stay
         degree = np.bincount(lines.ravel(), minlength=count)
-        is_along = np.isin(edge_keys(tails, heads, count), edge_keys(*lines.T, count))
+        is_along = np.isin(edge_keys(tails, heads, count), pair_keys(lines, count))
         costs[(degree[tails] > 0) & ~(is_along & (degree[tails] == 2))] = np.inf
     cheapest = np.minimum.reduceat(costs, starts)
     goal, best = np.empty(count, np.intp), costs == cheapest[tails]

@@ -32,6 +32,11 @@ def edge_keys(first: Ints, second: Ints, vertex_count: int) -> Ints:
     return keys
 
 
+def pair_keys(ends: Ints, vertex_count: int) -> Ints:
+    """The same for (e, 2) vertex pairs."""
+    return edge_keys(ends[:, 0], ends[:, 1], vertex_count)
+
+
 def distinct_edges(ends: Ints) -> Ints:
     """Of (e, 2) vertex pairs, each once, and none from a vertex to itself."""
     return np.unique(np.sort(ends[ends[:, 0] != ends[:, 1]], axis=1), axis=0)
@@ -104,7 +109,7 @@ class Mesh:
     def lies_on(self, ends: Ints) -> Mask:
         """Which half-edges belong to these (e, 2) vertex pairs."""
         count = len(self.points)
-        return np.isin(edge_keys(self.tails, self.heads, count), edge_keys(*ends.T, count))
+        return np.isin(edge_keys(self.tails, self.heads, count), pair_keys(ends, count))
 
     @cached_property
     def loops(self) -> list[Ints]:

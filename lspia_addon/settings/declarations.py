@@ -245,7 +245,7 @@ KEEP_CREASES = Setting(
     "keep_creases",
     False,
     "Keep Creases",
-    "Keep the sharp edges of a machined part, in a network",
+    "Keep every edge above an angle sharp, in a network. Clear ones are kept in any case",
     section="Shape",
 )
 CREASE_ANGLE = _angle(
@@ -274,9 +274,48 @@ MAKE_CAGE = Setting(
     "make_cage",
     False,
     "Subdivision Cage",
-    "Also make a quad mesh whose subdivision surface lies on the scan",
+    "Make a network even where one patch would do, and with it a quad mesh whose subdivision "
+    "surface lies on the scan",
     section="Output",
     flag="--cage",
+)
+NETWORK_CAGE = Setting(
+    "network_cage",
+    False,
+    "Cage with a Network",
+    "If the result is a network, also make the cage by which it is edited",
+    section="Output",
+    in_presets=False,
+    sidebar_default=True,
+)
+DENSITY = Setting(
+    "density",
+    "",
+    "Density",
+    "A vertex group that says where a network's quads should be smaller",
+    section="Steering",
+    in_presets=False,
+)
+GUIDES = Setting(
+    "guides",
+    "",
+    "Guides",
+    "A curve object, drawn on the scan, that a network's edge loops follow",
+    section="Steering",
+    in_presets=False,
+)
+GUIDE_EDGES = Setting(
+    "guide_edges",
+    "NONE",
+    "Guide Edges",
+    "The scan's marked edges that a network's edge loops follow",
+    choices={
+        "NONE": "None: No marked edges",
+        "SEAMS": "Seams: Edges marked as seams",
+        "SHARP": "Sharp: Edges marked as sharp",
+    },
+    section="Steering",
+    in_presets=False,
 )
 MAKE_T_MESH = Setting(
     "make_t_mesh",
@@ -397,7 +436,7 @@ RESOLUTION = Setting(
 _NET_2D, _NET_3D = (replace(CONTROL, default=(0,) * size) for size in (2, 3))
 _FIRST, _LAST = (DETAIL, TOLERANCE, SMOOTHNESS), (DEGREE, METHOD)
 _STEERING, _CURVE = (SYMMETRY, VERTEX_GROUP), (KEEP_CORNERS, CORNER_ANGLE, BEZIER)
-_NETWORK = (KEEP_HOLES, KEEP_CREASES, CREASE_ANGLE, MAKE_CAGE)
+_NETWORK = (KEEP_HOLES, KEEP_CREASES, CREASE_ANGLE, NETWORK_CAGE, MAKE_CAGE)
 _PATCH = (UV_MAP, CORNERS, MAKE_T_MESH)
 _IMAGE = (SIZE, KEEP_KNOWN, HEIGHT, SURFACE, RELIEF)
 # In the order in which each section draws them.
@@ -413,6 +452,9 @@ _BY_KIND = {
         *_NETWORK,
         *_LAST,
         *_STEERING,
+        DENSITY,
+        GUIDES,
+        GUIDE_EDGES,
         *_PATCH,
         HIDE_SCAN,
     ),

@@ -16,11 +16,12 @@ from ...surfaces.cage_uv import cage_uv
 from .. import meshes
 from ..alignment import RESULT_SAMPLE, SCAN_SAMPLE, align
 from ..as_fitted import fitted_points
+from ..cages import cage_of
 from ..delivery import Delivery
 from ..mesh_out import make_mesh
 from ..nurbs_in import read_cage
 from ..placement import far_offset, is_flat, shifted, transformed
-from ..record import Record, companion
+from ..record import Record
 from ..source import read_source
 from ..subjects import MADE_MESH, MADE_MESH_VERSION, is_made_mesh
 from .maps import Baking
@@ -111,7 +112,7 @@ def _target(obj: Any, fineness: float, delivery: Delivery) -> Target:
     if is_made_mesh(obj):
         return _mesh_target(obj)
     Record.of(obj).require_source()
-    cage = companion(obj, "Cage")
+    cage = cage_of(obj, delivery)
     if cage is None or cage.type != "MESH":
         return _mesh_target(make_mesh(obj, fineness, False, delivery))
     if not len(cage.data.polygons):

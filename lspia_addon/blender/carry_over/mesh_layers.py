@@ -11,6 +11,7 @@ from ...arrays import Floats, Ints, mean_by, norm
 from ...geometry.mesh import components, twin_half_edges
 from .. import meshes
 from ..as_fitted import AS_FITTED, users_layers
+from ..models import REST
 from .correspondence import Triangles
 from .deformers import add_group, group_weights
 from .transfer import Transfer
@@ -35,6 +36,8 @@ def moved_copy(old: Any, holder: Any) -> Any:
     for layer in meshes.layers(new):
         if layer.name not in users and (values := meshes.attribute_values(layer)) is not None:
             _copy_layer(layer, copy, values)
+    if REST in new.attributes:
+        _copy_layer(new.attributes[REST], copy, meshes.positions(new))
     names, weights = holder.vertex_groups.keys(), group_weights(holder)
     points, copy[AS_FITTED] = meshes.positions(new), new[AS_FITTED].to_dict()
     if not len(copy.materials):

@@ -8,6 +8,7 @@ import numpy as np
 from ...arrays import Floats
 from .. import meshes
 from ..as_fitted import AS_FITTED
+from ..record import NETWORK
 from ..transaction import Transaction
 from .animation import copy_animation, resample_keyed_points
 from .deformers import carry_groups, carry_hooks, carry_shape_keys, carry_vertex_parents
@@ -38,7 +39,7 @@ def _copy_plain(obj: Any, new: Any) -> None:
         for material in old.materials:
             new.materials.append(material)
     for key, value in old.items():
-        if key != AS_FITTED:
+        if key not in (AS_FITTED, NETWORK):
             new[key] = value
             if not hasattr(value, "keys") and not isinstance(value, list):  # these have no slider
                 new.id_properties_ui(key).update_from(old.id_properties_ui(key))
@@ -95,14 +96,18 @@ def _carry(transfer: Transfer, changes: Transaction) -> None:
 
 
 def carry_over(
-    obj: Any, data: Any, matrices: tuple[Floats, Floats, Floats], changes: Transaction
+    obj: Any,
+    data: Any,
+    matrices: tuple[Floats, Floats, Floats],
+    changes: Transaction,
+    keeps_faces: bool = False,
 ) -> tuple[Any, list[str]]:
     """New data with the user's additions to the object's, and what could not be carried.
 
-    `data` may be used up. The `matrices` are those of a Transfer.
+    `data` may be used up. The `matrices` and `keeps_faces` are those of a Transfer.
     """
     holder = bpy.data.objects.new("LSPIA", data)  # groups and keys are reached through an object
-    transfer = Transfer(obj, holder, *matrices)
+    transfer = Transfer(obj, holder, *matrices, keeps_faces)
     if len(transfer.old_rest):
         _carry(transfer, changes)
     else:

@@ -29,7 +29,8 @@ class Transfer:
     """`old` is the user's object, and `new` a stand-in that holds the new data.
 
     `old_to_fit` and `new_to_fit` take their coordinates to the fit's. `shift` takes the old
-    object's to those that it was made in. `lost` names what could not be carried.
+    object's to those that it was made in. `lost` names what could not be carried. If it
+    `keeps_faces`, the new data has only points, one for each of the old.
     """
 
     old: Any
@@ -37,6 +38,7 @@ class Transfer:
     old_to_fit: Floats
     new_to_fit: Floats
     shift: Floats
+    keeps_faces: bool = False
     lost: list[str] = field(default_factory=list)
 
     @cached_property
@@ -61,7 +63,7 @@ class Transfer:
 
     @cached_property
     def is_same_net(self) -> bool:
-        return is_same_net(self.old, self.new, self.before, self.after)
+        return self.keeps_faces or is_same_net(self.old, self.new, self.before, self.after)
 
     @cached_property
     def resampling(self) -> Resampling:

@@ -85,10 +85,15 @@ class Follower:
     def __init__(self, rest: Cage, detail: Detail, is_as_fitted: bool) -> None:
         self.network, self.subdivide = network_over(rest, detail.seams if is_as_fitted else None)
         network, fine = self.network, self.network.cage
+        self.kinks, self.allowed = Kinks.of(network), np.array(FAIR_KINK)
         offsets, normals = detail.at(network.places @ fine.points, len(fine.points))
+        if not is_as_fitted:  # the new irregular vertices get the offsets of a plain cage
+            others = slice(len(fine.points), None)
+            is_new = ~offsets[others].any(axis=1)
+            start = self.kinks.start(fine.points + offsets[: len(fine.points)])
+            offsets[others][is_new] = start[others][is_new]
         self.owners = np.asarray(network.places.argmax(axis=1)).ravel()
         self.along_edges, self.heights = self._in_frames(offsets, normals)
-        self.kinks, self.allowed = Kinks.of(network), FAIR_KINK
         if is_as_fitted:  # what the fit could not close stays as it is
             angles = self.kinks.angles(self._unknowns(rest.points))
             self.allowed = 1.1 * np.maximum(angles, FAIR_KINK)
@@ -102,7 +107,7 @@ class Follower:
         rows, heads = (links + links.T).tocsr()[owners].nonzero()
         edges = fine.points[heads] - fine.points[owners[rows]]
         areas = _area_vectors(fine, fine.points)
-        # A Mirror modifier copies the rest positions as they are, so its half lies inside out.
+        # The user may have flipped the faces.
         sides = np.where(dot(areas, fitted_normals) < 0, -1, 1) * np.sqrt(norm(areas))
         normals = (unit(areas) * sides[:, None])[owners]
         spread = sum_by(rows, np.einsum("mi,mj->mij", edges, edges).reshape(-1, 9), len(owners))
@@ -121,6 +126,10 @@ class Follower:
             self.network.unknowns(fine) + self.along_edges @ fine + self.heights[:, None] * normals
         )
 
-    def splines(self, points: Floats) -> Steps[tuple[Spline, ...]]:
+    def rough(self, points: Floats) -> tuple[Spline, ...]:
+        """Closed, and nearly smooth. It is quick enough for a drag."""
+        return self.network.splines(self._unknowns(points))
+
+    def smooth(self, points: Floats) -> Steps[tuple[Spline, ...]]:
         unknowns = yield from self.kinks.closed(self._unknowns(points), self.allowed)
         return self.network.splines(unknowns)

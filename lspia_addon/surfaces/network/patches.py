@@ -33,6 +33,7 @@ from .motorcycle_graph import irregular_vertices, rectangles, seams_of
 # A cubic seam cannot take up an irregular vertex's angle within one span without going flat, so
 # this many more of its control points are free.
 FREE_ALONG_SEAMS = 3
+MOST_SPANS = 40_000  # for which semi-sharp creases are subdivided further; Blender slows beyond
 TURNS = np.array([[1, 0], [0, 1], [-1, 0], [0, -1]])  # the direction of each side of a quad
 STARTS = np.array([[0, 0], [1, 0], [1, 1], [0, 1]])  # and the corner at which it starts
 BLENDS = np.arange(7)  # the kinds of control point, as drawn above
@@ -283,9 +284,14 @@ def network_over(
     `seams` are those of an earlier network for it. With a mirror's `signs` they are symmetric.
     """
     matrix = sparse.identity(len(cage.points), format="csr")
-    if (cage.sizes != 4).any():
-        cage, matrix = cage.subdivided()
+    while (cage.sizes != 4).any() or (
+        cage.semi_sharp and cage.semi_sharp.levels > 1 and 4 * len(cage.tails) <= MOST_SPANS
+    ):
+        cage, further = cage.subdivided()
+        matrix = further @ matrix
     finer, further = cage.subdivided()
+    if finer.semi_sharp and cage.semi_sharp:  # what is left is nearer to sharp, or to smooth
+        finer, cage = finer.semi_sharp.hardened(finer, 1), cage.semi_sharp.hardened(cage, 2)
     if seams is not None:
         return PatchNetwork(finer, np.isin(np.arange(len(finer.tails)), seams)), further @ matrix
     found = seams_of(cage)

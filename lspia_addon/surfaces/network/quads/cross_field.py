@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from ....arrays import TINY, Floats, Ints, Mask, Sparse, dot
+from ....arrays import TINY, Floats, Ints, Mask, Sparse, dot, norm
 from ....geometry.linear import factorised
 from ....geometry.mesh import components, next_half_edge
 from ....steps import Steps
@@ -34,7 +34,7 @@ class CrossField:
 
 def _opening(proxy: Proxy) -> Floats:
     """Turns that make an acute corner between two lines count as a right one, and get a quad."""
-    mesh, on_line = proxy.mesh, proxy.tangents.any(axis=1)
+    mesh, on_line = proxy.mesh, norm(proxy.tangents) > 0
     following = next_half_edge(np.arange(len(on_line)))
     inner = np.flatnonzero(~on_line)
     sectors = components(len(on_line), inner, following[mesh.twins[inner]])

@@ -5,6 +5,7 @@ leaves two edges between the same vertices; it is cut there, and both stumps are
 """
 
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 from scipy import sparse
@@ -14,8 +15,10 @@ from ....arrays import Floats, Ints, Mask
 from ....geometry.mesh import components
 from ....steps import Steps
 
+Sides = TypeVar("Sides", Ints, int)
 
-def _turned(sides: Ints | int, times: int = 1) -> Ints | int:
+
+def _turned(sides: Sides, times: int = 1) -> Sides:
     return sides - sides % 4 + (sides + times) % 4
 
 
@@ -34,7 +37,7 @@ class Quads:
 
     def tails(self) -> Ints:
         inner = np.flatnonzero(self.twins >= 0)
-        return components(len(self.twins), self.twins[inner], np.asarray(_turned(inner)))
+        return components(len(self.twins), self.twins[inner], _turned(inner))
 
     def _without(self, *gone: int) -> "Quads":
         kept = ~np.isin(np.arange(len(self.faces)), gone)
@@ -44,7 +47,7 @@ class Quads:
             self.faces[kept], self.is_folded[kept], self.corners[sides], twins, self.marks[sides]
         )
 
-    def _join(self, first: Ints | int, second: Ints | int) -> None:
+    def _join(self, first: int, second: int) -> None:
         """The quads beyond these two sides become neighbours."""
         ends, mark = self.twins[[first, second]], self.marks[[first, second]].max()
         for own, other in (ends, ends[::-1]):
@@ -86,7 +89,7 @@ class Quads:
         before = breadth_first_order(links, tails[side])[1]
         slit, vertex = list[int](), tails[other]
         while before[vertex] >= 0:
-            slit.insert(0, by_ends[before[vertex], vertex])
+            slit.insert(0, int(by_ends[before[vertex], vertex]))
             vertex = before[vertex]
         if vertex != tails[side]:
             return None

@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
 from ....arrays import TINY, Floats, Ints, Mask, dot, norm, unit
-from ....geometry.mesh import Mesh, components, edge_keys, next_half_edge
+from ....geometry.mesh import Mesh, components, edge_keys, next_half_edge, pair_keys
 from ....geometry.neighbours import tree_of
 from ....geometry.remesh import edge_lengths
 
@@ -56,7 +56,7 @@ def find_creases(mesh: Mesh, angle: float, only_clear: bool) -> Ints:
     beside = np.maximum(soft[following], soft[following[following]])
     is_clean = np.maximum(beside, beside[mesh.twins]) < CONTRAST * bends
     chosen = np.flatnonzero((bends > angle) | ((bends > FADING * angle) & is_clean))
-    keys, found = edge_keys(*mesh.edges.T, count), []
+    keys, found = pair_keys(mesh.edges, count), []
     one_of = np.empty(len(keys), int)
     one_of[mesh.edge_of] = np.arange(len(bends))
     for chain in chains(mesh.edges[np.unique(mesh.edge_of[chosen])]):
@@ -111,7 +111,7 @@ def _chain_tangents(points: Floats, is_loop: bool, reach: float) -> Floats:
 
 def _by_half_edge(mesh: Mesh, ends: Ints, values: Floats) -> Floats:
     count, by_edge = len(mesh.points), np.zeros((len(mesh.edges), 3))
-    by_edge[np.searchsorted(edge_keys(*mesh.edges.T, count), edge_keys(*ends.T, count))] = values
+    by_edge[np.searchsorted(pair_keys(mesh.edges, count), pair_keys(ends, count))] = values
     return by_edge[mesh.edge_of]
 
 

@@ -11,7 +11,7 @@ from ....arrays import TINY, Floats, Ints, sum_by, unit
 from ....geometry.decimate import decimate
 from ....geometry.holes import fill_holes
 from ....geometry.linear import factorised
-from ....geometry.mesh import Mesh, components, distinct_edges, edge_keys, next_half_edge
+from ....geometry.mesh import Mesh, components, distinct_edges, next_half_edge, pair_keys
 from ....geometry.neighbours import tree_of
 from ....geometry.remesh import edge_lengths, flip_to_delaunay, split_edges
 from ....steps import Steps
@@ -109,7 +109,7 @@ def _split(mesh: Mesh, creases: Ints, longest: Callable[[Floats], Floats]) -> tu
             chosen[mesh.edge_of[(~on_line & (on_line.sum(axis=1, keepdims=True) == 2)).ravel()]] = (
                 True
             )
-        edge = np.searchsorted(edge_keys(*mesh.edges.T, count), edge_keys(*creases.T, count))
+        edge = np.searchsorted(pair_keys(mesh.edges, count), pair_keys(creases, count))
         middles = np.where(chosen[edge], count + np.cumsum(chosen)[edge] - 1, creases[:, 0])
         creases = distinct_edges(np.column_stack([creases.ravel(), np.repeat(middles, 2)]))
         mesh = split_edges(mesh, chosen)[0]
@@ -137,9 +137,8 @@ def proxy_for(scan: Mesh, quads: int, creases: Ints, guides: Floats) -> Steps[Pr
         return near.query(middles)[0].clip(BESIDE_GUIDES * usual, usual)
 
     creases = distinct_edges(coarse.owner[creases])
-    creases = creases[
-        np.isin(*(edge_keys(*e.T, len(scan.points)) for e in (creases, coarse.mesh.edges)))
-    ]
+    count = len(scan.points)
+    creases = creases[np.isin(pair_keys(creases, count), pair_keys(coarse.mesh.edges, count))]
     mesh, creases = _split(coarse.mesh, creases, longest)
     yield None
     is_crease = mesh.lies_on(creases) & (mesh.twins >= 0)
