@@ -15,13 +15,19 @@ RING_VERTICES = 40  # a hole is first spanned on at most this many, at a cubic c
 HOLE_CLOSURE = 0.45  # above this, the surface runs on across a border: a hole, not a tube's end
 PINHOLE = 0.1  # of the square root of the area: a shorter border is a hole whatever its shape
 WIDEST_HOLE = 1.3  # and a longer one is the scan's edge: its lid would add an eighth of the area
+STANDS_OUT = 2.0  # a loop this many times as long as any other is not one hole among holes
+
+
+def _lid_vector(mesh: Mesh, loop: Ints) -> Floats:
+    """The area of a flat lid on the loop, times the way that it faces if it continues the mesh."""
+    ring = mesh.points[loop] - mesh.points[loop].mean(axis=0)
+    vector: Floats = np.cross(np.roll(ring, -1, axis=0), ring).sum(axis=0) / 2
+    return vector
 
 
 def closure(mesh: Mesh, loop: Ints) -> float:
     """1 for a hole in a flat sheet, 0 for the end of a tube, -1 for the outline of a flat sheet."""
-    ring = mesh.points[loop] - mesh.points[loop].mean(axis=0)
-    # The surface that spans the loop faces this way if it continues the mesh.
-    cap = unit(np.cross(np.roll(ring, -1, axis=0), ring).sum(axis=0))
+    cap = unit(_lid_vector(mesh, loop))
     return float(
         np.average(mesh.vertex_normals[loop] @ cap, weights=mesh.loop_lengths(loop) + TINY)
     )
@@ -31,6 +37,28 @@ def is_hole(mesh: Mesh, loop: Ints, area: float | None = None) -> bool:
     """`area` is that of the loop's own part, if the mesh has several."""
     length = mesh.loop_lengths(loop).sum() / np.sqrt(area or mesh.areas.sum())
     return bool(length < PINHOLE or (length < WIDEST_HOLE and closure(mesh, loop) > HOLE_CLOSURE))
+
+
+def real_borders(mesh: Mesh, least_opening: float) -> list[int]:
+    """The indices of the loops that are not holes.
+
+    A part's only border, small holes aside, is its outline even if the surface curves in towards
+    it, as at a bust's base. Its lid must have `least_opening` of the part's area.
+    """
+    areas = np.bincount(mesh.parts, mesh.vertex_areas)
+    by_part: dict[int, list[int]] = {}
+    for index, loop in enumerate(mesh.loops):
+        by_part.setdefault(mesh.parts[loop[0]], []).append(index)
+    borders = []
+    for part, own in by_part.items():
+        borders += [index for index in own if not is_hole(mesh, mesh.loops[index], areas[part])]
+        longest, *second = (mesh.loop_lengths(mesh.loops[index]).sum() for index in own[:2])
+        if (
+            longest > max(STANDS_OUT * sum(second), PINHOLE * np.sqrt(areas[part]))
+            and norm(_lid_vector(mesh, mesh.loops[own[0]])) >= least_opening * areas[part]
+        ):
+            borders.append(own[0])
+    return sorted(set(borders))
 
 
 def _span(ring: Floats) -> Ints:

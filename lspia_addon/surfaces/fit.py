@@ -29,11 +29,16 @@ from .network.cage_search import FEWEST_QUADS_A_PART
 from .network.fit import NetworkFit
 from .patch.chart import disc_chart, tube_chart
 from .patch.fit import PatchFit
+from .patch.pleats import pleated_share, scan_normals
 
 TRIAL_NET = (28, 28)  # a deep shape gets one patch only if a trial on this net is close enough
 TRIAL_RMS = 7e-4  # of the diagonal: a farther trial has pleats, or misses the depths
 ISLANDS = 0.005  # small parts with this share of the area do not rule out one patch
 ASKED_ISLANDS = 0.05  # nor this share, if one patch was asked for
+MOST_PLEATED = (
+    0.0025  # of a patch's area: fair fits stay below half of this, and more is plain to see
+)
+PLEATS = "The patch has pleats or folds; try more control points, or the network layout."
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,13 +61,16 @@ def _one_patch(target: Target, layout: str, choices: SurfaceChoices) -> Steps[Lo
         chart = yield from tube_chart(target.mesh)
     else:
         chart = yield from disc_chart(target.mesh, choices.corners, choices.signs)
-    fit = PatchFit(target, chart, choices.options, choices.signs, choices.pins)
+    normals = yield from scan_normals(target)
+    fit = PatchFit(target, chart, normals, choices.options, choices.signs, choices.pins)
     if choices.adaptive and layout == "patch":
         steps = fit.adaptive()
     else:
         steps = fit.fixed(choices.control) if choices.control else fit.growing()
     local_fit = yield from between(0.15, 1, steps)
+    whole = local_fit.tspline.tensor if local_fit.tspline else local_fit.splines[0]
     return local_fit.warned(
+        PLEATS if (yield from pleated_share(whole, normals)) > MOST_PLEATED else None,
         f"The scan has {target.mesh.genus} handles, which one patch cannot follow."
         if target.mesh.genus
         else None,
@@ -116,6 +124,22 @@ def _suits_one_patch(target: Target, choices: SurfaceChoices) -> Steps[bool]:
     return bool(np.sqrt(np.mean(local_fit.distances**2)) < TRIAL_RMS)
 
 
+def _fair_net(
+    target: Target, layout: str, keep_holes: bool, choices: SurfaceChoices
+) -> Steps[LocalFit | None]:
+    """The patch or tube, or None if the shape makes it pleat.
+
+    The pleats may instead come from the settings, such as a loose tolerance. Then the net stays.
+    """
+    plain = FitOptions(method=choices.options.method)
+    local_fit = yield from between(0, 0.8, _layout_steps(target, layout, keep_holes, choices))
+    trial = local_fit
+    if PLEATS in local_fit.warnings and choices.options != plain:
+        steps = _layout_steps(target, layout, keep_holes, replace(choices, options=plain))
+        trial = yield from between(0.8, 1, steps)
+    return None if PLEATS in trial.warnings else local_fit
+
+
 def _chosen_steps(
     target: Target, layout: str, keep_holes: bool, choices: SurfaceChoices
 ) -> Steps[tuple[LocalFit, str]]:
@@ -127,7 +151,8 @@ def _chosen_steps(
         or choices.options.degree != 3
     )
     main_part = target.without_islands(ASKED_ISLANDS if one_net or layout != "auto" else ISLANDS)
-    if layout == "auto" and (choices.quads or choices.crease_angle) and not one_net:
+    is_free = layout == "auto" and not one_net
+    if is_free and (choices.quads or choices.crease_angle):
         layout = "network"
     elif layout == "auto":
         layout = choose_layout(main_part.mesh, one_net, keep_holes)
@@ -137,9 +162,15 @@ def _chosen_steps(
                 if (yield from between(0, 0.1, _suits_one_patch(main_part, choices)))
                 else "network"
             )
+    local_fit, done = None, 0.1
+    if is_free and layout != "network":
+        local_fit = yield from between(done, 0.9, _fair_net(main_part, layout, keep_holes, choices))
+        layout, done = layout if local_fit else "network", 0.9
     if layout == "network":
         main_part = target
-    local_fit = yield from between(0.1, 1, _layout_steps(main_part, layout, keep_holes, choices))
+    local_fit = local_fit or (
+        yield from between(done, 1, _layout_steps(main_part, layout, keep_holes, choices))
+    )
     islands = f"{target.mesh.parts.max()} small separate parts were left out of the one patch."
     return local_fit.warned(None if main_part is target else islands), layout
 

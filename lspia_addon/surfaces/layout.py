@@ -4,16 +4,15 @@ import numpy as np
 
 from ..arrays import Ints
 from ..errors import FitError
-from ..geometry.holes import closure, is_hole
+from ..geometry.holes import closure, real_borders
 from ..geometry.mesh import Mesh
 
 SHEET_CLOSURE = -0.3  # a border below this is the outline of a sheet; its other borders are holes
 DEEP = 2.4  # the outline over the root of the area, for a shape a little deeper than a hemisphere
-
-
-def _borders(mesh: Mesh) -> list[int]:
-    """The loops that are real borders, not holes."""
-    return [index for index, loop in enumerate(mesh.loops) if not is_hole(mesh, loop)]
+# Of the area. A scan's only opening stays open from this size: about a head's neck. A smaller one
+# is bridged, unless one net is asked for, which needs an outline.
+SIZEABLE_OPENING = 0.015
+NARROWEST_END = 0.2  # of the root of the area: a shorter border is no end for a tube
 
 
 def is_deep(mesh: Mesh) -> bool:
@@ -27,12 +26,13 @@ def _is_sheet(mesh: Mesh) -> bool:
 def _is_funnel(mesh: Mesh, borders: list[int]) -> bool:
     """Whether the second border is a tube's other end, not a steep-sided hole in a sheet."""
     first, second = (mesh.loop_lengths(mesh.loops[index]).sum() for index in borders[:2])
-    return bool(second > 0.25 * first or not _is_sheet(mesh))
+    is_wide = second > NARROWEST_END * np.sqrt(mesh.areas.sum())
+    return bool(second > 0.25 * first or (is_wide and not _is_sheet(mesh)))
 
 
 def choose_layout(mesh: Mesh, one_net: bool, keep_holes: bool) -> str:
     """`one_net` says that the user has asked for something that only one patch has."""
-    borders = _borders(mesh)
+    borders = real_borders(mesh, 0 if one_net else SIZEABLE_OPENING)
     if mesh.parts.any() or not mesh.loops or (mesh.genus and not (one_net and borders)):
         return "network"
     if keep_holes and len(mesh.loops) > min(len(borders), 2):
@@ -49,13 +49,8 @@ def holes_to_fill(mesh: Mesh, layout: str, keep_holes: bool) -> list[Ints]:
     if layout == "network":
         if keep_holes:
             return []
-        part = np.array([mesh.parts[loop[0]] for loop in mesh.loops], int)
-        areas = np.bincount(mesh.parts, mesh.vertex_areas)
-        return [
-            loop
-            for loop, own in zip(mesh.loops, part, strict=True)
-            if is_hole(mesh, loop, areas[own])
-        ]
+        kept = real_borders(mesh, SIZEABLE_OPENING)
+        return [loop for index, loop in enumerate(mesh.loops) if index not in kept]
     needed = 1 if layout == "patch" else 2
     if mesh.parts.any() or len(mesh.loops) < needed:
         has = (
@@ -68,6 +63,6 @@ def holes_to_fill(mesh: Mesh, layout: str, keep_holes: bool) -> list[Ints]:
             f"{'a border' if needed == 1 else 'two borders'}, "
             f"and this scan has {has}; use the automatic or the network layout."
         )
-    borders = _borders(mesh)
+    borders = real_borders(mesh, 0)
     kept = [*borders, *(i for i in range(len(mesh.loops)) if i not in borders)][:needed]
     return [loop for index, loop in enumerate(mesh.loops) if index not in kept]

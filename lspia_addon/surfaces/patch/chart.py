@@ -16,6 +16,7 @@ from ...geometry.mesh import Mesh
 from ...geometry.remesh import flip_to_delaunay
 from ...steps import Steps
 from .corners import choose_corners
+from .shear import unsheared
 
 PROXY_VERTICES = 3000  # one factorisation of this size fits in a timer tick
 
@@ -72,8 +73,10 @@ def _chart(
     held = held[proxy.source]
     if jumps is not None:
         held[0, 0] = 0
-    mapped = yield from even_map(proxy.mesh, held, wanted_areas(proxy.mesh), jumps)
-    periodic = jumps is not None
+    wanted, periodic = wanted_areas(proxy.mesh), jumps is not None
+    mapped = yield from even_map(proxy.mesh, held, wanted, jumps)
+    lengths = _lengths(proxy.mesh, mapped, periodic)
+    mapped = yield from unsheared(proxy.mesh, mapped, wanted, lengths, periodic)
     lengths = _lengths(proxy.mesh, mapped, periodic)
     return Chart(
         mapped[proxy.owner], proxy.mesh, mapped, proxy.owner, tuple(sides), lengths, periodic

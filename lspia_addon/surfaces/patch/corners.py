@@ -16,11 +16,15 @@ SKEW_WEIGHT = 0.05  # small: it only decides between corners that span about the
 MIRROR_WEIGHT = 10.0  # large: a symmetric patch needs symmetric corners
 
 
+def border_turns(mesh: Mesh) -> Floats:
+    """For each vertex on a border, the angle by which the border turns towards the faces there."""
+    corner_of = mesh.heads[next_half_edge(np.arange(len(mesh.tails)))]
+    return np.pi - np.bincount(corner_of, np.arctan2(1, mesh.cotangents()), len(mesh.points))
+
+
 def developed(mesh: Mesh, loop: Ints) -> Floats:
     """The outline laid flat as complex numbers, with its own lengths and nearly its own angles."""
-    corner_of = mesh.heads[next_half_edge(np.arange(len(mesh.tails)))]
-    angles = np.bincount(corner_of, np.arctan2(1, mesh.cotangents()), len(mesh.points))
-    lengths, turns = mesh.loop_lengths(loop) + TINY, np.pi - angles[loop]
+    lengths, turns = mesh.loop_lengths(loop) + TINY, border_turns(mesh)[loop]
     shares = lengths / lengths.sum()
     turns += (2 * np.pi - turns.sum()) * (shares + np.roll(shares, 1)) / 2
     steps = lengths * np.exp(1j * np.cumsum(turns))

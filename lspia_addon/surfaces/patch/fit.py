@@ -23,7 +23,10 @@ from ...splines.tmesh import TMesh
 from ...steps import Progress, Steps, between
 from .chart import Chart
 from .energy import PatchEnergy
+from .outline import exact_outline, smooth_outline
 from .parameter_correction import fit_with_correction
+from .pleat_penalty import PleatPenalty
+from .pleats import ScanNormals
 from .samples import Samples, gather_samples
 
 ROUNDS = 12  # of parameter correction on a given net
@@ -35,6 +38,8 @@ TOLERANCE_SAMPLES = 30_000  # a tolerance is about the worst points, which a thi
 FIRST_COUNT = 144  # control points of the first try, 12 by 12 on a square
 RESTART_COUNT = 1200  # a smaller T-spline starts each step from the chart, or it keeps old pleats
 MOST_AUTOMATIC = 4096  # with no settings: more are hard to edit by hand
+AUTOMATIC_SHARE = 0.5  # control points for each point, at most: more would follow the facets
+FEWEST_ON_STAIRS = 36  # the lowest that limit goes for a selection; a model's few faces need more
 MOST_FOR_TOLERANCE = 65_536  # Blender takes two seconds to build a patch of this size
 T_MESH_CELLS = 144  # of the first T-mesh, likewise
 MOST_FINEST_CELLS = 40_000  # the work is done on the finest grid, so this bounds time and memory
@@ -66,12 +71,14 @@ class PatchFit:
 
     target: Target
     chart: Chart
+    normals: ScanNormals
     options: FitOptions
     signs: Floats | None
     pins: Pins | None
 
     def __post_init__(self) -> None:
         self.solver = ConstrainedSolver(self.options.method)
+        self.outline = exact_outline(self.target.mesh, self.chart.sides)
 
     def start(self, bases: tuple[Basis, ...]) -> Steps[Spline]:
         """The fit at the chart's own parameters."""
@@ -102,7 +109,7 @@ class PatchFit:
                 MOST_SAMPLES,
             )
         )
-        samples = gather_samples(self.target, self.chart, spline, budget)
+        samples = gather_samples(self.target, self.chart, self.outline, spline, budget)
         self.solver.subspace = mesh.matrix if mesh else None
         self.solver.constrain = None if self.signs is None else Mirror.of_net(spline, self.signs)
         if self.pins:
@@ -110,7 +117,10 @@ class PatchFit:
         energy = PatchEnergy(
             self.options, self.chart.lengths, samples, coarseness(mesh) if mesh else 1.0
         )
-        spline, samples = yield from fit_with_correction(spline, energy, self.solver, rounds)
+        pleats = PleatPenalty(self.normals, spline, energy.coarseness)
+        spline, samples = yield from fit_with_correction(
+            spline, energy, pleats, self.solver, rounds
+        )
         yield None
         self._follow(samples)
         return spline
@@ -144,28 +154,26 @@ class PatchFit:
         feet = yield from Finder([spline]).find(self.target.points)
         return LocalFit((spline,), feet.distances, self.solver.iterations)
 
+    def _counts(self, points: int) -> tuple[int, int]:
+        """The control points of a growing net's first try, and the most that it may have."""
+        if self.options.tolerance:
+            return FIRST_COUNT // 4, int(np.clip(8 * points, 1024, MOST_FOR_TOLERANCE))
+        fewest = FEWEST_ON_STAIRS if self.outline.stairs.any() else FIRST_COUNT
+        most = np.clip(AUTOMATIC_SHARE * points, fewest, MOST_AUTOMATIC) * self.options.detail**2
+        return int(np.clip(min(points / 4, most), 16, FIRST_COUNT)), int(most)
+
     def growing(self) -> Steps[LocalFit]:
         """Finer and finer uniform nets, until the tolerance is met or the fit looks right."""
         tolerance, degree = self.options.tolerance, self.options.degree
-        most = int(
-            np.clip(len(self.target.points) // 2, 4 * FIRST_COUNT, MOST_AUTOMATIC)
-            * self.options.detail**2
-        )
-        stopping = StoppingRule(
-            self.options,
-            int(np.clip(8 * len(self.target.points), 1024, MOST_FOR_TOLERANCE))
-            if tolerance
-            else most,
-        )
-        spline = yield from self.start(
-            net_for(
-                self.chart,
-                FIRST_COUNT // 4
-                if tolerance
-                else int(np.clip(len(self.target.points) // 4, 16, FIRST_COUNT)),
-                degree,
-            )
-        )
+        if not tolerance:
+            yield None
+            self.outline = smooth_outline(self.target.mesh, self.chart.sides, self.chart.periodic)
+        # No net comes closer to the stairs that the outline passes by, so they do not judge it.
+        judged = ~self.outline.stairs[self.target.owner]
+        judged |= not judged.any()
+        first, most = self._counts(int(judged.sum()))
+        stopping = StoppingRule(self.options, most)
+        spline = yield from self.start(net_for(self.chart, first, degree))
         done, asked, bias = 0.0, 0, 1.0
         while True:
             spline = yield from between(
@@ -175,7 +183,7 @@ class PatchFit:
             feet = yield from Finder([spline]).find(self.target.points)
             distances = feet.distances
             # Asked counts, not real ones: rounding to a net must not stall the growth.
-            count = stopping.next_count(max(spline.size, asked), distances)
+            count = stopping.next_count(max(spline.size, asked), distances[judged])
             if stopping.improved:
                 best = LocalFit((spline,), distances)
             if count is None:

@@ -10,6 +10,7 @@ from ...geometry.neighbours import nearest, tree_of
 from ...splines.spline import Spline
 from ...steps import Progress, Steps
 from .energy import PatchEnergy
+from .pleat_penalty import PleatPenalty
 from .samples import Samples
 
 # The weight of distance along the surface: firm, while the parameters are rough.
@@ -19,7 +20,11 @@ STEPS_A_ROUND = 15  # of LSPIA; the parameters then change, so none need converg
 
 
 def fit_with_correction(
-    spline: Spline, energy: PatchEnergy, solver: ConstrainedSolver, rounds: int
+    spline: Spline,
+    energy: PatchEnergy,
+    pleats: PleatPenalty,
+    solver: ConstrainedSolver,
+    rounds: int,
 ) -> Steps[tuple[Spline, Samples]]:
     """The patch after `rounds`, and the samples at their new parameters."""
     samples, tolerance = energy.scan, energy.options.tolerance
@@ -45,5 +50,7 @@ def fit_with_correction(
         elif index:
             boost = tolerance_boost(boost, norm(offsets), tolerance)
         system = yield from energy.system(spline, samples.weighted(boost), tangents, sliding)
+        if penalty := (yield from pleats.system(spline)):
+            system += penalty
         spline = yield from solver.improve(spline, system, STEPS_A_ROUND)
     return spline, samples

@@ -7,9 +7,9 @@ import numpy as np
 from ...arrays import TINY, Floats, Ints, Mask, norm
 from ...fitting.target import Target
 from ...geometry.closest import project
-from ...geometry.mesh import Mesh
 from ...splines.spline import Spline
-from .chart import Chart, Side
+from .chart import Chart
+from .outline import Outline
 
 OUTLINE_PLACES = 8  # a span: an outline is more ragged than the surface inside it
 OUTLINE_WEIGHT = 0.6  # of a knot cell's weight, for each span of the outline
@@ -50,22 +50,23 @@ class Samples:
         return replace(self, params=params)
 
 
-def _along(mesh: Mesh, side: Side, count: int) -> tuple[Floats, Ints]:
+def _along(chain: Floats, owners: Ints, count: int) -> tuple[Floats, Ints]:
     """Points evenly along a side, ends included, and the vertex nearest to each."""
-    chain = mesh.points[side.vertices]
     arc = np.append(0, np.cumsum(norm(np.diff(chain, axis=0)) + TINY))
     places = np.linspace(0, arc[-1], count)
     nearest = np.rint(np.interp(places, arc, np.arange(len(arc)))).astype(int)
-    return np.column_stack([np.interp(places, arc, c) for c in chain.T]), side.vertices[nearest]
+    return np.column_stack([np.interp(places, arc, c) for c in chain.T]), owners[nearest]
 
 
-def gather_samples(target: Target, chart: Chart, start: Spline, budget: int) -> Samples:
+def gather_samples(
+    target: Target, chart: Chart, outline: Outline, start: Spline, budget: int
+) -> Samples:
     """About `budget` places on the target, and its outline, each at its foot on `start`."""
     inner = target.scatter(budget)
     points, owners, params = [inner.points], [inner.owner], [chart.params[inner.owner]]
     weights, held = [inner.weights * np.prod(start.spans)], list[Mask]()
-    for side in chart.sides:
-        places, owner = _along(target.mesh, side, OUTLINE_PLACES * start.spans[1 - side.axis] + 1)
+    for side, curve, beside in zip(chart.sides, outline.curves, outline.owners, strict=True):
+        places, owner = _along(curve, beside, OUTLINE_PLACES * start.spans[1 - side.axis] + 1)
         on_side, fixed = chart.params[owner], np.zeros((len(places), 2), bool)
         on_side[:, side.axis], fixed[:, side.axis] = side.value, True
         shares = np.full(len(places), OUTLINE_WEIGHT / OUTLINE_PLACES)

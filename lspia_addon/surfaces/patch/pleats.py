@@ -1,0 +1,77 @@
+"""Pleats: places where a patch turns to and fro over a scan that is smooth there.
+
+A pleat lies close to the scan, so distances hardly see it. Normals do.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...arrays import TINY, Floats, Ints, dot, norm, sum_by, unit
+from ...fitting.target import Target
+from ...geometry.neighbours import Tree, nearest, tree_of
+from ...splines.spline import Spline, centres
+from ...steps import Steps
+
+PLACES = 12_000  # with the next, a neighbourhood reaches about 1 % of the diagonal
+NEIGHBOURS = 8  # enough to tell a smooth place from noise or an edge
+TILT = np.radians(8)  # a surface that is off by more shows it in plain shading
+ROUGHEST_FOLD = 0.5  # radians: where the scan's normals spread more, it has no clear front
+STEPS_A_SPAN = 5  # at which a patch is looked at: a pleat is narrower than a span
+FEWEST_STEPS = 200  # each way, so that a neighbourhood holds several
+MOST_STEPS = 400  # each way: this bounds the time
+
+
+@dataclass(frozen=True, eq=False)
+class ScanNormals:
+    """The scan's mean `normals` round even places, and the most that one there differs by.
+
+    `neighbours` are each place's nearest, within about `reach`. `trust` is at most one.
+    """
+
+    tree: Tree
+    neighbours: Ints
+    reach: float
+    normals: Floats
+    spreads: Floats
+    trust: Floats
+
+
+def scan_normals(target: Target) -> Steps[ScanNormals]:
+    mesh = target.mesh
+    faces, barycentrics = mesh.sample(PLACES)
+    places = mesh.interpolate(mesh.points, faces, barycentrics)
+    tree = tree_of(places)
+    neighbours = yield from nearest(tree, places, NEIGHBOURS)
+    around = unit(mesh.area_vectors[faces])[neighbours]
+    normals = unit(around.sum(axis=1))
+    trust = target.trust[mesh.faces[faces]].min(axis=1) / np.median(target.trust[target.owner])
+    return ScanNormals(
+        tree,
+        neighbours,
+        float(np.median(norm(places[neighbours[:, -1]] - places))),
+        normals,
+        norm(around - normals[:, None]).max(axis=1),
+        trust.clip(max=1),
+    )
+
+
+def pleated_share(spline: Spline, scan: ScanNormals) -> Steps[float]:
+    """The share of a patch's area that is pleated or folded.
+
+    A pleat leaves both the scan's normal and the patch's own mean. So a net that is merely too
+    coarse has none, and neither has a rough part of the scan, unless the patch folds over there.
+    """
+    axes = [centres(min(max(STEPS_A_SPAN * n, FEWEST_STEPS), MOST_STEPS)) for n in spline.spans]
+    places = spline.grid(axes).reshape(-1, 3)
+    vectors = np.cross(spline.grid(axes, (1, 0)), spline.grid(axes, (0, 1))).reshape(-1, 3)
+    found = yield from nearest(scan.tree, places)
+    own_mean = unit(sum_by(found, vectors, PLACES)[scan.neighbours].sum(axis=1))[found]
+    yield None
+    normals, theirs, spreads = unit(vectors), scan.normals[found], scan.spreads[found]
+    pleated = (spreads < TILT) & (norm(normals - theirs) > TILT)
+    folded = (spreads < ROUGHEST_FOLD) & (dot(normals, theirs) < 0)
+    counted = (pleated | folded) & (norm(normals - own_mean) > TILT)
+    counted &= norm(places - scan.tree.data[found]) < 2 * scan.reach
+    areas = norm(vectors)
+    return float(areas[counted] @ scan.trust[found[counted]] / (areas.sum() + TINY))
