@@ -29,15 +29,12 @@ from .network.cage_search import FEWEST_QUADS_A_PART
 from .network.fit import NetworkFit
 from .patch.chart import disc_chart, tube_chart
 from .patch.fit import PatchFit
-from .patch.pleats import pleated_share, scan_normals
+from .patch.pleats import is_pleated, scan_normals
 
 TRIAL_NET = (28, 28)  # a deep shape gets one patch only if a trial on this net is close enough
 TRIAL_RMS = 7e-4  # of the diagonal: a farther trial has pleats, or misses the depths
 ISLANDS = 0.005  # small parts with this share of the area do not rule out one patch
 ASKED_ISLANDS = 0.05  # nor this share, if one patch was asked for
-MOST_PLEATED = (
-    0.0025  # of a patch's area: fair fits stay below half of this, and more is plain to see
-)
 PLEATS = "The patch has pleats or folds; try more control points, or the network layout."
 
 
@@ -58,9 +55,9 @@ class SurfaceChoices:
 def _one_patch(target: Target, layout: str, choices: SurfaceChoices) -> Steps[LocalFit]:
     yield Progress("Flattening", 0.0)
     if layout == "tube":
-        chart = yield from tube_chart(target.mesh)
+        chart = yield from tube_chart(target)
     else:
-        chart = yield from disc_chart(target.mesh, choices.corners, choices.signs)
+        chart = yield from disc_chart(target, choices.corners, choices.signs)
     normals = yield from scan_normals(target)
     fit = PatchFit(target, chart, normals, choices.options, choices.signs, choices.pins)
     if choices.adaptive and layout == "patch":
@@ -70,7 +67,7 @@ def _one_patch(target: Target, layout: str, choices: SurfaceChoices) -> Steps[Lo
     local_fit = yield from between(0.15, 1, steps)
     whole = local_fit.tspline.tensor if local_fit.tspline else local_fit.splines[0]
     return local_fit.warned(
-        PLEATS if (yield from pleated_share(whole, normals)) > MOST_PLEATED else None,
+        PLEATS if (yield from is_pleated(whole, normals)) else None,
         f"The scan has {target.mesh.genus} handles, which one patch cannot follow."
         if target.mesh.genus
         else None,

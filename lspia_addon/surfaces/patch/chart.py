@@ -10,6 +10,7 @@ from scipy.spatial import cKDTree
 
 from ...arrays import TINY, Floats, Ints, norm
 from ...errors import FitError
+from ...fitting.target import Target
 from ...geometry.decimate import Decimated, decimate
 from ...geometry.harmonic_map import even_map, wanted_areas
 from ...geometry.mesh import Mesh
@@ -19,6 +20,7 @@ from .corners import choose_corners
 from .shear import unsheared
 
 PROXY_VERTICES = 3000  # one factorisation of this size fits in a timer tick
+LEAST_SHARE = 0.25  # of its usual part of the net, for a lid or other place of little weight
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +48,12 @@ class Chart:
     periodic: bool = False
 
 
+def relative_trust(target: Target) -> Floats:
+    """Each vertex's trust against a usual measured point's, and at most one."""
+    shares: Floats = target.trust / np.median(target.trust[target.owner])
+    return shares.clip(max=1)
+
+
 def _lengths(mesh: Mesh, params: Floats, periodic: bool) -> tuple[float, float]:
     """The mean length of the surface's derivative along u and along v."""
     steps = params[mesh.faces[:, 1:]] - params[mesh.faces[:, :1]]
@@ -65,15 +73,17 @@ def _proxy(mesh: Mesh) -> Steps[Decimated]:
 
 
 def _chart(
-    mesh: Mesh, proxy: Decimated, sides: Sequence[Side], jumps: Floats | None
+    target: Target, proxy: Decimated, sides: Sequence[Side], jumps: Floats | None
 ) -> Steps[Chart]:
-    held = np.full((len(mesh.points), 2), np.nan)
+    held = np.full((len(target.mesh.points), 2), np.nan)
     for side in sides:
         held[side.vertices, side.axis] = side.value
     held = held[proxy.source]
     if jumps is not None:
         held[0, 0] = 0
     wanted, periodic = wanted_areas(proxy.mesh), jumps is not None
+    wanted *= relative_trust(target)[proxy.source].clip(LEAST_SHARE)[proxy.mesh.faces].mean(axis=1)
+    wanted /= wanted.sum()
     mapped = yield from even_map(proxy.mesh, held, wanted, jumps)
     lengths = _lengths(proxy.mesh, mapped, periodic)
     mapped = yield from unsheared(proxy.mesh, mapped, wanted, lengths, periodic)
@@ -84,13 +94,14 @@ def _chart(
 
 
 def disc_chart(
-    mesh: Mesh, corners: Floats | None = None, flip: Floats | None = None
+    target: Target, corners: Floats | None = None, flip: Floats | None = None
 ) -> Steps[Chart]:
     """The chart of a mesh with one border.
 
     `corners` are four places near which the corners go. `flip` holds the coordinates' signs in a
     mirror through the origin, if they should come in mirrored pairs.
     """
+    mesh = target.mesh
     proxy = yield from _proxy(mesh)
     outline, coarse = mesh.loops[0], proxy.mesh.loops[0]
     ring = proxy.mesh.points[coarse]
@@ -112,7 +123,7 @@ def disc_chart(
         chains = chains[1:] + chains[:1]
     places = ((1, 0.0), (0, 1.0), (1, 1.0), (0, 0.0))
     sides = [Side(chain, *place) for chain, place in zip(chains, places, strict=True)]
-    return (yield from _chart(mesh, proxy, sides, None))
+    return (yield from _chart(target, proxy, sides, None))
 
 
 def _seam_jumps(mesh: Mesh, first: Ints) -> Floats:
@@ -132,9 +143,10 @@ def _seam_jumps(mesh: Mesh, first: Ints) -> Floats:
     return jumps
 
 
-def tube_chart(mesh: Mesh) -> Steps[Chart]:
+def tube_chart(target: Target) -> Steps[Chart]:
     """The chart of a mesh with two borders: u runs round it, v from one border to the other."""
+    mesh = target.mesh
     proxy = yield from _proxy(mesh)
     sides = [Side(np.append(loop, loop[0]), 1, float(v)) for v, loop in enumerate(mesh.loops)]
     first = np.flatnonzero(np.isin(proxy.source, mesh.loops[0]))
-    return (yield from _chart(mesh, proxy, sides, _seam_jumps(proxy.mesh, first)))
+    return (yield from _chart(target, proxy, sides, _seam_jumps(proxy.mesh, first)))

@@ -21,8 +21,10 @@ FEWEST_STEPS = 3  # two may be a notch that is meant
 SMOOTHING = 2.0  # waves of 2 pi times this length are halved
 FIRMNESS = 1e4  # the weight of a place off the stairs, against one for a place on them
 OUTWARD = 1.0  # of the steps' rms height: the outline passes near their tips, and so covers them
+HIGHEST_STEPS = 0.4  # the rms height of the roughest stairs
 CORNER_ARM = 3  # a corner is judged from the border up to twice this far away, above any step
 CORNER_TURN = np.radians(60)  # stairs round a disc of 200 vertices turn by less
+CORNER_WEIGHT = 5  # added there, or the two sides may run on and meet far beyond it
 PLACES = 2  # an edge, on the smooth curve
 
 
@@ -83,31 +85,42 @@ def _smoothed(ring: Floats, weights: Floats, corners: Ints) -> Floats:
 def _along_stairs(ring: Floats, normals: Floats, on_stairs: Mask, corners: Ints) -> Floats:
     """The smooth curve for a ring that has the surface on its left."""
     weights = np.where(on_stairs, 1.0, FIRMNESS)
+    weights[corners] += CORNER_WEIGHT
     middle = _smoothed(ring, weights, corners)
     facing = ndimage.gaussian_filter1d(normals, SMOOTHING * PLACES, axis=0, mode="wrap")
     outward = unit(np.cross(np.roll(middle, -1, axis=0) - np.roll(middle, 1, axis=0), facing))
     squares = dot(ring - middle, outward) ** 2
     heights = np.sqrt(ndimage.gaussian_filter1d(squares, SMOOTHING * PLACES, mode="wrap"))
+    # What stands out by more than a step is a part of the shape, and no reason to swell.
+    heights = heights.clip(max=HIGHEST_STEPS * PLACES * norm(np.diff(ring, axis=0)).mean())
     curve = _smoothed(ring + (OUTWARD * heights * on_stairs)[:, None] * outward, weights, corners)
     # Smoothing also lifts the curve off the surface, which would give the patch a lip.
     beside = tree_of(ring).query(curve)[1]
     return curve - dot(curve - ring[beside], normals[beside])[:, None] * normals[beside]
 
 
+def _at(along: Floats, arc: Floats, points: Floats) -> Floats:
+    """Places `along` a closed polyline whose points, the first again at the end, are at `arc`."""
+    return np.column_stack([np.interp(along % arc[-1], arc, c) for c in points.T])
+
+
 def _smooth_loop(mesh: Mesh, chains: Sequence[Ints], turns: Floats) -> Outline | None:
     """The outline along chains that join end to end in a loop, or None if it has no stairs."""
     loop = np.concatenate([*(chain[:-1] for chain in chains), chains[0][:1]])
-    beside = np.isin(mesh.tails, loop)
-    edge = norm(mesh.points[mesh.heads[beside]] - mesh.points[mesh.tails[beside]]).mean()
+    spokes = np.isin(mesh.tails, loop)
+    edge = norm(mesh.points[mesh.heads[spokes]] - mesh.points[mesh.tails[spokes]]).mean()
     arc = np.append(0, np.cumsum(mesh.loop_lengths(loop[:-1]))) / (edge + TINY)
     count = int(PLACES * arc[-1]) + 4
     along = np.arange(count) * arc[-1] / count
     on_stairs = _on_stairs(arc, turns[loop[:-1]], along)
     if not on_stairs.any():
         return None
-    ring = np.column_stack([np.interp(along, arc, c) for c in mesh.points[loop].T])
-    owners = loop[np.rint(np.interp(along, arc, np.arange(len(loop)))).astype(int)]
-    corners = _true_corners(ring)
+    beside = np.rint(np.interp(along, arc, np.arange(len(loop)))).astype(int)
+    corners, owners = _true_corners(_at(along, arc, mesh.points[loop])), loop[beside]
+    if len(corners):  # the places slide a little, so that each corner is on its vertex
+        slides = (arc[beside] - along)[corners]
+        along = along + np.interp(along, along[corners], slides, period=arc[-1])
+    ring = _at(along, arc, mesh.points[loop])
     curve = _along_stairs(ring, mesh.vertex_normals[owners], on_stairs, corners)
 
     starts = np.cumsum([0, *(len(chain) - 1 for chain in chains[:-1])])
@@ -120,7 +133,7 @@ def _smooth_loop(mesh: Mesh, chains: Sequence[Ints], turns: Floats) -> Outline |
     ends = np.append(cuts[1:], cuts[0] + count)
     pieces = [np.arange(start, end + 1) % count for start, end in zip(cuts, ends, strict=True)]
     stairs = np.zeros(len(mesh.points), bool)
-    stairs[loop] = np.interp(arc, along, on_stairs.astype(float)) > 0
+    stairs[loop] = np.interp(arc, along, on_stairs.astype(float), period=arc[-1]) > 0
     return Outline(tuple(curve[p] for p in pieces), tuple(owners[p] for p in pieces), stairs)
 
 

@@ -9,6 +9,7 @@ from ...geometry.closest import foot_step
 from ...geometry.neighbours import nearest, tree_of
 from ...splines.spline import Spline
 from ...steps import Progress, Steps
+from .edge_guard import EdgeGuard
 from .energy import PatchEnergy
 from .pleat_penalty import PleatPenalty
 from .samples import Samples
@@ -34,6 +35,7 @@ def fit_with_correction(
     rank = int(np.clip(len(measured) / cells / 2, 2, 12))
     neighbours = (yield from nearest(tree_of(measured), measured, rank))[:, -1]
     side, boost = np.sqrt(np.prod(energy.lengths) / cells), np.ones(len(samples.points))
+    guard = EdgeGuard(spline, samples, energy.coarseness)
     for index, sliding in enumerate(np.geomspace(FIRST_SLIDING, LAST_SLIDING, rounds)):
         feet, tangents = spline.tangents(samples.params)
         offsets, free = samples.points - feet, tangents.copy()
@@ -50,7 +52,7 @@ def fit_with_correction(
         elif index:
             boost = tolerance_boost(boost, norm(offsets), tolerance)
         system = yield from energy.system(spline, samples.weighted(boost), tangents, sliding)
-        if penalty := (yield from pleats.system(spline)):
-            system += penalty
+        for penalty in ((yield from pleats.system(spline)), guard.system(spline)):
+            system = system + penalty if penalty else system
         spline = yield from solver.improve(spline, system, STEPS_A_ROUND)
     return spline, samples

@@ -14,7 +14,7 @@ from .pleats import ScanNormals
 
 PROBES = 2  # each way in an element
 FREE_TILT = 0.05  # radians: the scan's normals are no surer than this, so a fair fit is left alone
-STIFFNESS = 0.15  # at most, against one for a knot cell's data; more costs distance
+STIFFNESS = 0.1  # at most, against one for a knot cell's data; more costs distance
 GROWTH = 0.3  # of that, the most that a round adds, at one for each radian of tilt
 FAINT = 0.01  # of that: a probe with less is left out
 ROUGH = 0.2  # radians: where the scan's normals spread this much, the penalty is halved

@@ -12,6 +12,7 @@ from ...fitting.target import Target
 from ...geometry.neighbours import Tree, nearest, tree_of
 from ...splines.spline import Spline, centres
 from ...steps import Steps
+from .chart import relative_trust
 
 PLACES = 12_000  # with the next, a neighbourhood reaches about 1 % of the diagonal
 NEIGHBOURS = 8  # enough to tell a smooth place from noise or an edge
@@ -20,6 +21,8 @@ ROUGHEST_FOLD = 0.5  # radians: where the scan's normals spread more, it has no 
 STEPS_A_SPAN = 5  # at which a patch is looked at: a pleat is narrower than a span
 FEWEST_STEPS = 200  # each way, so that a neighbourhood holds several
 MOST_STEPS = 400  # each way: this bounds the time
+MOST_PLEATED = 0.0025  # of the area: from here on, pleats are plain to see on a face
+FEWEST_FACES = 4  # pleats with the area of fewer may be the facets of a coarse scan
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +38,7 @@ class ScanNormals:
     normals: Floats
     spreads: Floats
     trust: Floats
+    face_count: int
 
 
 def scan_normals(target: Target) -> Steps[ScanNormals]:
@@ -45,18 +49,18 @@ def scan_normals(target: Target) -> Steps[ScanNormals]:
     neighbours = yield from nearest(tree, places, NEIGHBOURS)
     around = unit(mesh.area_vectors[faces])[neighbours]
     normals = unit(around.sum(axis=1))
-    trust = target.trust[mesh.faces[faces]].min(axis=1) / np.median(target.trust[target.owner])
     return ScanNormals(
         tree,
         neighbours,
         float(np.median(norm(places[neighbours[:, -1]] - places))),
         normals,
         norm(around - normals[:, None]).max(axis=1),
-        trust.clip(max=1),
+        relative_trust(target)[mesh.faces[faces]].min(axis=1),
+        len(mesh.faces),
     )
 
 
-def pleated_share(spline: Spline, scan: ScanNormals) -> Steps[float]:
+def _pleated_share(spline: Spline, scan: ScanNormals) -> Steps[float]:
     """The share of a patch's area that is pleated or folded.
 
     A pleat leaves both the scan's normal and the patch's own mean. So a net that is merely too
@@ -75,3 +79,8 @@ def pleated_share(spline: Spline, scan: ScanNormals) -> Steps[float]:
     counted &= norm(places - scan.tree.data[found]) < 2 * scan.reach
     areas = norm(vectors)
     return float(areas[counted] @ scan.trust[found[counted]] / (areas.sum() + TINY))
+
+
+def is_pleated(spline: Spline, scan: ScanNormals) -> Steps[bool]:
+    share = yield from _pleated_share(spline, scan)
+    return share > max(MOST_PLEATED, FEWEST_FACES / scan.face_count)

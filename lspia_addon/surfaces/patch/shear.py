@@ -20,8 +20,8 @@ from ...geometry.mesh import Mesh
 from ...solver.lbfgs import descend
 from ...steps import Steps
 
-SHEAR = 0.5  # the second term's weight: more takes control points from noses and ears
-THINNESS = 0.3  # the third's: without it, lines crowd into bands
+SHEAR = 0.4  # the second term's weight: more takes control points from noses and ears
+THINNESS = 0.15  # the third's: without it, lines crowd into bands
 SOFTNESS = 0.05  # d is kept smoothly above zero over this range, so a collapsed face can recover
 RESTARTS = 4  # the faces' stiffness changes as they open, so the step sizes are worked out anew
 STEPS = 50  # after each restart; the shear between features is gone by the last
