@@ -20,7 +20,7 @@ from .corners import choose_corners
 from .shear import unsheared
 
 PROXY_VERTICES = 3000  # one factorisation of this size fits in a timer tick
-LEAST_SHARE = 0.25  # of its usual part of the net, for a lid or other place of little weight
+LEAST_SHARE = 0.75  # of its usual part of the net, for a lid or other place of little weight
 
 
 @dataclass(frozen=True, eq=False)

@@ -160,7 +160,11 @@ class PatchFit:
             return FIRST_COUNT // 4, int(np.clip(8 * points, 1024, MOST_FOR_TOLERANCE))
         fewest = FEWEST_ON_STAIRS if self.outline.stairs.any() else FIRST_COUNT
         most = np.clip(AUTOMATIC_SHARE * points, fewest, MOST_AUTOMATIC) * self.options.detail**2
-        return int(np.clip(min(points / 4, most), 16, FIRST_COUNT)), int(most)
+        if most >= 8 * FIRST_COUNT:
+            return FIRST_COUNT, int(most)
+        # The doublings end at a low limit, as a short last step would gain too little to be kept.
+        doublings = max(np.ceil(np.log2(most / FIRST_COUNT)), 1)
+        return max(int(min(most / 2**doublings, points / 4)), 16), int(most)
 
     def growing(self) -> Steps[LocalFit]:
         """Finer and finer uniform nets, until the tolerance is met or the fit looks right."""

@@ -14,7 +14,7 @@ from .chart import Side
 from .corners import border_turns
 
 # Lengths are in edges of the faces along the border.
-STEP_TURN = np.radians(20)  # a step is two such turns, one each way
+STEP_TURN = np.radians(30)  # a step is two such turns, one each way
 LONGEST_STEP = 2.5  # turns that are farther apart belong to the shape
 STAIR_REACH = 14  # a place is on stairs if there are enough steps this near
 FEWEST_STEPS = 3  # two may be a notch that is meant

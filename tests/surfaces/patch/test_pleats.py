@@ -56,6 +56,13 @@ def test_a_shape_that_pleats_gets_a_network():
     assert not is_warned(fit)
 
 
+def test_folds_that_come_from_a_loose_tolerance_are_no_reason_for_a_network(data):
+    scan = read_scan(data / "scans" / "open_face_bff.obj")
+    fit = fit_surface(scan.points, scan.faces, tolerance=0.01 * judge.diagonal(scan.points))
+    assert fit.report.layout == "patch"
+    assert is_warned(fit)
+
+
 def test_a_net_that_is_only_coarse_has_no_pleats():
     points, faces = shapes.sheet(50, 50, lambda x, y: 0.03 * np.sin(25 * x))
     fit = fit_surface(points, faces, control=5)
