@@ -42,7 +42,9 @@ class PleatPenalty:
         found = yield from nearest(self.scan.tree, places)
         du, dv = tangents[:, 0] / spline.spans[0], tangents[:, 1] / spline.spans[1]
         own, normals = unit(np.cross(du, dv)), self.scan.normals[found]
-        self.gained += (norm(own - normals) - FREE_TILT).clip(0, GROWTH)
+        # A smooth patch over a coarse mesh rightly turns from each facet.
+        free = np.maximum(FREE_TILT, self.scan.facets[found])
+        self.gained += (norm(own - normals) - free).clip(0, GROWTH)
         sureness = self.scan.trust[found] / (1 + (self.scan.spreads[found] / ROUGH) ** 4)
         # A place that faces backward is the fold penalty's, or on the other side of a thin wall.
         shares = self.gained.clip(max=1) * sureness * (dot(own, normals) > 0)

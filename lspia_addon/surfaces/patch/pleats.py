@@ -37,6 +37,7 @@ class ScanNormals:
     reach: float
     normals: Floats
     spreads: Floats
+    facets: Floats  # the most that the place's face turns from the normals at its vertices
     trust: Floats
     face_count: int
 
@@ -47,7 +48,8 @@ def scan_normals(target: Target) -> Steps[ScanNormals]:
     places = mesh.interpolate(mesh.points, faces, barycentrics)
     tree = tree_of(places)
     neighbours = yield from nearest(tree, places, NEIGHBOURS)
-    around = unit(mesh.area_vectors[faces])[neighbours]
+    own = unit(mesh.area_vectors[faces])
+    around = own[neighbours]
     normals = unit(around.sum(axis=1))
     return ScanNormals(
         tree,
@@ -55,6 +57,7 @@ def scan_normals(target: Target) -> Steps[ScanNormals]:
         float(np.median(norm(places[neighbours[:, -1]] - places))),
         normals,
         norm(around - normals[:, None]).max(axis=1),
+        norm(mesh.vertex_normals[mesh.faces[faces]] - own[:, None]).max(axis=1),
         relative_trust(target)[mesh.faces[faces]].min(axis=1),
         len(mesh.faces),
     )

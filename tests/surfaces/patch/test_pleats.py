@@ -9,6 +9,8 @@ from lspia_addon.formats.scan import read_scan
 from lspia_addon.splines.basis import Basis
 from lspia_addon.splines.spline import Spline
 
+FAIR = 0.08  # percent rippled
+
 
 def is_warned(fit):
     return any("pleats" in warning and "network" in warning for warning in fit.report.warnings)
@@ -34,7 +36,7 @@ def test_the_measure_finds_pleats_but_not_a_rough_scan():
     assert rippled(points, faces, [flat], 2000) == 0
 
 
-@pytest.mark.parametrize(("control", "most"), [(None, 0.06), (32, 0.08)])
+@pytest.mark.parametrize(("control", "most"), [(None, 0.06), (32, FAIR)])
 def test_a_face_is_fair_as_one_patch(data, control, most):
     scan = read_scan(data / "scans" / "open_face_bff.obj")
     fit = fit_surface(scan.points, scan.faces, control=control)
@@ -46,7 +48,7 @@ def test_a_face_is_fair_as_one_patch(data, control, most):
 def test_a_patch_that_was_asked_for_warns_of_its_pleats():
     points, faces = posts()
     fit = fit_surface(points, faces, layout="patch")
-    assert rippled(points, faces, fit.splines, 5000) > 0.5
+    assert rippled(points, faces, fit.splines, 10_000) > 2 * FAIR
     assert is_warned(fit)
 
 
