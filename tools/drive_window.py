@@ -3,7 +3,8 @@
     python tools/drive_window.py [--blender COMMAND] [--output FOLDER] [--ticks VERTICES]
 
 It starts, orbits, cancels, finishes, undoes and redoes fits, interrupts them in every way, and
-lets them end while the user is at other work. --only names some of these scenarios.
+lets them end while the user is at other work. It edits, bakes and exports a network.
+--only names some of these scenarios.
 With --ticks it measures the modal ticks on scans of that size instead. It needs Linux, Xvfb, and
 ImageMagick's `import` where Blender runs.
 """
@@ -30,6 +31,9 @@ def main() -> int:
     )
     parser.add_argument("--ticks", type=int, metavar="VERTICES", help="measure the ticks instead")
     parser.add_argument("--only", nargs="+", metavar="SCENARIO", help="run these alone")
+    parser.add_argument(
+        "--scans", nargs="+", type=Path, metavar="OBJ", help="closed scans for the cage scenario"
+    )
     args = parser.parse_args()
     args.output.mkdir(parents=True, exist_ok=True)
     screen = ["Xvfb", "-displayfd", "1", "-nolisten", "tcp", "-screen", "0", f"{'x'.join(SIZE)}x24"]
@@ -48,6 +52,7 @@ def main() -> int:
                 "output": str(args.output.resolve()),
                 "ticks": args.ticks,
                 "only": args.only,
+                "scans": [str(path.resolve()) for path in args.scans or ()],
             }
             options = ["--enable-event-simulate", "--window-geometry", "0", "0", *SIZE]
             script = ["--python", str(ROOT / "tools" / "window_script.py"), "--", json.dumps(job)]

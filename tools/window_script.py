@@ -13,6 +13,7 @@ import numpy as np
 
 sys.path.insert(0, str(Path(__file__).parent))
 import sample_scans
+import window_cage
 import window_mid_fit
 import window_ticks
 from window_control import (
@@ -192,7 +193,7 @@ def run() -> Script:
     )
     assert not {"scipy", "meshio"} & set(sys.modules), "enabling imports neither scipy nor meshio"
     scenarios = [first_fit, redo_panel, interruptions, *window_mid_fit.SCENARIOS]
-    scenarios += [other_fits, command_line]
+    scenarios += [window_cage.cage, other_fits, command_line]
     scenarios = [own for own in scenarios if own.__name__ in (JOB["only"] or [own.__name__])]
     if JOB["ticks"]:
         scenarios = [window_ticks.measure_ticks]

@@ -12,12 +12,12 @@ from ..geometry.cage import Cage
 from ..geometry.mesh import edge_keys
 from . import meshes, visibility
 from .alignment import Alignment
-from .as_fitted import is_remodelled
+from .as_fitted import is_remodelled, origin_shift
 from .delivery import Delivery, activate
 from .models import REST, read_model, shaping_modifiers
 from .nets import base_points
 from .parts import Part, add_companion
-from .placement import Placement, shifted, transformed
+from .placement import shifted, transformed
 from .record import FIT, NETWORK, Record, companion
 from .stored_network import StoredNetwork, faces_checksum
 
@@ -47,11 +47,10 @@ def cage_part(cage: Cage) -> Part:
     return Part(mesh, dress=_dress, shaped_by="SUBSURF")
 
 
-def as_made(main: Any) -> tuple[Alignment, Floats]:
-    """How the main object lies, scan aside; and the matrix from it to its cage's as made."""
-    state = Record.of(main).state
-    alignment = Alignment(main, state, Placement(np.eye(4), np.eye(4)), np.eye(4))
-    return alignment, shifted(np.eye(4), -np.array(state["offset"])) @ alignment.to_fit(main)
+def as_made(main: Any) -> tuple[Floats, Floats]:
+    """From the main object's coordinates: to those that it was made in, and to its cage's."""
+    state, shift = Record.of(main).state, origin_shift(main.data)
+    return shift, shifted(np.eye(4), -np.array(state["offset"])) @ state["to_fit"] @ shift
 
 
 def cage_of(main: Any, delivery: Delivery) -> Any | None:

@@ -158,7 +158,7 @@ def fit_job(
             raise FitError("The result was converted while it was being refitted, and stays so.")
         if old:
             alignment, latest = align(old[0], record, placement, source.points), Record.of(old[0])
-        if alignment and _faces(_own_cage(record, alignment)) != _faces(own):
+        if alignment and own and _faces(own_cage(old[0], alignment)) != _faces(own):
             raise FitError(
                 "The cage's faces were changed while it was being refitted; refit again."
             )

@@ -38,7 +38,7 @@ class Following:
             raise FitError(f"{main.name} has no cage; press Edit to make it.")
         if main.data.library:
             raise FitError(f"{main.name} is linked from another file; make it local.")
-        self.alignment, self.to_cage = as_made(main)
+        self.shift, self.to_cage = as_made(main)
         if is_flat(self.to_cage):
             raise FitError(f"{main.name} has been scaled flat; undo that.")
         placed = np.array(self.cage.matrix_parent_inverse, float) @ np.array(self.cage.matrix_basis)
@@ -71,7 +71,7 @@ class Following:
 
     def move_points(self, closes: bool = True) -> None:
         """What the user has done to single patches stays. Unless it `closes`, seams may kink."""
-        data, shift = self.main.data, self.alignment.shift(self.main)
+        data, shift = self.main.data, self.shift
         before, after = fitted_points(data), surface_points(self._splines(closes))
         assert before is not None
         if len(after) != len(before):
@@ -90,7 +90,7 @@ class Following:
         data.update_tag()
 
     def _rebuild(self, delivery: Delivery) -> None:
-        main, shift = self.main, self.alignment.shift(self.main)
+        main, shift = self.main, self.shift
         old, new = main.data, surface_data(main.data.name, self._splines(True))
         note_as_fitted(new)
         note_points(new, transformed(shift, base_points(new)))

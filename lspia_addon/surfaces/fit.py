@@ -20,6 +20,7 @@ from ..fitting.prepare import prepare
 from ..fitting.result import Fit
 from ..fitting.symmetry import mirror_signs
 from ..fitting.target import Target
+from ..geometry.cage import Cage
 from ..limits import MAX_QUADS
 from ..settings.declarations import DEGREE, DETAIL, HOLES, KEEP_HOLES, LAYOUT, METHOD
 from ..steps import Progress, Steps, between, blocking
@@ -27,6 +28,7 @@ from .layout import choose_layout, holes_to_fill, is_deep
 from .network.cage_layout import CONTROL_POINTS_A_QUAD
 from .network.cage_search import FEWEST_QUADS_A_PART
 from .network.fit import NetworkFit
+from .network.steering import Steering
 from .patch.chart import disc_chart, tube_chart
 from .patch.fit import PatchFit
 from .patch.pleats import is_pleated, scan_normals
@@ -50,6 +52,8 @@ class SurfaceChoices:
     crease_angle: float | None
     adaptive: bool
     pins: Pins | None
+    steering: Steering
+    cage: Cage | None
 
 
 def _one_patch(target: Target, layout: str, choices: SurfaceChoices) -> Steps[LocalFit]:
@@ -81,13 +85,13 @@ def _network(target: Target, choices: SurfaceChoices) -> Steps[LocalFit]:
     if choices.pins:
         raise FitError("Pins apply to one patch, and this scan needs a network; remove the pins.")
     quads, warning = choices.quads, None
-    if choices.control and not quads:
+    if choices.control and not (quads or choices.cage):
         quads = int(
             np.clip(prod(choices.control) // CONTROL_POINTS_A_QUAD, FEWEST_QUADS_A_PART, MAX_QUADS)
         )
         warning = f"This scan needs a network, so the control count was taken as {quads:,} quads."
     local_fit = yield from NetworkFit(
-        target, choices.options, choices.crease_angle, choices.signs
+        target, choices.options, choices.crease_angle, choices.signs, choices.steering, choices.cage
     ).run(quads)
     return local_fit.warned(
         warning, "A network is always cubic." if choices.options.degree != 3 else None
@@ -108,6 +112,9 @@ def _layout_steps(
         else None,
         f"T-splines apply to one patch only, and this is a {layout}."
         if choices.adaptive and layout != "patch"
+        else None,
+        f"Density and guides apply to a network only, and this is a {layout}."
+        if choices.steering.is_set and layout != "network"
         else None,
         f"A {layout} cannot keep holes; use the network layout for that."
         if keep_holes and layout != "network"
@@ -149,7 +156,9 @@ def _chosen_steps(
     )
     main_part = target.without_islands(ASKED_ISLANDS if one_net or layout != "auto" else ISLANDS)
     is_free = layout == "auto" and not one_net
-    if is_free and (choices.quads or choices.crease_angle):
+    if choices.cage or (
+        is_free and (choices.quads or choices.crease_angle or choices.steering.is_set)
+    ):
         layout = "network"
     elif layout == "auto":
         layout = choose_layout(main_part.mesh, one_net, keep_holes)
@@ -199,6 +208,9 @@ def surface_steps(
     crease_angle: float | None = None,
     adaptive: bool = False,
     pins: Mapping[Any, ArrayLike] | None = None,
+    density: ArrayLike | None = None,
+    guides: Sequence[ArrayLike] | None = None,
+    cage: Cage | None = None,
 ) -> Steps[Fit]:
     """Fit B-spline patches to a mesh, or to a point cloud if `faces` is None.
 
@@ -213,9 +225,12 @@ def surface_steps(
     quads           the size of a network's cage
     corners         the indices of four points near a patch's corners
     holes           "bridge" or "keep"
-    crease_angle    a network keeps edges sharper than this many degrees
+    crease_angle    a network keeps all edges sharper than this many degrees, not only clear ones
     adaptive        a T-spline, refined only where the tolerance needs it
     pins            {(i, j): position} of control points that stay; needs `control`
+    density         (n,) from 0 to 1: where a network's quads are smaller, at most a third as long
+    guides          chains of points, each (m, 3), that a network's edge loops follow
+    cage            an earlier `fit.cage`, whose faces the network keeps
     """
     options, signs = (
         FitOptions(degree, smoothing, method, tolerance, detail),
@@ -223,6 +238,8 @@ def surface_steps(
     )
     net = inputs.as_control(control, 2, degree)
     _check_quads(quads)
+    if cage is not None and not isinstance(cage, Cage):
+        raise FitError("The cage must be that of an earlier fit, `fit.cage`.")
     angle = inputs.as_angle("crease angle", crease_angle)
     inputs.check_adaptive(adaptive, control, degree)
     inputs.as_choice("layout", layout, LAYOUT.lower_choices)
@@ -237,6 +254,9 @@ def surface_steps(
             quads=quads,
             adaptive=adaptive or None,
             pins=pins or None,
+            density=density,
+            guides=guides,
+            cage=cage,
         )
         return (
             yield from given_steps(
@@ -260,6 +280,8 @@ def surface_steps(
         angle,
         adaptive,
         Pins.checked(pins, net, frame),
+        Steering.checked(guides, density, cloud, frame, prepared.target.mesh),
+        cage and replace(cage, points=frame.local(cage.points)),
     )
     local_fit, layout = yield from between(
         0.1, 1, frame.world_steps(_chosen_steps(prepared.target, layout, keep_holes, choices))

@@ -78,7 +78,7 @@ def covered_part(target: Target, cage: Cage) -> Target:
     fine, mesh = cage.subdivided()[0].subdivided()[0], target.mesh
     reach = np.full(len(fine.points), np.inf)
     border = np.flatnonzero(fine.twins < 0)
-    reach[fine.tails[border]] = 2 * norm(fine.points[fine.heads] - fine.points[fine.tails])[border]
+    reach[fine.tails[border]] = norm(fine.points[fine.heads] - fine.points[fine.tails])[border]
     distances, found = tree_of(fine.points).query(mesh.points)
     faces = (distances < reach[found])[mesh.faces].any(axis=1)
     if faces.all() or not np.isin(target.owner, mesh.faces[faces]).any():

@@ -76,6 +76,21 @@ class Detail:
         return offsets, self.normals[found[:vertex_count, 0]]
 
 
+def _subdivided_offsets(cage: Cage, detail: Detail, count: int) -> Floats:
+    """For the `count` vertices of a network that may be finer than the fitted one.
+
+    They are looked up on the level that the fit had, where most of them are exact.
+    """
+    cage = cage.subdivided()[0]
+    while len(cage.points) < min(count, len(detail.normals) / 2):
+        cage = cage.subdivided()[0]
+    offsets = detail.at(cage.points, len(cage.points))[0]
+    while len(cage.points) < count:
+        cage, matrix = cage.subdivided()
+        offsets = matrix @ offsets
+    return offsets
+
+
 class Follower:
     """The patches for any position of a cage's points. `rest` has those at which it was fitted.
 
@@ -87,6 +102,8 @@ class Follower:
         network, fine = self.network, self.network.cage
         self.kinks, self.allowed = Kinks.of(network), np.array(FAIR_KINK)
         offsets, normals = detail.at(network.places @ fine.points, len(fine.points))
+        if not is_as_fitted:
+            offsets[: len(fine.points)] = _subdivided_offsets(rest, detail, len(fine.points))
         if not is_as_fitted:  # the new irregular vertices get the offsets of a plain cage
             others = slice(len(fine.points), None)
             is_new = ~offsets[others].any(axis=1)

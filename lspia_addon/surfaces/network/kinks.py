@@ -72,7 +72,9 @@ class Kinks:
 
     @classmethod
     def of(cls, network: PatchNetwork) -> "Kinks":
-        edges = np.repeat(network.bent_seams, len(PLACES))
+        cage, edges = network.cage, network.bent_seams
+        is_tip = cage.kinds[2] & (cage.sharp_neighbours.getnnz(axis=1) < 2)  # it has no normal
+        edges = np.repeat(edges[~(is_tip[cage.tails] | is_tip[cage.heads])[edges]], len(PLACES))
         at, zero = np.resize(PLACES, len(edges)), np.zeros(len(edges))
         is_offset = np.arange(network.controls.shape[1]) >= len(network.cage.points)
         return cls(

@@ -33,7 +33,7 @@ from .motorcycle_graph import irregular_vertices, rectangles, seams_of
 # A cubic seam cannot take up an irregular vertex's angle within one span without going flat, so
 # this many more of its control points are free.
 FREE_ALONG_SEAMS = 3
-MOST_SPANS = 40_000  # for which semi-sharp creases are subdivided further; Blender slows beyond
+MOST_SPANS = 40_000  # up to which a cage is subdivided for accuracy; Blender slows beyond
 TURNS = np.array([[1, 0], [0, 1], [-1, 0], [0, -1]])  # the direction of each side of a quad
 STARTS = np.array([[0, 0], [1, 0], [1, 1], [0, 1]])  # and the corner at which it starts
 BLENDS = np.arange(7)  # the kinds of control point, as drawn above
