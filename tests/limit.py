@@ -63,7 +63,7 @@ def kinked_share(splines, cage=None, degrees=0.1, gap=1e-9):
     if cage is not None and cage.creased.any():
         for _ in range(3):
             cage = cage.subdivided()[0]
-        soft = np.flatnonzero(~cage.creased)
-        middles = (cage.points[cage.tails] + cage.points[cage.heads]) / 2
-        counts &= np.isin(cKDTree(middles).query(places)[1], soft)
+        ends = (cage.limit() @ cage.points)[cage.creases]
+        along = np.linspace(ends[:, 0], ends[:, 1], 9).reshape(-1, 3)
+        counts &= cKDTree(along).query(places)[0] > 0.004 * judge.diagonal(places)
     return lengths[counts & (angles > degrees)].sum() / max(lengths[counts].sum(), 1e-300)

@@ -78,6 +78,9 @@ def open_cage(cage: Any, delivery: Delivery) -> None:
     def enter() -> None:
         cage.hide_viewport = cage.hide_select = False
         cage.hide_set(False)
+        if cage.parent.show_in_front:  # as a script leaves it, which would cover the cage
+            visibility.leave_one_in_sight(cage.parent, [cage])
+            visibility.show_result(cage.parent)
         activate(cage)
         bpy.ops.object.mode_set(mode="EDIT")
 

@@ -20,7 +20,7 @@ from hypothesis.stateful import (
     run_state_machine_as_test,
 )
 
-# Each fit takes a fraction of a second. A ring gets a box, and so few quads need no QuadriFlow.
+# Each fit takes a fraction of a second. A ring gets a box.
 SCANS = {"sheet": shapes.sheet(8, 8), "ring": shapes.torus(10, 6)}
 FITS = [
     ("ring", "fit_solid", {"control": (4, 4, 5), "make_boundary": True}),

@@ -65,6 +65,8 @@ def test_triangles_ngons_and_borders(add):
 def test_creases(domain, chosen, value):
     model = subdivided("cube")
     crease(model, domain, chosen, value)
+    if value == 1:  # at its usual quality, Blender itself is 0.6 % off at a sharp tip
+        model.modifiers[0].quality = 6
     _, rms, most = converted(model)
     assert rms <= 0.03
     assert most <= 0.3

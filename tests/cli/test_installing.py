@@ -52,7 +52,7 @@ def test_an_installed_copy_fits_outside_the_checkout(tmp_path, source):
         capture_output=True,
         **where,
     )
-    assert b"warning" not in fit.stderr  # as there would be if QuadriFlow's script were missing
+    assert b"warning" not in fit.stderr
     said = subprocess.run([tmp_path / "site/bin/lspia", "--version"], capture_output=True, **where)
     assert said.stdout.decode().split() == ["lspia", version()]
     assert (tmp_path / "ball.blend").stat().st_size > 10_000

@@ -22,10 +22,11 @@ FEWEST_SAMPLES = 5000  # so that a small cage still sees the whole scan
 SLIDING = (0.1, 0.007)
 # Weights are against one for each unknown's share of the scan; this one evens out the quads.
 FIRST_FAIRING = 0.03
-LAST_FAIRING = 0.0015  # small enough for the cage to reach the scan
+LAST_FAIRING = 0.001  # small enough for the cage to reach the scan
 FEWEST_PLACES = 1500  # on the surface; a smaller cage is sampled on finer levels
 LINE_REACH = 3  # quarters of a cage's edge, within which a line of the scan is that edge's
 MEASURED_PLACES = 5000  # likewise, for its distance
+MOST_SAMPLES, MOST_PLACES = 150, 64  # a quad, which bound those for the smallest cages
 FAR = 3  # times the spacing of the places on the scan
 
 
@@ -40,7 +41,9 @@ class CageFit:
     preview: Callable[[Floats], tuple[Spline, ...]] = lambda _: ()
 
     def scatter(self, cage: Cage) -> Scatter:
-        return self.target.scatter(max(SAMPLES * len(cage.sizes), FEWEST_SAMPLES))
+        return self.target.scatter(
+            max(SAMPLES * len(cage.sizes), min(FEWEST_SAMPLES, MOST_SAMPLES * len(cage.sizes)))
+        )
 
     def run(self, cage: Cage, rounds: int, is_near: bool = False) -> Steps[Cage]:
         """A cage that `is_near` has been fitted before, and needs no firm start."""
@@ -55,7 +58,7 @@ class CageFit:
         lines = near_lines(self.lines, cage)
         problem = ClosestPointProblem(self.scatter(cage), lines, self.solver, fair, self.preview)
         slidings = np.geomspace(SLIDING[is_near], SLIDING[1], rounds)
-        surface = sampled_limit_surface(cage, FEWEST_PLACES)
+        surface = sampled_limit_surface(cage, min(FEWEST_PLACES, MOST_PLACES * len(cage.sizes)))
         points = yield from iterate_closest_points(
             surface, cage.points, problem, slidings, "Fitting the cage"
         )
@@ -103,8 +106,8 @@ class Misses:
 
 def measured(cage: Cage, scatter: Scatter, area: float) -> Steps[Misses]:
     """`area` is the scan's."""
-    cage = cage.subdivided()[0]
-    while len(cage.sizes) < MEASURED_PLACES:
+    wanted, cage = min(MEASURED_PLACES, MOST_PLACES * len(cage.sizes)), cage.subdivided()[0]
+    while len(cage.sizes) < wanted:
         yield None
         cage = cage.subdivided()[0]
     corners = (cage.limit() @ cage.points)[cage.quads]

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...arrays import Floats, norm
 from ...fitting.constrained_solver import ConstrainedSolver
+from ...fitting.stopping import reach
 from ...fitting.target import Target
 from ...geometry.cage import Cage, joined
 from ...geometry.clean import clean
@@ -21,6 +22,7 @@ from .steering import Steering
 CONTROL_POINTS_A_QUAD = 8  # at most, but for the smallest cages
 MOST_AUTOMATIC = (500, 2000)  # quads with no settings: for a coarse mesh, and for any
 PLAIN_SHARE = 0.2  # the user is told if more of the quads than this do not follow the shape
+GROWTH_POWER, GROWTH = 1.3, (1.4, 4)  # of a part's quads with its error, and the factor's bounds
 MIRROR_SPACING = 0.002  # of the places along the mirror's cut
 
 
@@ -85,6 +87,15 @@ class CagePlanner:
             self._search(mesh.subset(part_of_face == index)[0], under_guides == index)
             for index in range(mesh.parts.max() + 1)
         ]
+        self.copies, points = 1 if self.signs is None else 2, self.target.points
+        if self.signs is not None:
+            points = np.where(self.signs < 0, np.abs(points), points)
+        self._part_of = (
+            mesh.parts[tree_of(mesh.points).query(points)[1]]
+            if mesh.parts.any()
+            else np.zeros(len(points), int)
+        )
+        self._found: dict[int, tuple[int, Candidate]] = {}  # by part: the last count, and its cage
         # Small parts bend more for their area.
         areas = mesh.vertex_areas * self.steering.density_at(mesh.points)
         self.shares = np.bincount(mesh.parts, areas) ** 0.8
@@ -116,12 +127,34 @@ class CagePlanner:
         return CageLayout(cage, places, warning if plain > PLAIN_SHARE else None, not worst)
 
     def _counts(self, quads: int) -> list[int]:
-        counts = self.shares * quads / (1 if self.signs is None else 2)
+        counts = self.shares * quads / self.copies
         return [max(round(count), FEWEST_QUADS_A_PART) for count in counts]
 
+    def _kept(self, index: int, quads: int, tries: int) -> Steps[Candidate]:
+        if self._found.get(index, (0,))[0] != quads:
+            self._found[index] = quads, (yield from self.searches[index].best(quads, tries))
+        return self._found[index][1]
+
     def of_size(self, quads: int) -> Steps[CageLayout]:
-        parts = zip(self.searches, self._counts(quads), self.shares, strict=True)
-        return self._joined([search.best(n, tries_for(quads, share)) for search, n, share in parts])
+        parts = enumerate(zip(self._counts(quads), self.shares, strict=True))
+        return self._joined([self._kept(i, n, tries_for(quads, share)) for i, (n, share) in parts])
+
+    def refined(self, excess: Floats, most: int) -> tuple[int, Steps[CageLayout]]:
+        """A count, and its layout: more quads for the parts whose points missed a tolerance.
+
+        `excess` are the last layout's distances over that tolerance. The other parts stay.
+        """
+        counts = np.array([max(asked, len(own.cage.sizes)) for asked, own in self._found.values()])
+        reaches = np.array([reach(np.append(0, excess[self._part_of == i])) for i in self._found])
+        reaches[reaches.argmax()] = max(reaches.max(), 1.01)  # so that a search always moves on
+        grown = counts * (reaches**GROWTH_POWER).clip(*GROWTH)
+        room = most / self.copies - counts[reaches <= 1].sum()
+        grown *= min(room / (grown[reaches > 1].sum() + 1), 1)
+        asked = [own[0] for own in self._found.values()]
+        counts = np.where(reaches > 1, np.maximum(grown, counts), asked).astype(int).tolist()
+        parts = enumerate(zip(counts, self.shares, strict=True))
+        steps = [self._kept(i, n, min(tries_for(n, share), 2)) for i, (n, share) in parts]
+        return sum(counts) * self.copies, self._joined(steps)
 
     def smallest(self, detail: float) -> Steps[CageLayout]:
         """With as few quads as show each part's shape, times the square of `detail`."""

@@ -23,9 +23,11 @@ from .steering import Steering
 REACHES = (2.0, None, 2.0, None, 1.2, None, 3.0)
 SPARE_TRIES = 3  # while no cage is sound, or all are poor
 ROUNDS = 6  # of fitting, after which cages can be told apart
-# A cage costs its patches times a power of its error: a low one up to this share of a quad's side,
-# and a high one beyond, where it misses part of the shape.
-CLOSE, CLOSE_POWER, FAR_POWER = 0.03, 0.4, 2.5
+# A cage costs its patches times a power of its error: a low one while it is close, and a high one
+# beyond, where it misses part of the shape. Close is a factor times a power of a quad's side, both
+# as shares of the diagonal: about a fortieth of that side.
+CLOSE, SIDE_POWER = 0.0095, 0.7
+CLOSE_POWER, FAR_POWER = 0.25, 4
 CREASES_WORTH = 2  # times the cost of a cage that rounds them, if there are many
 MANY_CREASES = 4  # their length over the root of the area; a cube has 4.9
 HANDLE_COST = 1.3  # a factor for each that is lost; a large one shows in the error too
@@ -37,7 +39,8 @@ MOST_QUADS = 1.1  # of those asked for
 FEWEST_QUADS_A_PART = 6  # a cube's, the smallest closed cage
 FIRST_QUADS = 60  # of the search for the smallest cage: enough for a ball or an egg
 QUADS_A_STEER = 300  # more, since guides and painted density need room
-# Of the diagonal: a first try this close shows the shape, on average and at its thin limbs.
+# A first try this close shows the shape, on average and at its thin limbs. They are shares of the
+# diagonal, or for a slender shape of the root of its area.
 GOOD_RMS, GOOD_REACH = 1.3e-3, 7e-3
 LEAST_GAIN = 0.35  # the error falls with a lower power of the count where it is the scan's noise
 ROUGH_QUADS = 150  # but with fewer, it is a limb or a rim that the cage has yet to find
@@ -92,7 +95,7 @@ class CageSearch:
         if remesher:
             remesher.learn(scatter.points, errors)
         rms, excess = float(np.sqrt(errors.sum())), len(cage.sizes) / (MOST_QUADS * quads)
-        miss = (rms + EXACT) / (CLOSE * np.sqrt(self.target.mesh.areas.sum() / quads))
+        miss = (rms + EXACT) / (CLOSE * (self.target.mesh.areas.sum() / quads) ** (SIDE_POWER / 2))
         cost = len(rectangles(cage)) * miss ** (FAR_POWER if miss > 1 else CLOSE_POWER)
         cost *= 1 + ASTRAY_COST * misses.astray
         cost *= 2 * excess if excess > 1 else 1
@@ -161,12 +164,13 @@ class CageSearch:
 
     def smallest(self, most: int, detail: float, share: float) -> Steps[Candidate]:
         """`share` is this part's of the whole scan."""
+        size = np.clip(np.sqrt(self.target.mesh.areas.sum() / share), 0.3, 1)
         quads, tried = self._fewest(most), list[tuple[int, float]]()
         while quads < most:
             found = yield from between(0, 0, self.best(quads, 1))
             if found.rms < EXACT and not found.is_plain and detail <= 1:
                 return found
-            excess = max(found.rms / GOOD_RMS, reach(found.distances) / GOOD_REACH)
+            excess = max(found.rms / GOOD_RMS, reach(found.distances) / GOOD_REACH) / size
             before, old = tried[-1] if tried else (quads, excess)
             gain = np.log(old / excess) / np.log(quads / before) if tried else 1
             if excess < 1:

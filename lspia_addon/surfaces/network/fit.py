@@ -29,11 +29,12 @@ from .patches import PatchNetwork, network_over
 from .steering import Steering
 
 FIRST_TOLERANCE_QUADS = 300  # the first try for a tolerance
+FIRST_QUADS_A_PART = 40  # or this many, if there are many parts
 MOST_TOLERANCE_QUADS = 16_000  # about 100,000 control points, which Blender can still show
 PATCH_SAMPLES = 25  # a quad, which is four unknowns of the patches
 FEWEST_SAMPLES = 4000  # so that a small network still sees the whole scan
 TOLERANCE_SAMPLES = 50_000  # a tolerance is about the worst points, which a thin sample would miss
-CAGE_ROUNDS = 8  # after those of the search; the user's own cage gets twice as many
+CAGE_ROUNDS = 10  # after those of the search; the user's own cage gets twice as many
 # The weight of distance along the scan, by round.
 PATCH_SLIDING = np.geomspace(0.03, 0.005, 6)
 BENDING = 1.5e-3  # against one for each unknown's share of the scan: it stops ripples
@@ -135,15 +136,19 @@ class NetworkFit:
         return fitted.warned(layout.warning)
 
     def _to_tolerance(self, planner: CagePlanner) -> Steps[LocalFit]:
-        stopping = StoppingRule(self.options, MOST_TOLERANCE_QUADS, "quads", least_factor=1.3)
-        count: int | None = FIRST_TOLERANCE_QUADS
-        done = 0.0
-        while count:
-            local_fit = yield from between(done, (1 + done) / 2, self._fit(planner.of_size(count)))
-            done, count = (1 + done) / 2, stopping.next_count(count, local_fit.distances)
+        assert self.options.tolerance
+        stopping = StoppingRule(self.options, MOST_TOLERANCE_QUADS, "quads")
+        count = max(FIRST_TOLERANCE_QUADS, FIRST_QUADS_A_PART * len(planner.searches))
+        planned, done = planner.of_size(count), 0.0
+        while True:
+            local_fit = yield from between(done, (1 + done) / 2, self._fit(planned))
+            done, goes_on = (1 + done) / 2, stopping.next_count(count, local_fit.distances)
             if stopping.improved:
                 best = local_fit
-        return replace(best, iterations=self.solver.iterations).warned(stopping.warning)
+            excess = local_fit.distances / self.options.tolerance
+            count, planned = planner.refined(excess, MOST_TOLERANCE_QUADS)
+            if not goes_on:
+                return replace(best, iterations=self.solver.iterations).warned(stopping.warning)
 
     def run(self, quads: int | None) -> Steps[LocalFit]:
         """The network for about `quads` quads; without them, for the tolerance or the scan."""

@@ -1,10 +1,5 @@
-import signal
-import sys
-import time
-from contextlib import closing
-from pathlib import Path
-
 import judge
+import limit
 import numpy as np
 import pytest
 import shapes
@@ -12,9 +7,7 @@ from scipy.spatial import cKDTree
 
 from lspia_addon import fit_surface
 from lspia_addon.formats.scan import read_scan
-from lspia_addon.geometry.mesh import Mesh
-from lspia_addon.steps import drain
-from lspia_addon.surfaces.network import quadriflow
+from lspia_addon.surfaces.network.quads import remesh
 
 
 def assert_sound(points, faces, fit, rms=0.06, stray=0.3):
@@ -27,7 +20,8 @@ def assert_sound(points, faces, fit, rms=0.06, stray=0.3):
     assert figures["stray"] <= stray
     assert figures["flipped"] <= 0.1
     assert open_share == 0
-    assert kinked <= 0.01
+    assert kinked <= 0.01 or fit.cage.creased.any()
+    assert limit.kinked_share(fit.splines, fit.cage) <= 0.001
 
 
 @pytest.mark.parametrize("shape", [shapes.blob, shapes.torus])
@@ -56,15 +50,15 @@ def test_the_same_input_gives_the_same_network():
     )
 
 
-@pytest.mark.parametrize(
-    "command", [None, [sys.executable, "-c", "import os; os.abort()"], ["no-such-blender"]]
-)
-def test_without_quadriflow_a_plainer_cage_serves(monkeypatch, command):
-    monkeypatch.setattr(quadriflow, "_command", lambda: command)
+def test_where_no_layout_is_sound_a_plainer_cage_serves(monkeypatch):
+    def unsound(*_):
+        yield None
+
+    monkeypatch.setattr(remesh, "extract_cage", unsound)
     points, faces = shapes.torus()
     fit = fit_surface(points, faces, quads=400)
     assert_sound(points, faces, fit, rms=0.1)
-    assert "QuadriFlow" in fit.report.warnings[0]
+    assert "simpler" in fit.report.warnings[0]
 
 
 def test_dirty_parts_are_each_fitted():
@@ -93,13 +87,14 @@ def test_creases_keep_a_boxs_edges():
     points, faces, _ = shapes.box(16, (1, 2, 1.5))
     points, faces = shapes.disguised(points, faces, 0)
     rounded, sharp = (
-        fit_surface(points, faces, quads=300, crease_angle=angle) for angle in (None, 40)
+        fit_surface(points, faces, quads=300, crease_angle=angle) for angle in (179, None)
     )
     assert sharp.report.rms < min(3e-4, rounded.report.rms / 3)
     assert judge.seams(sharp.splines)[0] == 0
     places, triangles = judge.tessellate(sharp.splines)
     assert np.linalg.det(places[triangles]).sum() / 6 == pytest.approx(3, rel=1e-3)
-    assert len(sharp.cage.creases) > 50
+    ends = sharp.cage.points[sharp.cage.creases]
+    assert np.linalg.norm(ends[:, 0] - ends[:, 1], axis=1).sum() == pytest.approx(18)
 
 
 def test_symmetry_is_exact():
@@ -154,27 +149,3 @@ def test_awkward_real_scans_get_their_layout_and_meet_a_tolerance(data, name):
     assert (fit.report.layout, fit.report.tolerance_met) == (LAYOUTS[name], True)
     distances = judge.nearest_on(judge.tessellate(fit.splines, 1_500_000), scan.points)[0]
     assert np.mean(distances <= 1.05 * tolerance) >= 0.995
-
-
-def remeshed(seconds, monkeypatch, pause=0):
-    """With that much patience, and a child that gets no processor for `pause` seconds."""
-    monkeypatch.setattr(quadriflow, "PATIENCE_SECONDS", seconds)
-    monkeypatch.setattr(quadriflow, "PATIENCE_A_QUAD", 0)
-    with closing(quadriflow.QuadriFlow()) as remesher:
-        steps = remesher.remesh(Mesh(*shapes.blob()), 300, 0)
-        next(steps)
-        while pause and not list(Path(remesher._folder.name).glob("*.pid")):
-            next(steps)
-        remesher._child.send_signal(signal.SIGSTOP)
-        time.sleep(pause)
-        remesher._child.send_signal(signal.SIGCONT)
-        return drain(steps)
-
-
-def test_the_layout_does_not_depend_on_how_busy_the_machine_is(monkeypatch):
-    idle, starved = remeshed(3, monkeypatch), remeshed(3, monkeypatch, pause=6.5)
-    np.testing.assert_array_equal(starved.points, idle.points)
-
-
-def test_quadriflow_is_given_up_when_its_processor_time_is_spent(monkeypatch):
-    assert remeshed(0.002, monkeypatch) is None

@@ -36,6 +36,7 @@ class GridMap:
 
     corners: Floats
     turns: Ints
+    cells: float
 
 
 def _combed(mesh: Mesh, turns: Ints) -> tuple[Ints, Mask]:
@@ -142,7 +143,7 @@ class Parametrisation:
         u_along, v_across, u_across, v_along = (self.jacobian @ unknowns).reshape(4, -1)
         return float(self.proxy.mesh.areas @ (u_along * v_across - u_across * v_along))
 
-    def solved(self, wanted: Floats, quads: int) -> Steps[GridMap]:
+    def solved(self, wanted: Floats, quads: float) -> Steps[GridMap]:
         """A map of at most about `quads` cells, with densities in the `wanted` proportions."""
         weights = np.repeat([[1], [1], [ALIGNMENT], [ALIGNMENT]], len(self.angles), axis=1)
         for _ in range(SPACING_ROUNDS):
@@ -184,4 +185,6 @@ class Parametrisation:
             )
         # Odd multiples, so that no vertex lies halfway between two grid lines.
         unknowns[real] = (2 * np.floor(unknowns[real] * ONE / 2) + 1) / ONE
-        return GridMap(self.u @ unknowns + 1j * (self.v @ unknowns), self.turns)
+        return GridMap(
+            self.u @ unknowns + 1j * (self.v @ unknowns), self.turns, self.cell_count(unknowns)
+        )

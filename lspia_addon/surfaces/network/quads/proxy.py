@@ -84,7 +84,7 @@ class Proxy:
 
     def blurred(self, values: Floats, reach: Floats | float) -> Floats:
         """The (n, k) values of vertices, averaged over about this distance."""
-        masses = self.mesh.vertex_areas / reach**2
+        masses = self.mesh.vertex_areas / reach**2 + TINY
         laplacian = self.mesh.laplacian(self.mesh.cotangents().clip(0.02, 10) / 2)
         return factorised(laplacian + sparse.diags(masses))(masses[:, None] * values)
 

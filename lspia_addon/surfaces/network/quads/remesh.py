@@ -26,6 +26,7 @@ from .sizing import sizing_for
 ERROR_POWER = 1 / 3
 CORRECTION = (0.6, 4.0)  # the bounds of one such change
 ERROR_BLUR = 1.0  # cells
+MOST_SURPLUS = 1.06  # the next try may lose fewer, and must not overshoot
 BUBBLE = 12  # quads: a piece this small that has come off is left by a fold
 
 
@@ -37,6 +38,7 @@ class QuadRemesher:
     quads: int
     factors: Floats
     tries: int = 0
+    surplus: float = 1.0  # of the map's cells, for the quads that mending takes out
 
     def __post_init__(self) -> None:
         self.plain = self.sizing = sizing_for(self.proxy, self.quads)
@@ -44,7 +46,8 @@ class QuadRemesher:
 
     def _cell_sides(self) -> Floats:
         density = self.sizing.cells(self.proxy) / (self.proxy.mesh.areas + TINY)
-        return self.proxy.at_vertices(density[:, None])[:, 0] ** -0.5
+        by_vertex = self.proxy.at_vertices(density[:, None])[:, 0]
+        return (by_vertex + 1e-3 * by_vertex.mean()) ** -0.5  # a vertex may have no area
 
     def cage(self, reach: float | None) -> Steps[Cage | None]:
         """None if it is unsound.
@@ -56,12 +59,15 @@ class QuadRemesher:
         if reach:
             self.maps = Parametrisation(proxy, (yield from cross_field(proxy, self.sizing, reach)))
         maps = self.maps
-        grid = yield from maps.solved(self.sizing.densities(proxy, maps.angles), self.quads)
+        grid = yield from maps.solved(
+            self.sizing.densities(proxy, maps.angles), self.quads * self.surplus
+        )
         if (cage := (yield from extract_cage(proxy, grid))) is None:
             return None
         parts = cage.parts[cage.quads[:, 0]]
         sizes = np.bincount(parts)[parts]
         cage = cage.subset((sizes > BUBBLE) | (sizes == sizes.max()))
+        self.surplus = float(np.clip(grid.cells / len(cage.sizes), 1, MOST_SURPLUS))
         is_sound = not cage.flaws().any() and cage.border_count <= len(proxy.mesh.loops)
         return cage if is_sound else None
 
