@@ -117,5 +117,5 @@ def _one_scan(path: Path | None) -> Script:
 
 
 def cage() -> Script:
-    for path in [Path(own) for own in JOB["scans"] or ()] or [None]:
-        yield from _one_scan(path)
+    for path in JOB["scans"] or [None]:
+        yield from _one_scan(path and Path(path))

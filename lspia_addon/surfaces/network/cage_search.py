@@ -16,26 +16,25 @@ from .motorcycle_graph import rectangles
 from .plain_cage import decimated_cage
 from .polyhedron import polyhedron_cage, regions_of
 from .quads.proxy import proxy_for
-from .quads.remesh import QuadRemesher
+from .quads.remesh import MOST_QUADS, QuadRemesher
 from .steering import Steering
 
 # Of the cross field, by try. Every other try keeps the irregular vertices, and respaces the quads.
-REACHES = (2.0, None, 2.0, None, 1.2, None, 3.0)
+REACHES = (2.0, None, 2.0, None, 3.0, None, 1.2)
 SPARE_TRIES = 3  # while no cage is sound, or all are poor
 ROUNDS = 6  # of fitting, after which cages can be told apart
-# A cage costs its patches times a power of its error: a low one while it is close, and a high one
-# beyond, where it misses part of the shape. Close is a factor times a power of a quad's side, both
-# as shares of the diagonal: about a fortieth of that side.
-CLOSE, SIDE_POWER = 0.0095, 0.7
+# A cage costs its patches times a power of its error: a low one up to this share of a quad's side,
+# and a high one beyond, where it misses part of the shape.
+CLOSE = 0.03
 CLOSE_POWER, FAR_POWER = 0.25, 4
 CREASES_WORTH = 2  # times the cost of a cage that rounds them, if there are many
 MANY_CREASES = 4  # their length over the root of the area; a cube has 4.9
 HANDLE_COST = 1.3  # a factor for each that is lost; a large one shows in the error too
-ASTRAY_COST = 30  # a thirtieth of the surface folded or in the air doubles the cost
+ASTRAY_COST = 12  # a twelfth of the surface folded or in the air doubles the cost
 MOST_ASTRAY = 0.005  # a cage with more is poor
 EXACT = 5e-5  # of the diagonal: below this error, the simpler cage wins
+CLOSE_ENOUGH = 0.85  # a smaller miss teaches nothing more, since each lesson adds patches
 AMPLE = 0.25  # a miss this small needs no further try
-MOST_QUADS = 1.1  # of those asked for
 FEWEST_QUADS_A_PART = 6  # a cube's, the smallest closed cage
 FIRST_QUADS = 60  # of the search for the smallest cage: enough for a ball or an egg
 QUADS_A_STEER = 300  # more, since guides and painted density need room
@@ -92,10 +91,10 @@ class CageSearch:
         scatter = fit.scatter(cage)
         misses = yield from measured(cage, scatter, self.target.mesh.areas.sum())
         errors = scatter.weights * misses.distances**2
-        if remesher:
-            remesher.learn(scatter.points, errors)
         rms, excess = float(np.sqrt(errors.sum())), len(cage.sizes) / (MOST_QUADS * quads)
-        miss = (rms + EXACT) / (CLOSE * (self.target.mesh.areas.sum() / quads) ** (SIDE_POWER / 2))
+        miss = (rms + EXACT) / (CLOSE * np.sqrt(self.target.mesh.areas.sum() / quads))
+        if remesher and (miss > CLOSE_ENOUGH or remesher.tries == 1):
+            remesher.learn(scatter.points, errors)
         cost = len(rectangles(cage)) * miss ** (FAR_POWER if miss > 1 else CLOSE_POWER)
         cost *= 1 + ASTRAY_COST * misses.astray
         cost *= 2 * excess if excess > 1 else 1
@@ -115,7 +114,10 @@ class CageSearch:
             if any(own.miss < AMPLE or (remesher.tries >= tries and is_enough) for own in fitting):
                 break
             yield Progress("Laying out quads", min(remesher.tries / tries, 1))
-            if cage := (yield from remesher.cage(REACHES[remesher.tries % len(REACHES)])):
+            smoothing = REACHES[remesher.tries % len(REACHES)]
+            if not (smoothing or remesher.has_learnt):  # it would only repeat the last
+                remesher.tries += 1
+            elif cage := (yield from remesher.cage(smoothing, compares=tries > 1)):
                 found.append((yield from self._tried(cage, quads, remesher)))
 
     def _with_or_without_creases(

@@ -4,6 +4,7 @@ Tracks leave every irregular vertex along every edge, run straight on, and stop 
 """
 
 import numpy as np
+from scipy import sparse
 
 from ...arrays import Ints, Mask
 from ...geometry.cage import Cage
@@ -42,7 +43,7 @@ def _ride(cage: Cage, starts: Ints, seams: Mask) -> None:
 
 
 def _connect(cage: Cage, is_irregular: Mask, seams: Mask) -> None:
-    """Add the tracks that run from one irregular vertex to another, the shortest first.
+    """Add the tracks that run from one irregular vertex to another, and do not cross.
 
     Each of them saves a patch.
     """
@@ -60,9 +61,24 @@ def _connect(cage: Cage, is_irregular: Mask, seams: Mask) -> None:
             passed.add(heads[track[-1]])
         if is_irregular[heads[track[-1]]]:
             tracks.append(track)
-    for track in sorted(tracks, key=len):
-        if not reached[cage.heads[track[:-1]]].any():
-            seams[track] = seams[cage.twins[track]] = reached[cage.heads[track]] = True
+    if not tracks:
+        return
+    # Each is found from both ends. Those that cross few others go first.
+    tracks = sorted((own for own in tracks if own[0] < cage.twins[own[-1]]), key=len)
+    inner = [cage.heads[track[:-1]] for track in tracks]
+    rows = np.repeat(np.arange(len(tracks)), [*map(len, inner)])
+    passes = sparse.csr_matrix(
+        (np.ones(len(rows)), (rows, np.concatenate([rows[:0], *inner]))),
+        (len(tracks), len(reached)),
+    )
+    crossings = (passes @ passes.T + sparse.identity(len(tracks))).sign().tocsr()
+    is_left = np.ones(len(tracks), bool)
+    while is_left.any():
+        counts = np.where(is_left, crossings @ is_left, np.inf)
+        chosen = np.flatnonzero(counts == 1) if counts.min() == 1 else [counts.argmin()]
+        for track in (tracks[index] for index in chosen):
+            seams[track] = seams[cage.twins[track]] = True
+        is_left[crossings[chosen].indices] = False
 
 
 def _regions(cage: Cage, seams: Mask) -> tuple[Ints, Ints]:

@@ -16,11 +16,13 @@ from ....steps import Steps
 from .proxy import Proxy
 from .sizing import Sizing
 
-ROUNDS = 25  # of diffusion
+ROUNDS = 25  # of diffusion: by then, close pairs of irregular vertices have met
+FIRST_ROUNDS = 6  # of inverse iteration, which only has to find a smooth start
+MOST_GRADING = 0.3  # radians across one edge; more would tear the field at a sliver
 GUIDANCE = 0.3  # the pull of the principal directions, for each cell
 GRADING = 0.5  # the share of a change in density that irregular vertices bring about
 LINE_WEIGHT = 1e3  # far above the rest, so that lines are followed
-ACUTE = np.radians(60)
+ACUTE = np.radians(60)  # a wider corner is nearest to a right one in any case
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +70,7 @@ def _grading(proxy: Proxy, sizing: Sizing, angles: Floats) -> Floats:
         -1, 3
     )
     halves = (np.repeat(turning, 3).conj() * proxy.in_plane(inward)).real
-    return (GRADING * (halves - halves[mesh.twins])).clip(-0.3, 0.3)
+    return (GRADING * (halves - halves[mesh.twins])).clip(-MOST_GRADING, MOST_GRADING)
 
 
 def _laplacian(proxy: Proxy, transport: Floats) -> Sparse:
@@ -107,7 +109,7 @@ def cross_field(proxy: Proxy, sizing: Sizing, reach: float) -> Steps[CrossField]
         if stage == 2:
             transport = flat + _grading(proxy, sizing, np.angle(crosses) / 4)
         solve = factorised(_laplacian(proxy, transport) + sparse.diags(masses + stiffness))
-        for _ in range(ROUNDS if stage else 6):
+        for _ in range(ROUNDS if stage else FIRST_ROUNDS):
             yield None
             crosses = solve(masses * crosses + pulls)
             crosses /= (np.abs(crosses) if stage else np.abs(crosses).mean()) + TINY

@@ -12,7 +12,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order
 
 from ....arrays import Floats, Ints, Mask, Sparse
-from ....geometry.linear import factorised
+from ....geometry.linear import factorised, minimise
 from ....geometry.mesh import Mesh, components, next_half_edge
 from ....steps import Steps
 from .cross_field import CrossField
@@ -24,7 +24,9 @@ ALIGNMENT = 1.3  # the weight of an isoline's direction, against one for the spa
 SPACING_ROUNDS = 2  # of stiffening where the cells come out too large
 UNFOLDING_ROUNDS = 2  # likewise after rounding
 MOST_STIFFENING = 3.0  # in one round
-MOST_WEIGHT = 30
+MOST_WEIGHT = 30  # in all: with more, the distortion escapes as a twist beside the stiff faces
+LARGE_CELL = 0.7  # of the wanted density, below which a face is stiffened
+AIM, MOST_CELLS = 1.05, 1.09  # of the count that is asked for, which may be exceeded by a tenth
 SCALES = np.linspace(
     0.85, 1.15, 31
 )  # are rounded, of which the one that fills the count best is kept
@@ -67,6 +69,16 @@ def _cuts(mesh: Mesh, in_tree: Mask, is_irregular: Mask) -> Mask:
         if kept.all():
             return np.isin(np.arange(len(in_tree)), cuts)
         cuts = cuts[kept]
+
+
+@dataclass(frozen=True, eq=False)
+class Rounding:
+    """One choice of the whole numbers. Its `cost` is for distortion, and for a wrong cell count."""
+
+    cost: float
+    unknowns: Floats
+    wanted: Floats
+    weights: Floats
 
 
 class Parametrisation:
@@ -135,7 +147,7 @@ class Parametrisation:
         u_along, v_across, u_across, v_along = (self.jacobian @ unknowns).reshape(4, -1)
         reached = np.array([u_along, v_across]) / wanted
         area = (u_along * v_across - u_across * v_along) / wanted.prod(axis=0)
-        factors = (0.7 / np.maximum(reached, 1e-9)).clip(1, MOST_STIFFENING)
+        factors = (LARGE_CELL / np.maximum(reached, 1e-9)).clip(1, MOST_STIFFENING)
         factors = np.vstack([factors, factors]) * np.where(area <= 0, 2, 1)
         return np.minimum(weights * factors, MOST_WEIGHT)
 
@@ -143,8 +155,8 @@ class Parametrisation:
         u_along, v_across, u_across, v_along = (self.jacobian @ unknowns).reshape(4, -1)
         return float(self.proxy.mesh.areas @ (u_along * v_across - u_across * v_along))
 
-    def solved(self, wanted: Floats, quads: float) -> Steps[GridMap]:
-        """A map of at most about `quads` cells, with densities in the `wanted` proportions."""
+    def roundings(self, wanted: Floats, quads: float) -> Steps[list[Rounding]]:
+        """Maps of about `quads` cells, with densities in the `wanted` proportions; best first."""
         weights = np.repeat([[1], [1], [ALIGNMENT], [ALIGNMENT]], len(self.angles), axis=1)
         for _ in range(SPACING_ROUNDS):
             yield None
@@ -167,24 +179,27 @@ class Parametrisation:
 
         yield None
         usual = np.sqrt(quads / max(self.cell_count(completed(best, 1)), 1e-3 * quads))
-        tries, scales = [], usual * SCALES
+        found, scales = {}, usual * SCALES
         rounded = yield from nearest_whole(np.outer(best, scales), stiffness)
         for scale, values in zip(scales, rounded.T, strict=True):
             unknowns, off = completed(values, scale), values - scale * best
             count = self.cell_count(unknowns) / quads
             cost = off @ stiffness @ off / (usual**2 * best @ stiffness @ best + 1e-9)
-            tries.append((cost + max(1.05 - count, 0) + 10 * max(count - 1.09, 0), scale, unknowns))
-        _, scale, unknowns = min(tries, key=lambda own: own[0])
+            cost += max(AIM - count, 0) + 10 * max(count - MOST_CELLS, 0)
+            found[values.tobytes()] = Rounding(cost, unknowns, scale * wanted, weights)
+        return sorted(found.values(), key=lambda own: own.cost)
+
+    def unfolded(self, rounding: Rounding) -> Steps[Floats]:
+        """Its unknowns, with the same whole ones, and with fewer folds and overlarge cells."""
+        unknowns, weights = rounding.unknowns, rounding.weights
         for _ in range(UNFOLDING_ROUNDS):
             yield None
-            weights = self._stiffened(scale * wanted, weights, unknowns)
-            matrix, target = self._normal_equations(scale * wanted, weights)
-            inner = matrix[real]
-            unknowns[real] = factorised(inner[:, real])(
-                target[real] - inner[:, whole] @ unknowns[whole]
-            )
+            weights = self._stiffened(rounding.wanted, weights, unknowns)
+            matrix, target = self._normal_equations(rounding.wanted, weights)
+            unknowns = minimise(matrix, unknowns, self.is_whole, target)
+        return unknowns
+
+    def grid(self, unknowns: Floats) -> GridMap:
         # Odd multiples, so that no vertex lies halfway between two grid lines.
-        unknowns[real] = (2 * np.floor(unknowns[real] * ONE / 2) + 1) / ONE
-        return GridMap(
-            self.u @ unknowns + 1j * (self.v @ unknowns), self.turns, self.cell_count(unknowns)
-        )
+        exact = np.where(self.is_whole, unknowns, (2 * np.floor(unknowns * ONE / 2) + 1) / ONE)
+        return GridMap(self.u @ exact + 1j * (self.v @ exact), self.turns, self.cell_count(exact))

@@ -15,8 +15,8 @@ FADING = 0.45  # a crease goes on while it bends by this share of the angle that
 CONTRAST = 0.35  # the edges beside a true crease bend by less than this share of its own angle
 CLEAN_SHARE = 0.6  # of a crease's length must have that contrast, and run on without a zigzag
 ZIGZAG = np.radians(32)  # a circle of twelve edges turns by less at each
-# Of the root of the area, if creases were asked for and if not: a shorter one is a chip or a pore.
-SHORTEST_CREASE = (0.04, 0.2)
+SHORTEST_CREASE = 0.04  # of the root of the area: a shorter one is a chip or a pore
+LONGEST_WRINKLE = 0.6  # likewise: a shorter line that fades out is a fold of skin or cloth
 CORNER = np.radians(50)  # a line that turns by more between two chords gets a corner of the grid
 STAIRS = 2.5  # edges: a selection's border is a staircase on this scale
 
@@ -74,7 +74,11 @@ def find_creases(mesh: Mesh, angle: float, only_clear: bool) -> Ints:
     lengths = norm(np.diff(mesh.points[ends], axis=1)[:, 0])
     whole = np.bincount(group, lengths)[group]
     is_sharp = np.bincount(group, lengths * bends[own])[group] > only_clear * angle * whole
-    return ends[is_sharp & (whole > SHORTEST_CREASE[only_clear] * np.sqrt(mesh.areas.sum()))]
+    on_border = np.isin(ends, mesh.tails[mesh.twins < 0])
+    is_loose = ((np.bincount(ends.ravel())[ends] == 1) & ~on_border).any(axis=1)
+    fades = only_clear & (np.bincount(group, is_loose)[group] > 0)
+    shortest = np.where(fades, LONGEST_WRINKLE, SHORTEST_CREASE) * np.sqrt(mesh.areas.sum())
+    return ends[is_sharp & (whole > shortest)]
 
 
 def border_step(mesh: Mesh) -> float:

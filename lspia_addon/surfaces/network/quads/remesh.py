@@ -15,6 +15,7 @@ from ....arrays import TINY, Floats
 from ....geometry.cage import Cage
 from ....geometry.neighbours import tree_of
 from ....steps import Steps
+from ..motorcycle_graph import rectangles
 from .cross_field import cross_field
 from .grid_map import Parametrisation
 from .isolines import extract_cage
@@ -26,7 +27,10 @@ from .sizing import sizing_for
 ERROR_POWER = 1 / 3
 CORRECTION = (0.6, 4.0)  # the bounds of one such change
 ERROR_BLUR = 1.0  # cells
-MOST_SURPLUS = 1.06  # the next try may lose fewer, and must not overshoot
+MOST_SURPLUS = 1.04  # the next try may lose fewer, and must not overshoot
+COMPARED_QUADS, MOST_COMPARED = 5000, 12  # in all the roundings compared, and of those
+MOST_QUADS = 1.1  # of those asked for
+DISTORTION = 3.0  # how much a rounding's own cost counts beside its patches
 BUBBLE = 12  # quads: a piece this small that has come off is left by a fold
 
 
@@ -38,6 +42,7 @@ class QuadRemesher:
     quads: int
     factors: Floats
     tries: int = 0
+    has_learnt: bool = True  # since the last try
     surplus: float = 1.0  # of the map's cells, for the quads that mending takes out
 
     def __post_init__(self) -> None:
@@ -49,26 +54,38 @@ class QuadRemesher:
         by_vertex = self.proxy.at_vertices(density[:, None])[:, 0]
         return (by_vertex + 1e-3 * by_vertex.mean()) ** -0.5  # a vertex may have no area
 
-    def cage(self, reach: float | None) -> Steps[Cage | None]:
+    def cage(self, reach: float | None, compares: bool = True) -> Steps[Cage | None]:
         """None if it is unsound.
 
         A larger `reach` gives fewer irregular vertices. Without one, those of the last try stay.
+        If it `compares` several roundings, it takes the one that needs the fewest patches.
         """
+        self.has_learnt = False
         proxy, self.tries = self.proxy, self.tries + 1
         self.sizing = self.plain.scaled(proxy, self.factors, self.quads)
         if reach:
             self.maps = Parametrisation(proxy, (yield from cross_field(proxy, self.sizing, reach)))
-        maps = self.maps
-        grid = yield from maps.solved(
-            self.sizing.densities(proxy, maps.angles), self.quads * self.surplus
-        )
-        if (cage := (yield from extract_cage(proxy, grid))) is None:
+        wanted = self.sizing.densities(proxy, self.maps.angles)
+        roundings = yield from self.maps.roundings(wanted, self.quads * self.surplus)
+        roundings = roundings[: np.clip(COMPARED_QUADS // self.quads, 1, MOST_COMPARED)]
+        costs = []
+        for own in roundings if len(roundings) > 1 and compares else ():
+            cage = yield from self._extracted(own.unknowns)
+            is_usable = cage is not None and len(cage.sizes) <= MOST_QUADS * self.quads
+            patches = len(rectangles(cage)) if cage and is_usable else np.inf
+            costs.append(np.log(patches) + DISTORTION * own.cost)
+        best = roundings[int(np.argmin(costs or [0]))]
+        return (yield from self._extracted((yield from self.maps.unfolded(best))))
+
+    def _extracted(self, unknowns: Floats) -> Steps[Cage | None]:
+        grid = self.maps.grid(unknowns)
+        if (cage := (yield from extract_cage(self.proxy, grid))) is None:
             return None
         parts = cage.parts[cage.quads[:, 0]]
         sizes = np.bincount(parts)[parts]
         cage = cage.subset((sizes > BUBBLE) | (sizes == sizes.max()))
         self.surplus = float(np.clip(grid.cells / len(cage.sizes), 1, MOST_SURPLUS))
-        is_sound = not cage.flaws().any() and cage.border_count <= len(proxy.mesh.loops)
+        is_sound = not cage.flaws().any() and cage.border_count <= len(self.proxy.mesh.loops)
         return cage if is_sound else None
 
     def learn(self, points: Floats, errors: Floats) -> None:
@@ -77,5 +94,6 @@ class QuadRemesher:
         sums = np.bincount(self.tree.query(points)[1], errors, len(mesh.points))
         by_area = (sums / (mesh.vertex_areas + TINY))[:, None]
         by_cell = self.proxy.blurred(by_area, ERROR_BLUR * sides)[:, 0].clip(0) * sides**2
+        self.has_learnt = True
         ratios = by_cell * self.quads / (errors.sum() + TINY)
         self.factors = self.factors * (ratios**ERROR_POWER).clip(*CORRECTION)

@@ -11,11 +11,11 @@ from ....geometry.remesh import edge_lengths
 from .proxy import Proxy
 
 BEND = 1.0  # radians across an even layout's cell, from which cells become shorter
-BEND_POWER = 0.65  # their density grows with this power of the curvature
-FACING = 0.5
-MOST_NARROWING = 8
-BLUR = 0.3  # cells
-MOST_STRETCH = 4.0
+BEND_POWER = 0.65  # of the curvature: between an even error (a half) and an even angle (one)
+BLUR = 0.3  # quad sides: finer bends are detail, which no cage of this size can show
+MOST_STRETCH = 4.0  # of a cell; longer ones are awkward to edit
+FACING = 0.5  # the cosine between a line and the way to another, below which the two face
+MOST_NARROWING = 8  # times; two lines that are closer still merge into one
 
 
 def _outer(vectors: Floats) -> Floats:

@@ -9,8 +9,8 @@ from scipy import sparse
 from ....arrays import Floats, Ints, Mask, Sparse
 from ....steps import Steps
 
-ALIGNING_COST = 1.0  # in cells that are wholly distorted
-MOST_ALIGNED = 1.5  # cells
+ALIGNING_COST = 1.0  # in wholly distorted cells: what lining up two vertices is worth
+MOST_ALIGNED = 1.5  # cells: a longer shift would show as a slant
 
 Row = dict[int, float]  # a sum of unknowns: the factor of each
 
