@@ -11,7 +11,7 @@ from lspia_addon.arrays import Floats, diagonal
 
 from .common import data_path, row, scan_named
 
-judge, shapes = import_module("judge"), import_module("shapes")
+judge, limit, ripples, shapes = map(import_module, ("judge", "limit", "ripples", "shapes"))
 OPEN = (
     "open_max_face",
     "open_mountain",
@@ -29,6 +29,13 @@ CLOSED = (
     "genus_fertility",
     "closed_stanford_bunny",
 )
+CAGES = {
+    "spot.obj": 200,
+    "closed_moai": 500,
+    "genus_fertility": 500,
+    "human.obj": 1000,
+    "sword.obj": 1000,
+}
 SOLIDS = {
     "balljoint_derived": (30, 21, 33),
     "closed_moai": (20, 20, 20),
@@ -68,15 +75,11 @@ def curves() -> None:
 
 
 def patches() -> None:
-    row("scan", "rms", "stray", "flipped", "in cut discs: rms", "max")
+    row("scan", "rms", "stray", "flipped", "rippled", "in cut discs: rms", "max")
     for name in OPEN:
         scan = scan_named(name)
-        found = judge.compare(
-            scan.points,
-            scan.faces,
-            fit_surface(scan.points, scan.faces, control=32).splines,
-            30_000,
-        )
+        splines = fit_surface(scan.points, scan.faces, control=32).splines
+        found = judge.compare(scan.points, scan.faces, splines, 30_000)
         faces, removed = shapes.with_smooth_discs_cut(scan.points, scan.faces)
         bridged = judge.tessellate(fit_surface(scan.points, faces, control=32).splines)
         gaps = 100 * judge.nearest_on(bridged, scan.points[removed])[0] / diagonal(scan.points)
@@ -85,19 +88,20 @@ def patches() -> None:
             f"{found['rms']:.3f}",
             f"{found['stray']:.2f}",
             f"{found['flipped']:.2f}",
+            f"{ripples.rippled(scan.points, scan.faces, splines):.2f}",
             f"{np.sqrt(np.mean(gaps**2)):.2f}",
             f"{gaps.max():.2f}",
         )
 
 
 def networks() -> None:
-    row("scan", "rms", "stray", "flipped", "patches", "control points", "seams over 1 degree, %")
+    row("scan", "rms", "stray", "flipped", "patches", "control points", "seams over 0.1 degrees, %")
     for name in CLOSED:
         scan = scan_named(name)
         fit = fit_surface(scan.points, scan.faces, quads=2000)
         found, kinked = (
             judge.compare(scan.points, scan.faces, fit.splines, 30_000),
-            judge.seams(fit.splines)[1],
+            limit.kinked_share(fit.splines, fit.cage),
         )
         row(
             name,
@@ -107,6 +111,36 @@ def networks() -> None:
             fit.report.pieces,
             f"{fit.report.control_points:,}",
             f"{100 * kinked:.2f}",
+        )
+
+
+def cages() -> None:
+    row(
+        "scan",
+        "quads asked",
+        "quads",
+        "cage rms",
+        "patches",
+        "seams over 0.1 degrees, %",
+        "with no settings: quads",
+        "cage rms",
+    )
+    for name, quads in CAGES.items():
+        scan = scan_named(name)
+        asked, free = (fit_surface(scan.points, scan.faces, quads=own) for own in (quads, None))
+        errors = [
+            f"{limit.cage_rms(scan.points, scan.faces, fit.cage):.3f}" for fit in (asked, free)
+        ]
+        kinked = f"{100 * limit.kinked_share(asked.splines, asked.cage):.2f}"
+        row(
+            name,
+            quads,
+            asked.report.quads,
+            errors[0],
+            asked.report.pieces,
+            kinked,
+            free.report.quads,
+            errors[1],
         )
 
 
@@ -142,4 +176,4 @@ def tolerances() -> None:
         )
 
 
-TABLES = (curves, patches, networks, solids, tolerances)
+TABLES = (curves, patches, networks, cages, solids, tolerances)

@@ -6,27 +6,20 @@ from typing import Any
 import bpy
 import numpy as np
 
-from ..errors import FitError
 from ..splines.spline import Spline
 from ..surfaces.network.conversion import conversion_steps
 from . import visibility
 from .delivery import Delivery, find_object
 from .jobs import Job
-from .models import read_model
+from .models import check_size, read_model
 from .nurbs_out import surface_data
 from .parts import Part, add_main
-
-MOST_CORNERS = 100_000  # of faces: each becomes a control point, or four beside an n-gon
 
 
 def conversion_job(obj: Any, hides_model: bool) -> Job:
     bpy.context.view_layer.update()
     cage, uid = read_model(obj, np.eye(4)).cage, obj.session_uid
-    if len(cage.tails) * (1 if (cage.sizes == 4).all() else 4) > MOST_CORNERS:
-        raise FitError(
-            f"{obj.name} has {len(cage.sizes):,} faces, too many for a subdivision cage; use Fit "
-            "Surface for a scan or a mesh that is subdivided already."
-        )
+    check_size(obj, cage)
 
     def apply(splines: tuple[Spline, ...], delivery: Delivery) -> None:
         delivery.enter_object_mode()

@@ -17,7 +17,7 @@ from .cages import as_made
 from .carry_over import carry_over
 from .delivery import Delivery
 from .keeping import Keeper
-from .models import Model, needs_evaluation, read_model
+from .models import Model, check_size, needs_evaluation, read_model
 from .nets import base_points, key_points, write_key
 from .nurbs_out import surface_data, surface_points
 from .placement import is_flat, transformed
@@ -44,6 +44,10 @@ class Following:
         placed = np.array(self.cage.matrix_parent_inverse, float) @ np.array(self.cage.matrix_basis)
         self.model: Model = read_model(self.cage, self.to_cage @ placed)
         self.faces = faces_checksum(self.model.cage)
+        is_subdivided = any(modifier.type == "SUBSURF" for modifier in self.cage.modifiers)
+        if not is_subdivided and self.faces != main.data[NETWORK]["faces"]:
+            raise FitError(f"{self.cage.name} no longer has a Subdivision modifier; add one.")
+        check_size(self.cage, self.model.cage)
 
     @property
     def keeps_patches(self) -> bool:

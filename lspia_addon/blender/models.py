@@ -14,12 +14,14 @@ from ..errors import FitError
 from ..geometry.cage import Cage
 from ..geometry.neighbours import tree_of
 from ..geometry.semi_sharp import SemiSharp
+from ..limits import MAX_QUADS
 from . import meshes
 from .placement import transformed
 from .record import ROLE
 
 # On a fitted cage, where each vertex lay. Blender's tools interpolate it for the new ones.
 REST = ".lspia_rest"
+MOST_CORNERS = 5 * MAX_QUADS  # of faces: the largest fitted cage's, and room for edits
 FULLY_SHARP = 10  # levels: a crease of c is sharp for c squared times as many
 DEFAULT_QUALITY = 3  # of a Subdivision modifier: deeper than this, it ignores what is semi-sharp
 
@@ -148,6 +150,15 @@ def _check(obj: Any, cage: Cage, own_points: Floats) -> None:
             f"The faces of {obj.name} do not form one surface at {flaws.sum():,} vertices, as at "
             f"({', '.join(f'{value:.4g}' for value in place)}); recalculate the normals, and mend "
             "what Select Non-Manifold finds."
+        )
+
+
+def check_size(obj: Any, cage: Cage) -> None:
+    """Each corner of a face becomes a control point, or four in a cage that is not all quads."""
+    if len(cage.tails) * (1 if (cage.sizes == 4).all() else 4) > MOST_CORNERS:
+        raise FitError(
+            f"{obj.name} has {len(cage.sizes):,} faces, too many for a subdivision cage; use Fit "
+            "Surface for a scan, or for a mesh that is subdivided already."
         )
 
 
