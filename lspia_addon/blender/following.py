@@ -56,15 +56,14 @@ class Following:
         return self.faces == data[NETWORK]["faces"] and fitted_points(data) is not None
 
     def _follower(self) -> Follower:
-        stored, cage, rest = self.stored, self.model.cage, self.model.rest
-        if rest is None:
-            rest = stored.cage.points if self.faces == stored.faces else cage.points
-        key = (self.faces, rest.tobytes(), stored.detail.offsets.tobytes())
+        stored, cage, points = self.stored, self.model.cage, self.model.rest
+        rest = None
+        if self.faces != stored.faces:
+            rest = cage if points is None else replace(cage, points=points)
+        key = (self.faces, rest and rest.points.tobytes(), stored.detail.offsets.tobytes())
         if key not in _last:
             _last.clear()
-            _last[key] = Follower(
-                replace(cage, points=rest), stored.detail, self.faces == stored.faces
-            )
+            _last[key] = Follower(stored.cage, stored.detail, rest)
         return _last[key]
 
     def _splines(self, closes: bool) -> list[Spline]:

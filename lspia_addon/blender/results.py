@@ -24,7 +24,7 @@ from .placement import Placement, far_offset, is_flat, shifted, transformed
 from .record import FIT, REPORT, Record
 from .renewal import Renewal
 from .scan_copies import scan_copy
-from .stored_network import StoredNetwork, faces_checksum
+from .stored_network import StoredNetwork
 
 NAMES = {"curve": "Curve", "sections": "Sections", "surface": "Surface", "solid": "Solid"}
 WIRE_STEPS = 6  # segments along each side of a T-mesh's element
@@ -129,7 +129,7 @@ def build_result(
     body = _body(fit, record, own_axes)
     parts = _companions(fit, record, own, offset)
     if fit.cage:
-        StoredNetwork(fit.cage, fit._detail, faces_checksum(fit.cage), bool(own)).store(body.data)
+        StoredNetwork(fit.cage, fit._detail, bool(own)).store(body.data)
     if binding:
         with_modifiers = "selection" not in record.state
         copy = scan_copy(record.source, with_modifiers, placement, binding.points - offset)

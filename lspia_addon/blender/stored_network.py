@@ -6,17 +6,20 @@ last built for, and "own" says that the user has made that cage's faces.
 """
 
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ..errors import FitError
 from ..geometry.cage import Cage
+from ..geometry.semi_sharp import SemiSharp
 from ..surfaces.network.detail import Detail
 from .record import NETWORK
 
 VERSION = 1
+WHOLES = ("tails", "sizes", "creased", "pinned")
 
 
 def faces_checksum(cage: Cage) -> str:
@@ -29,34 +32,30 @@ def faces_checksum(cage: Cage) -> str:
 
 @dataclass(frozen=True, eq=False)
 class StoredNetwork:
-    """`faces` is the checksum of the cage as fitted, of whose creases only the sharp are kept."""
-
     cage: Cage
     detail: Detail
-    faces: str
     is_own: bool
+
+    @cached_property
+    def faces(self) -> str:
+        return faces_checksum(self.cage)
 
     def store(self, data: Any) -> None:
         cage, detail = self.cage, self.detail
-        wholes = {
-            "tails": cage.tails,
-            "sizes": cage.sizes,
-            "creased": cage.creased,
-            "seams": detail.seams,
-        }
-        vectors = {
-            "points": cage.points,
-            "places": detail.places,
-            "offsets": detail.offsets,
-            "normals": detail.normals,
-        }
+        wholes = {name: getattr(cage, name) for name in WHOLES} | {"seams": detail.seams}
+        reals = {"points": cage.points, "places": detail.places, "offsets": detail.offsets}
+        if cage.semi_sharp:
+            reals |= {
+                "edge_levels": cage.semi_sharp.edges,
+                "vertex_levels": cage.semi_sharp.vertices,
+            }
         data[NETWORK] = {
             "version": VERSION,
-            "fitted_faces": self.faces,
             "faces": self.faces,
             "own": self.is_own,
-            **{name: np.array(own, np.int32) for name, own in wholes.items()},
-            **{name: np.array(own, np.float32).ravel() for name, own in vectors.items()},
+            "keep_corners": cage.keep_corners,
+            **{name: np.array(own, np.int32) for name, own in wholes.items() if len(own)},
+            **{name: np.array(own, float).ravel() for name, own in reals.items()},
         }
 
     @classmethod
@@ -65,15 +64,14 @@ class StoredNetwork:
             raise FitError(f"{main.name} has no cage to follow; press Refit to give a network one.")
         if stored["version"] > VERSION:
             raise FitError(f"{main.name} was fitted by a newer LSPIA; update the add-on.")
-        points, places, offsets, normals = (
-            np.array(stored[name], float).reshape(-1, 3)
-            for name in ("points", "places", "offsets", "normals")
+        points, places, offsets = (
+            np.array(stored[name]).reshape(-1, 3) for name in ("points", "places", "offsets")
         )
-        tails, sizes, creased, seams = (
-            np.array(stored[name], np.intp) for name in ("tails", "sizes", "creased", "seams")
+        tails, sizes, creased, pinned, seams = (
+            np.array(stored.get(name, ()), np.intp) for name in (*WHOLES, "seams")
         )
-        cage, detail = (
-            Cage(points, tails, sizes, creased > 0),
-            Detail(places, offsets, normals, seams),
-        )
-        return cls(cage, detail, stored["fitted_faces"], bool(stored["own"]))
+        cage = Cage(points, tails, sizes, creased > 0, bool(stored["keep_corners"]), pinned)
+        if "edge_levels" in stored:
+            levels = SemiSharp(np.array(stored["edge_levels"]), np.array(stored["vertex_levels"]))
+            cage = replace(cage, semi_sharp=levels)
+        return cls(cage, Detail(places, offsets, seams), bool(stored["own"]))

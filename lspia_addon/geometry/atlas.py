@@ -36,12 +36,12 @@ def _shelved(sizes: Floats, room: float) -> Floats | None:
     return corners
 
 
-def packed(charts: Sequence[Floats]) -> list[Floats]:
+def packed(charts: Sequence[Floats], margin: float = MARGIN) -> list[Floats]:
     """Each chart's (k, 2) points in [0, 1]: all at one scale, turned but never mirrored."""
     lying = [own @ [[0, 1], [-1, 0]] if np.ptp(own, axis=0).argmax() else own for own in charts]
     lying = [own - own.min(axis=0) for own in lying]
     sizes = np.array([own.max(axis=0) for own in lying])
-    order, margin = np.argsort(-sizes[:, 1]), min(MARGIN, MARGINS_SHARE / np.sqrt(len(charts)))
+    order, margin = np.argsort(-sizes[:, 1]), min(margin, MARGINS_SHARE / np.sqrt(len(charts)))
     low, high, corners = 0.0, 1 / sizes.max(), np.zeros_like(sizes)
     for _ in range(HALVINGS):
         scale = (low + high) / 2
@@ -52,7 +52,7 @@ def packed(charts: Sequence[Floats]) -> list[Floats]:
     return [low * own + corner for own, corner in zip(lying, corners, strict=True)]
 
 
-def atlas(charts: Sequence[Floats]) -> Floats:
+def atlas(charts: Sequence[Floats], margin: float = MARGIN) -> Floats:
     """The (f, k, 2) face corners of all charts, packed as (corners, 2). Long ones are cut."""
     corners = [own.reshape(-1, 2) for own in charts]
     side = np.sqrt(sum(np.ptp(own, axis=0).prod() for own in corners))
@@ -65,5 +65,6 @@ def atlas(charts: Sequence[Floats]) -> Floats:
         count += pieces
     label, uv = np.concatenate(labels), np.vstack(corners)
     order = np.argsort(label, kind="stable")
-    uv[order] = np.vstack(packed(np.split(uv[order], np.flatnonzero(np.diff(label[order])) + 1)))
+    parts = np.split(uv[order], np.flatnonzero(np.diff(label[order])) + 1)
+    uv[order] = np.vstack(packed(parts, margin))
     return uv

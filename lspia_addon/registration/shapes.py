@@ -98,7 +98,8 @@ def of_nurbs(pieces: Sequence[Nurbs], planes: Sequence[MirrorPlane]) -> Shape:
     every = np.vstack([piece.rows for piece in pieces])
     kept, index = np.unique(weld(every), return_inverse=True)
     tie, by_kind = picker(index, len(kept)), zip(*map(_sampled_nurbs, pieces), strict=True)
-    sampled = SampledSurface(*(sparse.block_diag(parts, "csr") @ tie for parts in by_kind))
+    places, du, dv, *lines = (sparse.block_diag(parts, "csr") @ tie for parts in by_kind)
+    sampled = SampledSurface(places, du, dv, lines[0], lines[1], corners=places[:0])
     links = tie.T @ sparse.block_diag([*map(_net_links, pieces)], "csr") @ tie
     planes = [replace(plane, centre_line=plane.centre_line[kept]) for plane in planes]
     mirrored = Mirrored.alone(planes, every[kept]) if planes else None

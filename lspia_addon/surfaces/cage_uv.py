@@ -5,11 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import TINY, Floats, Ints, Mask, norm
-from ..geometry.atlas import atlas, chart_lines
+from ..geometry.atlas import MARGIN, atlas, chart_lines
 from ..geometry.cage import Cage
 from ..splines.spline import grid_params
 from .network.motorcycle_graph import rectangles
 
+GAP_PIXELS = 2.5  # between charts at least, so that no pixel is shared
 Chart = tuple[Ints, Floats]  # (f, k) half-edges, and the places of their tails
 
 
@@ -38,8 +39,8 @@ def _in_grids(cage: Cage) -> Mask:
     return (cage.sizes == 4) & (np.bincount(cage.face_of, clashes) == 0)
 
 
-def cage_uv(cage: Cage) -> Floats:
-    """(corners, 2) in [0, 1], with no two faces on each other."""
+def cage_uv(cage: Cage, pixels: int) -> Floats:
+    """(corners, 2) in [0, 1], with no two faces on each other in a map of so many `pixels`."""
     # Its surface decides the sizes: a fresh extrusion has no width in the cage, and some there.
     cage = replace(cage, points=cage.subdivided()[0].points[: len(cage.points)])
     in_grids, charts = _in_grids(cage), []
@@ -53,5 +54,7 @@ def cage_uv(cage: Cage) -> Floats:
     for face in np.unique(cage.face_of[is_left]).tolist():
         charts.append(_polygon(cage, starts[face] + np.arange(cage.sizes[face])))
     uv = np.empty((len(cage.tails), 2))
-    uv[np.concatenate([own.ravel() for own, _ in charts])] = atlas([own for _, own in charts])
+    uv[np.concatenate([own.ravel() for own, _ in charts])] = atlas(
+        [own for _, own in charts], max(MARGIN, GAP_PIXELS / pixels)
+    )
     return uv

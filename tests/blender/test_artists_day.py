@@ -31,6 +31,7 @@ FITS = [
 ]
 ON_A_FIT = ["refit", "more_detail", "less_detail", "show_deviation"]
 OTHERS = ["measure", "hide_deviation", "compare", "pin", "unpin", "reveal_scans", "export_step"]
+ON_A_CAGE = ["update_surface", "edit_cage", "cage_to_nurbs", "make_mesh", "close_seams"]
 ADDITIONS = [
     "group",
     "shape key",
@@ -129,6 +130,12 @@ class ArtistsDay(RuleBasedStateMachine):
         if self.pick(number):
             path = {"filepath": f"{self.folder.name}/a.step"} if name == "export_step" else {}
             self.press(name, **path)
+
+    @rule(number=picks, name=st.sampled_from(ON_A_CAGE), in_edit_mode=st.booleans())
+    def use_cage(self, number, name, in_edit_mode):
+        if self.pick(number):
+            bpy.ops.object.mode_set(mode="EDIT" if in_edit_mode else "OBJECT")
+            self.press(name, **({"fineness": 0.1} if name == "make_mesh" else {}))
 
     @rule(number=picks, additions=st.sets(st.sampled_from(ADDITIONS), min_size=1))
     def add(self, number, additions):

@@ -106,7 +106,14 @@ def test_the_look_goes_with_dragged_points_and_moved_objects(network):
 
 
 def test_a_remodelled_cage_gets_a_new_map_and_the_users_own_is_kept(network):
-    _, _, cage = network
+    scan, _, cage = network
+
+    def check_colours(obj):
+        """Tighter quads lift the surface off the scan, and `paint` changes on the way down."""
+        places, found = colours(obj)
+        lifts = judge.nearest_on(scene.evaluated(scan), places)[0]
+        assert (np.abs(found - paint(places)).max(axis=1) < CLOSE + lifts / 5).all()
+
     bake()
     scene.select(cage)
     scene.edit_selection(

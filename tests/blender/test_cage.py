@@ -3,6 +3,7 @@
 import bpy
 import judge
 import limit
+import mesh_checks as checks
 import numpy as np
 import pytest
 import scene
@@ -220,9 +221,10 @@ def test_refit_leaves_open_what_the_user_has_deleted(network):
 
     remodel(cage, behead)
     bpy.ops.lspia.update_surface()
-    top = scene.evaluated(main)[0][:, 2].max()
+    area = np.linalg.norm(checks.area_vectors(*scene.evaluated(main)), axis=1).sum()
     bpy.ops.lspia.refit()
-    assert scene.evaluated(main)[0][:, 2].max() == pytest.approx(top, abs=0.15)
+    after = np.linalg.norm(checks.area_vectors(*scene.evaluated(main)), axis=1).sum()
+    assert after == pytest.approx(area, rel=0.08)
     assert judge.compare(*bumpy(), patches(main), 2000)["stray"] < 0.5
 
 

@@ -249,8 +249,8 @@ def test_a_cages_layers_are_resampled(cage, how):
     miss = np.angle(np.exp(1j * uv[..., 0]) / (corners[:, 0] + 1j * corners[:, 1]).reshape(-1, 4))
     assert np.abs(miss[is_far]).max() < 0.15  # away from the poles
     assert np.ptp(uv[is_far, :, 0], axis=1).max() < 1.5  # no face is stretched across the map
-    seams = points[[edge.vertices[0] for edge in mesh.edges if edge.use_seam]]
-    seams = seams[np.abs(seams[:, 2]) < 1.1]
+    at_poles = np.array([loop.edge_index for loop in mesh.loops]).reshape(-1, 4)[~is_far]
+    seams = points[[e.vertices[0] for e in mesh.edges if e.use_seam and e.index not in at_poles]]
     assert how == "refit" or (len(seams) > 3 and seams[:, 0].max() < 0)
 
 

@@ -163,7 +163,7 @@ def test_an_edited_cage_gets_a_sound_map(seed, name):
     for quad, deed in zip(cage.quads.tolist(), rng.integers(0, 20, len(cage.quads)), strict=True):
         faces += {0: [], 1: [quad[:3], [*quad[2:], quad[0]]], 2: [quad[::-1]]}.get(deed, [quad])
     tails, sizes = np.concatenate(faces), np.array([len(face) for face in faces])
-    uv = np.split(cage_uv(Cage(cage.points, tails, sizes, tails < 0)), np.cumsum(sizes)[:-1])
+    uv = np.split(cage_uv(Cage(cage.points, tails, sizes, tails < 0), 2048), np.cumsum(sizes)[:-1])
     triangles = np.array([own[[0, k, k + 1]] for own in uv for k in range(1, len(own) - 1)])
     assert checks.check_uv(triangles, 256) > 0.2
     assert is_sound(triangles, 128) and not is_sound(np.vstack([triangles, triangles]), 128)

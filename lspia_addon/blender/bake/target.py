@@ -85,7 +85,7 @@ def _has_sound_map(mesh: Any, layer: Any) -> bool:
     return is_sound(uv[meshes.triangle_corners(mesh)[0]])
 
 
-def _uv_map(obj: Any, delivery: Delivery) -> str:
+def _uv_map(obj: Any, pixels: int, delivery: Delivery) -> str:
     """The name of the user's own map, or of ours, which is renewed once its faces overlap."""
     layers = obj.data.uv_layers
     if theirs := [layer for layer in layers if layer.name != UV_MAP]:
@@ -104,7 +104,7 @@ def _uv_map(obj: Any, delivery: Delivery) -> str:
     else:
         old = meshes.read(layers[UV_MAP].uv, "vector", np.float32, 2)
         delivery.changes.on_failure(lambda: meshes.write(layers[UV_MAP].uv, "vector", old))
-    meshes.write(layers[UV_MAP].uv, "vector", cage_uv(read_cage(obj, np.eye(4))))
+    meshes.write(layers[UV_MAP].uv, "vector", cage_uv(read_cage(obj, np.eye(4)), pixels))
     return UV_MAP
 
 
@@ -130,7 +130,7 @@ def bake(
     to_scan = np.array(target.scan.matrix_world, float)
     if is_flat(target.to_world) or is_flat(to_scan):
         raise FitError(f"{target.obj.name} or its scan is scaled flat; clear its scale.")
-    uv_map = _uv_map(target.obj, delivery)
+    uv_map = _uv_map(target.obj, resolution, delivery)
     with studio() as own:
         surface = own.surface_of(target.obj, target.points)
         surface.uv_layers.active = surface.uv_layers[uv_map]

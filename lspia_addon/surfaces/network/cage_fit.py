@@ -78,7 +78,9 @@ def near_lines(lines: Floats, cage: Cage) -> Floats:
 
 def covered_part(target: Target, cage: Cage) -> Target:
     """Without what lies beyond the cage's borders, where the user has deleted faces."""
-    fine, mesh = cage.subdivided()[0].subdivided()[0], target.mesh
+    fine, mesh = cage, target.mesh
+    for _ in range(3):
+        fine = fine.subdivided()[0]
     reach = np.full(len(fine.points), np.inf)
     border = np.flatnonzero(fine.twins < 0)
     reach[fine.tails[border]] = norm(fine.points[fine.heads] - fine.points[fine.tails])[border]

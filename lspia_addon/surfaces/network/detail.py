@@ -7,14 +7,19 @@ from scipy import sparse
 
 from ...arrays import TINY, Floats, Ints, Sparse, dot, norm, sum_by, unit
 from ...geometry.cage import Cage
+from ...geometry.closest import Finder
 from ...geometry.neighbours import tree_of
+from ...solver.iterations import iterate
+from ...solver.system import System
 from ...splines.spline import Spline
-from ...steps import Steps
+from ...steps import Steps, drain
 from .kinks import FAIR_KINK, Kinks
 from .patches import PatchNetwork, network_over
 
-SAME_PLACE = 1e-3  # of the spacing: what single precision may have done to a stored place
-NEIGHBOURS = 4  # between which detail is interpolated, as within one quad
+SAME_PLACE = 1e-5  # of the largest coordinate: what single precision may do to a stored place
+FADING = (0.3, 0.8)  # spans from the fitted surface, between which the detail of new faces fades
+SHEAR_WEIGHT = 0.02  # against one for a place: it keeps new seams in a state that can be closed
+STEPS = 60  # of LSPIA, which starts with most of the detail in place
 
 
 def _area_vectors(cage: Cage, points: Floats) -> Floats:
@@ -28,12 +33,11 @@ def _area_vectors(cage: Cage, points: Floats) -> Floats:
 class Detail:
     """The `offsets` of a network's unknowns from its cage's surface, by the `places` they act at.
 
-    The first of them are vertices, with `normals`. `seams` are half-edges of the subdivided cage.
+    `seams` are half-edges of the subdivided cage.
     """
 
     places: Floats
     offsets: Floats
-    normals: Floats
     seams: Ints
 
     @classmethod
@@ -42,77 +46,66 @@ class Detail:
         return cls(
             network.places @ points,
             unknowns - network.unknowns(points),
-            unit(_area_vectors(network.cage, points)),
             np.flatnonzero(network.seams),
         )
 
     def moved(self, matrix: Floats) -> "Detail":
         """After a rigid motion and a uniform scale."""
         linear = matrix[:3, :3].T
-        places, normals = self.places @ linear + matrix[:3, 3], unit(self.normals @ linear)
-        return replace(self, places=places, offsets=self.offsets @ linear, normals=normals)
+        places = self.places @ linear + matrix[:3, 3]
+        return replace(self, places=places, offsets=self.offsets @ linear)
 
-    def at(self, places: Floats, vertex_count: int) -> tuple[Floats, Floats]:
-        """The offsets for another network's unknowns; and the normals at its vertices.
-
-        Away from the fitted surface, they fade out.
-        """
-        own, count = self.places[: len(self.normals)], min(NEIGHBOURS, len(self.normals))
-        tree = tree_of(own)
-        distances, found = tree.query(places, count)
-        spacing = tree.query(own[found[:, 0]], count)[0][:, -1] + TINY
-        is_alike = dot(self.normals[found], self.normals[found[:, :1]]) > 0  # not through a wall
-        weights = is_alike / (distances / spacing[:, None] + SAME_PLACE**2) ** 2
-        weights *= ((2 - distances[:, 0] / spacing).clip(0, 1) / (weights.sum(axis=1) + TINY))[
-            :, None
-        ]
-        offsets = np.einsum("mn,mnk->mk", weights, self.offsets[found])
-        # The others mend one seam each, and mean nothing elsewhere.
-        others = slice(vertex_count, None)
-        gaps, same = tree_of(self.places[len(own) :]).query(places[others])
-        is_same = gaps < SAME_PLACE * spacing[others]
-        offsets[others] = 0
-        offsets[others][is_same] = self.offsets[len(own) + same[is_same]]
-        return offsets, self.normals[found[:vertex_count, 0]]
+    def offsets_for(self, network: PatchNetwork) -> Floats:
+        """Those of its unknowns that act where one of these did; zero for the others."""
+        places = network.places @ network.cage.points
+        near = SAME_PLACE * np.abs(self.places).max()
+        if places.shape == self.places.shape and np.allclose(places, self.places, 0, near):
+            return self.offsets
+        gaps, found = tree_of(self.places).query(places)
+        return self.offsets[found] * (gaps < near)[:, None]
 
 
-def _subdivided_offsets(cage: Cage, detail: Detail, count: int) -> Floats:
-    """For the `count` vertices of a network that may be finer than the fitted one.
-
-    They are looked up on the level that the fit had, where most of them are exact.
-    """
-    cage = cage.subdivided()[0]
-    while len(cage.points) < min(count, len(detail.normals) / 2):
-        cage = cage.subdivided()[0]
-    offsets = detail.at(cage.points, len(cage.points))[0]
-    while len(cage.points) < count:
-        cage, matrix = cage.subdivided()
-        offsets = matrix @ offsets
-    return offsets
+def _transferred(
+    old: PatchNetwork, offsets: Floats, new: PatchNetwork, kinks: Kinks, start: Floats
+) -> Steps[tuple[Floats, Floats]]:
+    """The offsets that give a network of other faces the same detail; and the side it is on."""
+    every, plain = np.arange(len(new.cage.tails)), new.unknowns(new.cage.points)
+    quarter = np.full(len(every), 0.25)
+    design = new.rows(every, quarter, quarter, (0, 0))
+    surfaces = old.splines(old.unknowns(old.cage.points))
+    feet = yield from Finder(surfaces).find(design @ plain)
+    wanted, facing = np.empty((2, len(every), 3))
+    for piece, (surface, detail) in enumerate(zip(surfaces, old.splines(offsets), strict=True)):
+        own = feet.pieces == piece
+        du, dv = surface.tangents(feet.params[own])[1].swapaxes(0, 1)
+        facing[own] = np.cross(du, dv) / np.prod(surface.spans)
+        wanted[own] = detail(feet.params[own])
+    wanted *= np.interp(feet.distances / np.sqrt(norm(facing) + TINY), FADING, (1, 0))[:, None]
+    system = System.from_matrix((design.T @ design).tocsr(), design.T @ wanted)
+    system = system.faired(SHEAR_WEIGHT * kinks.mismatch, -plain)
+    solution = yield from iterate(system, start, max_iterations=STEPS)
+    return solution.control_points, sum_by(new.cage.tails, facing, len(new.cage.points))
 
 
 class Follower:
-    """The patches for any position of a cage's points. `rest` has those at which it was fitted.
+    """The patches for any position of a cage's points.
 
-    Unless it `is_as_fitted`, the cage has other faces or creases than it had then.
+    `fitted` is the cage that has the `detail`. If its faces or creases have been changed since,
+    `rest` has the new ones, with points where they would have been then.
     """
 
-    def __init__(self, rest: Cage, detail: Detail, is_as_fitted: bool) -> None:
-        self.network, self.subdivide = network_over(rest, detail.seams if is_as_fitted else None)
-        network, fine = self.network, self.network.cage
-        self.kinks, self.allowed = Kinks.of(network), np.array(FAIR_KINK)
-        offsets, normals = detail.at(network.places @ fine.points, len(fine.points))
-        if not is_as_fitted:
-            offsets[: len(fine.points)] = _subdivided_offsets(rest, detail, len(fine.points))
-        if not is_as_fitted:  # the new irregular vertices get the offsets of a plain cage
-            others = slice(len(fine.points), None)
-            is_new = ~offsets[others].any(axis=1)
-            start = self.kinks.start(fine.points + offsets[: len(fine.points)])
-            offsets[others][is_new] = start[others][is_new]
-        self.owners = np.asarray(network.places.argmax(axis=1)).ravel()
-        self.along_edges, self.heights = self._in_frames(offsets, normals)
-        if is_as_fitted:  # what the fit could not close stays as it is
-            angles = self.kinks.angles(self._unknowns(rest.points))
+    def __init__(self, fitted: Cage, detail: Detail, rest: Cage | None = None) -> None:
+        old, subdivide = network_over(fitted, detail.seams)
+        self.network, self.subdivide = network_over(rest) if rest else (old, subdivide)
+        self.kinks, self.allowed = Kinks.of(self.network), np.array(FAIR_KINK)
+        self.owners = np.asarray(self.network.places.argmax(axis=1)).ravel()
+        offsets, facing = detail.offsets_for(old), _area_vectors(old.cage, old.cage.points)
+        if rest:
+            start = detail.offsets_for(self.network)
+            offsets, facing = drain(_transferred(old, offsets, self.network, self.kinks, start))
+        self.along_edges, self.heights = self._in_frames(offsets, facing)
+        if not rest:  # what the fit could not close stays as it is
+            angles = self.kinks.angles(self._unknowns(fitted.points))
             self.allowed = 1.1 * np.maximum(angles, FAIR_KINK)
 
     def _in_frames(self, offsets: Floats, fitted_normals: Floats) -> tuple[Sparse, Floats]:
