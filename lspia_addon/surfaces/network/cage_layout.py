@@ -16,6 +16,7 @@ from ...geometry.remesh import cut
 from ...settings.declarations import CREASE_ANGLE
 from ...steps import Steps, between
 from .cage_search import FEWEST_QUADS_A_PART, CageSearch, Candidate, tries_for
+from .cage_size import smallest_cage
 from .quads.lines import find_creases
 from .steering import Steering
 
@@ -160,7 +161,7 @@ class CagePlanner:
         """With as few quads as show each part's shape, times the square of `detail`."""
         most = np.clip(len(self.target.points) // 2, *MOST_AUTOMATIC)
         parts = zip(self.searches, self._counts(most), self.shares, strict=True)
-        return self._joined([search.smallest(n, detail, share) for search, n, share in parts])
+        return self._joined([smallest_cage(search, n, detail, share) for search, n, share in parts])
 
     def given(self, cage: Cage) -> Steps[CageLayout]:
         yield None

@@ -6,7 +6,6 @@ import numpy as np
 
 from ...arrays import Floats, Ints, norm
 from ...fitting.constrained_solver import ConstrainedSolver
-from ...fitting.stopping import reach
 from ...fitting.target import Target
 from ...geometry.cage import Cage
 from ...geometry.mesh import NO_EDGES
@@ -14,7 +13,7 @@ from ...steps import Progress, Steps, between, relay
 from .cage_fit import CageFit, measured
 from .motorcycle_graph import rectangles
 from .plain_cage import decimated_cage
-from .polyhedron import polyhedron_cage, regions_of
+from .polyhedron import polyhedron_cage
 from .quads.proxy import proxy_for
 from .quads.remesh import MOST_QUADS, QuadRemesher
 from .steering import Steering
@@ -36,15 +35,7 @@ EXACT = 5e-5  # of the diagonal: below this error, the simpler cage wins
 CLOSE_ENOUGH = 0.85  # a smaller miss teaches nothing more, since each lesson adds patches
 AMPLE = 0.25  # a miss this small needs no further try
 FEWEST_QUADS_A_PART = 6  # a cube's, the smallest closed cage
-FIRST_QUADS = 60  # of the search for the smallest cage: enough for a ball or an egg
-QUADS_A_STEER = 300  # more, since guides and painted density need room
-# A first try this close shows the shape, on average and at its thin limbs. They are shares of the
-# diagonal, or for a slender shape of the root of its area.
-GOOD_RMS, GOOD_REACH = 1.3e-3, 7e-3
-LEAST_GAIN = 0.35  # the error falls with a lower power of the count where it is the scan's noise
-ROUGH_QUADS = 150  # but with fewer, it is a limb or a rim that the cage has yet to find
-MOST_GROWTH = 3.0
-TRUSTED_GROWTH = 1.8  # a smaller step needs no further trial
+SMALL_POLYHEDRON = 60  # quads: an exact cage of up to this size is taken, however few are asked for
 
 
 def tries_for(quads: int, share: float) -> int:
@@ -138,7 +129,7 @@ class CageSearch:
 
     def _exact(self, quads: int) -> Candidate | None:
         cage = None if self.steering.is_set else polyhedron_cage(self.target.mesh, self.creases)
-        if cage is None or len(cage.sizes) > max(MOST_QUADS * quads, FIRST_QUADS):
+        if cage is None or len(cage.sizes) > max(MOST_QUADS * quads, SMALL_POLYHEDRON):
             return None
         while 4 * len(cage.sizes) <= MOST_QUADS * quads:
             cage = cage.subdivided(smooth=False)[0]
@@ -154,37 +145,3 @@ class CageSearch:
             return min(found, key=lambda own: own.cost)
         cage = yield from decimated_cage(self.target.mesh, quads)
         return replace((yield from self._tried(cage, quads, None)), is_plain=True)
-
-    def _fewest(self, most: int) -> int:
-        """A guess from below: a quad for each face between creases, or a few for each handle."""
-        mesh = self.target.mesh
-        regions, is_flat = regions_of(mesh, self.creases)
-        count = regions.max() + 1
-        guess = count if is_flat else FIRST_QUADS * (1 + mesh.genus) + 4 * count
-        guess += QUADS_A_STEER * self.steering.is_set
-        return int(np.clip(guess, FEWEST_QUADS_A_PART, most))
-
-    def smallest(self, most: int, detail: float, share: float) -> Steps[Candidate]:
-        """`share` is this part's of the whole scan."""
-        size = np.clip(np.sqrt(self.target.mesh.areas.sum() / share), 0.3, 1)
-        quads, tried = self._fewest(most), list[tuple[int, float]]()
-        while quads < most:
-            found = yield from between(0, 0, self.best(quads, 1))
-            if found.rms < EXACT and not found.is_plain and detail <= 1:
-                return found
-            excess = max(found.rms / GOOD_RMS, reach(found.distances) / GOOD_REACH) / size
-            before, old = tried[-1] if tried else (quads, excess)
-            gain = np.log(old / excess) / np.log(quads / before) if tried else 1
-            if excess < 1:
-                quads = max(round(quads * excess ** (1 / max(gain, 1))), before)
-                break
-            if gain < LEAST_GAIN and before >= ROUGH_QUADS:
-                quads = round(np.sqrt(quads * before))
-                break
-            tried.append((quads, excess))
-            growth = min(excess ** (1 / np.clip(gain, 0.6, 1)), MOST_GROWTH)
-            quads = min(round(max(quads, len(found.cage.sizes)) * growth), most)
-            if growth < TRUSTED_GROWTH:
-                break
-        quads = max(round(quads * detail**2), FEWEST_QUADS_A_PART)
-        return (yield from self.best(quads, tries_for(quads, share)))
