@@ -27,6 +27,7 @@ FEWEST_PLACES = 1500  # on the surface; a smaller cage is sampled on finer level
 LINE_REACH = 3  # quarters of a cage's edge, within which a line of the scan is that edge's
 MEASURED_PLACES = 5000  # likewise, for its distance
 MOST_SAMPLES, MOST_PLACES = 150, 64  # a quad, which bound those for the smallest cages
+INFLATIONS = 3  # more would follow the unevenness of the quads too
 FAR = 3  # times the spacing of the places on the scan
 
 
@@ -63,6 +64,17 @@ class CageFit:
             surface, cage.points, problem, slidings, "Fitting the cage"
         )
         return replace(cage, points=points)
+
+
+def inflated(cage: Cage) -> Cage:
+    """With its surface about where its points are, by progressive interpolation.
+
+    A limb of few quads shrinks so much that the scan would pull it onto the next one.
+    """
+    limit, points = cage.limit(), cage.points
+    for _ in range(INFLATIONS):
+        points = points + cage.points - limit @ points
+    return replace(cage, points=points)
 
 
 def near_lines(lines: Floats, cage: Cage) -> Floats:

@@ -10,7 +10,7 @@ from ...fitting.target import Target
 from ...geometry.cage import Cage
 from ...geometry.mesh import NO_EDGES
 from ...steps import Progress, Steps, between, relay
-from .cage_fit import CageFit, measured
+from .cage_fit import CageFit, inflated, measured
 from .motorcycle_graph import rectangles
 from .plain_cage import decimated_cage
 from .polyhedron import polyhedron_cage
@@ -29,7 +29,8 @@ CLOSE_POWER, FAR_POWER = 0.25, 4
 CREASES_WORTH = 2  # times the cost of a cage that rounds them, if there are many
 MANY_CREASES = 4  # their length over the root of the area; a cube has 4.9
 HANDLE_COST = 1.3  # a factor for each that is lost; a large one shows in the error too
-ASTRAY_COST = 12  # a twelfth of the surface folded or in the air doubles the cost
+LOST_BEYOND = 0.42  # quad sides from a new cage: this part of the scan is not in the layout
+ASTRAY_COST = 10  # a tenth of the surface lost, folded or in the air doubles the cost
 MOST_ASTRAY = 0.005  # a cage with more is poor
 EXACT = 5e-5  # of the diagonal: below this error, the simpler cage wins
 CLOSE_ENOUGH = 0.85  # a smaller miss teaches nothing more, since each lesson adds patches
@@ -52,6 +53,7 @@ class Candidate:
     rms: float
     cost: float
     miss: float  # above one, it lacks part of the shape or folds
+    is_astray: bool = False
     is_plain: bool = False
 
 
@@ -77,20 +79,29 @@ class CageSearch:
         )
 
     def _tried(self, cage: Cage, quads: int, remesher: QuadRemesher | None) -> Steps[Candidate]:
-        fit = CageFit(self.target, self.lines(quads), self.solver)
+        fit, area = (
+            CageFit(self.target, self.lines(quads), self.solver),
+            self.target.mesh.areas.sum(),
+        )
+        cage, scatter, side = inflated(cage), fit.scatter(cage), np.sqrt(area / quads)
+        # A limb that the layout lacks shows before the fit, which would drape a neighbour over it.
+        before = (yield from measured(cage, scatter, area)).distances
+        before *= before > LOST_BEYOND * side
         cage = yield from relay(fit.run(cage, ROUNDS), lambda _: None)
-        scatter = fit.scatter(cage)
-        misses = yield from measured(cage, scatter, self.target.mesh.areas.sum())
-        errors = scatter.weights * misses.distances**2
+        misses = yield from measured(cage, scatter, area)
+        errors, lost = scatter.weights * misses.distances**2, scatter.weights @ (before > 0)
         rms, excess = float(np.sqrt(errors.sum())), len(cage.sizes) / (MOST_QUADS * quads)
-        miss = (rms + EXACT) / (CLOSE * np.sqrt(self.target.mesh.areas.sum() / quads))
-        if remesher and (miss > CLOSE_ENOUGH or remesher.tries == 1):
+        miss, astray = (rms + EXACT) / (CLOSE * side), misses.astray + lost
+        errors += scatter.weights * before**2
+        if remesher and (miss > CLOSE_ENOUGH or astray > MOST_ASTRAY or remesher.tries == 1):
             remesher.learn(scatter.points, errors)
         cost = len(rectangles(cage)) * miss ** (FAR_POWER if miss > 1 else CLOSE_POWER)
-        cost *= 1 + ASTRAY_COST * misses.astray
+        cost *= 1 + ASTRAY_COST * astray
         cost *= 2 * excess if excess > 1 else 1
         cost *= HANDLE_COST ** abs(cage.genus - self.target.mesh.genus)
-        return Candidate(cage, misses.distances, rms, cost, max(miss, misses.astray / MOST_ASTRAY))
+        return Candidate(
+            cage, misses.distances, rms, cost, max(miss, astray / MOST_ASTRAY), astray > MOST_ASTRAY
+        )
 
     def _remesher(self, quads: int) -> Steps[QuadRemesher]:
         proxy = yield from proxy_for(self.target.mesh, quads, self.creases, self.steering.guides)

@@ -12,7 +12,9 @@ from .proxy import Proxy
 
 BEND = 1.0  # radians across an even layout's cell, from which cells become shorter
 BEND_POWER = 0.65  # of the curvature: between an even error (a half) and an even angle (one)
-BLUR = 0.3  # quad sides: finer bends are detail, which no cage of this size can show
+MOST_TURN = 0.7  # radians in a cell, before scaling to the count: a finger needs four round it
+MOST_FINER = 8  # times an even cell, for that; what is thinner still is left out
+BLUR = 0.6  # quad sides: finer bends are detail, which no cage of this size can show
 MOST_STRETCH = 4.0  # of a cell; longer ones are awkward to edit
 FACING = 0.5  # the cosine between a line and the way to another, below which the two face
 MOST_NARROWING = 8  # times; two lines that are closer still merge into one
@@ -111,6 +113,9 @@ def sizing_for(proxy: Proxy, quads: int) -> Sizing:
     curvature = _curvature(proxy, side)
     values, axes = np.linalg.eigh(curvature)
     densities = (1 + values.clip(0) * (side / BEND) ** 2) ** (BEND_POWER / 2) / side
+    densities = np.maximum(
+        densities, (np.sqrt(values.clip(0)) / MOST_TURN).clip(max=MOST_FINER / side)
+    )
     densities = np.maximum(densities, densities[:, -1:] / MOST_STRETCH)
     metric = np.einsum("nik,nk,njk->nij", axes, densities**2, axes)
     return Sizing(metric, curvature, _least_for_lines(proxy))
