@@ -13,7 +13,7 @@ import bpy
 
 JOB = json.loads(sys.argv[-1])
 EXTENSION = "bl_ext.user_default.lspia"
-PATIENCE_SECONDS = 120
+PATIENCE_SECONDS = 400  # under software drawing, a real scan takes minutes
 
 Script = Iterator[None]
 

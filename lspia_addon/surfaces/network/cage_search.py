@@ -30,10 +30,12 @@ CREASES_WORTH = 2  # times the cost of a cage that rounds them, if there are man
 MANY_CREASES = 4  # their length over the root of the area; a cube has 4.9
 HANDLE_COST = 1.3  # a factor for each that is lost; a large one shows in the error too
 LOST_BEYOND = 0.42  # quad sides from a new cage: this part of the scan is not in the layout
+MOST_LOST = 0.02  # counts in the cost; a larger loss shows in the error, unless the fit mends it
 ASTRAY_COST = 10  # a tenth of the surface lost, folded or in the air doubles the cost
 MOST_ASTRAY = 0.005  # a cage with more is poor
 EXACT = 5e-5  # of the diagonal: below this error, the simpler cage wins
 CLOSE_ENOUGH = 0.85  # a smaller miss teaches nothing more, since each lesson adds patches
+SPARE = 0.6  # a first try with a smaller miss can spare some accuracy for fewer patches
 AMPLE = 0.25  # a miss this small needs no further try
 FEWEST_QUADS_A_PART = 6  # a cube's, the smallest closed cage
 SMALL_POLYHEDRON = 60  # quads: an exact cage of up to this size is taken, however few are asked for
@@ -93,10 +95,12 @@ class CageSearch:
         rms, excess = float(np.sqrt(errors.sum())), len(cage.sizes) / (MOST_QUADS * quads)
         miss, astray = (rms + EXACT) / (CLOSE * side), misses.astray + lost
         errors += scatter.weights * before**2
-        if remesher and (miss > CLOSE_ENOUGH or astray > MOST_ASTRAY or remesher.tries == 1):
+        if remesher and remesher.tries == 1 and miss < SPARE and astray < 2 * MOST_ASTRAY:
+            remesher.simplify()
+        elif remesher and (miss > CLOSE_ENOUGH or astray > MOST_ASTRAY or remesher.tries == 1):
             remesher.learn(scatter.points, errors)
         cost = len(rectangles(cage)) * miss ** (FAR_POWER if miss > 1 else CLOSE_POWER)
-        cost *= 1 + ASTRAY_COST * astray
+        cost *= 1 + ASTRAY_COST * (misses.astray + min(lost, MOST_LOST))
         cost *= 2 * excess if excess > 1 else 1
         cost *= HANDLE_COST ** abs(cage.genus - self.target.mesh.genus)
         return Candidate(

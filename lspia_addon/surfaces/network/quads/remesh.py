@@ -31,6 +31,7 @@ MOST_SURPLUS = 1.04  # the next try may lose fewer, and must not overshoot
 COMPARED_QUADS, MOST_COMPARED = 5000, 12  # in all the roundings compared, and of those
 MOST_QUADS = 1.1  # of those asked for
 DISTORTION = 3.0  # how much a rounding's own cost counts beside its patches
+EVEN_TURN = 1.5  # radians in a cell: a quarter of the way round a limb
 BUBBLE = 12  # quads: a piece this small that has come off is left by a fold
 
 
@@ -87,6 +88,10 @@ class QuadRemesher:
         self.surplus = float(np.clip(grid.cells / len(cage.sizes), 1, MOST_SURPLUS))
         is_sound = not cage.flaws().any() and cage.border_count <= len(self.proxy.mesh.loops)
         return cage if is_sound else None
+
+    def simplify(self) -> None:
+        """For a cage that is far closer than it need be: more even quads, and so fewer patches."""
+        self.plain, self.has_learnt = sizing_for(self.proxy, self.quads, EVEN_TURN), True
 
     def learn(self, points: Floats, errors: Floats) -> None:
         """Move cells to where the last cage left these squared `errors`."""

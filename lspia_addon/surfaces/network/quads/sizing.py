@@ -108,13 +108,13 @@ def _least_for_lines(proxy: Proxy) -> Floats:
     return least[source] * (is_between & (distances <= norm(towards)))[:, None, None]
 
 
-def sizing_for(proxy: Proxy, quads: int) -> Sizing:
+def sizing_for(proxy: Proxy, quads: int, most_turn: float = MOST_TURN) -> Sizing:
     side = np.sqrt(proxy.mesh.areas.sum() / quads)
     curvature = _curvature(proxy, side)
     values, axes = np.linalg.eigh(curvature)
     densities = (1 + values.clip(0) * (side / BEND) ** 2) ** (BEND_POWER / 2) / side
     densities = np.maximum(
-        densities, (np.sqrt(values.clip(0)) / MOST_TURN).clip(max=MOST_FINER / side)
+        densities, (np.sqrt(values.clip(0)) / most_turn).clip(max=MOST_FINER / side)
     )
     densities = np.maximum(densities, densities[:, -1:] / MOST_STRETCH)
     metric = np.einsum("nik,nk,njk->nij", axes, densities**2, axes)
