@@ -91,7 +91,7 @@ class CageSearch:
         before *= before > LOST_BEYOND * side
         cage = yield from relay(fit.run(cage, ROUNDS), lambda _: None)
         misses = yield from measured(cage, scatter, area)
-        errors, lost = scatter.weights * misses.distances**2, scatter.weights @ (before > 0)
+        errors, lost = scatter.weights * misses.distances**2, float(scatter.weights @ (before > 0))
         rms, excess = float(np.sqrt(errors.sum())), len(cage.sizes) / (MOST_QUADS * quads)
         miss, astray = (rms + EXACT) / (CLOSE * side), misses.astray + lost
         errors += scatter.weights * before**2
