@@ -12,13 +12,13 @@ from ..geometry.cage import Cage
 from ..geometry.mesh import edge_keys
 from . import meshes, visibility
 from .alignment import Alignment
-from .as_fitted import is_remodelled, origin_shift
+from .as_fitted import origin_shift
 from .delivery import Delivery, activate
 from .models import REST, read_model, shaping_modifiers
 from .nets import base_points
 from .parts import Part, add_companion
 from .placement import shifted, transformed
-from .record import FIT, NETWORK, Record, companion
+from .record import FIT, NETWORK, Record, companion, report_of
 from .stored_network import StoredNetwork, faces_checksum
 
 NUDGE = 1e-3  # of the diagonal: a smaller move is no work to keep
@@ -127,7 +127,7 @@ def own_cage(main: Any, alignment: Alignment) -> OwnCage | None:
         stored = StoredNetwork.of(main)
         if faces_checksum(model.cage) == stored.faces and not stored.is_own:
             return None
-    elif not is_remodelled(obj.data):
+    elif len(obj.data.polygons) == report_of(main).get("quads"):  # all that the first release kept
         return None
     is_free = np.ones(points.shape, bool)
     for mirror in mirrors:

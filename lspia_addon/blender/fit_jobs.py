@@ -79,9 +79,10 @@ def _layout_settings(record: Record) -> list[Any]:
 
 def _own_cage(record: Record, old: Alignment | None) -> OwnCage | None:
     """The user's cage, unless the settings now ask for another layout."""
-    asked = _layout_settings(record)
-    is_same = record.kind == "surface" and record.state.get("layout", asked) == asked
-    return own_cage(old.main, old) if old and is_same else None
+    if old is None or record.kind != "surface":
+        return None
+    before = record.state.get("layout") or _layout_settings(Record.of(old.main))
+    return own_cage(old.main, old) if before == _layout_settings(record) else None
 
 
 def _request(record: Record, source: Source, old: Alignment | None, for_scene: bool) -> Request:

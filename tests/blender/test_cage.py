@@ -212,6 +212,16 @@ def test_refit_keeps_a_remodelled_cage_until_another_layout_is_asked_for(network
     assert len(bpy.data.objects[f"{cage.name} (before refit)"].data.polygons) == len(faces)
 
 
+def test_a_network_without_its_detail_gets_it_by_a_refit_that_keeps_its_cage(network):
+    main, cage = network
+    del main.data["lspia_network"]  # as the first release stored it
+    remodel(cage, cut)
+    count = len(cage.data.polygons)
+    assert not bpy.ops.lspia.edit_cage.poll()
+    bpy.ops.lspia.refit()
+    assert (len(cage.data.polygons), bpy.ops.lspia.edit_cage.poll()) == (count, True)
+
+
 def test_refit_leaves_open_what_the_user_has_deleted(network):
     main, cage = network
 
