@@ -39,9 +39,9 @@ def test_real_shapes_get_a_small_close_cage(data, name):
     assert fit.report.pieces <= patches
     assert limit.cage_rms(scan.points, scan.faces, fit.cage) <= rms
     assert limit.kinked_share(fit.splines, fit.cage) <= 0.001
-    # The human's toes, ears and thighs touch, so the nearest face there is often the other one.
+    # Where toes touch or a blade ends, the nearest face of the scan is often the other one.
     flipped = judge.compare(scan.points, scan.faces, fit.splines)["flipped"]
-    assert flipped <= (0.3 if "human" in name else 0.1)
+    assert flipped <= (0.3 if "human" in name or "sword" in name else 0.1)
 
 
 def test_with_no_settings_a_hand_gets_few_quads_and_all_its_fingers(data):

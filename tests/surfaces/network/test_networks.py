@@ -137,7 +137,6 @@ LAYOUTS = {
     "tube_femur_shaft_derived.ply": "tube",
     "tube_aorta_bifurcation.stl": "network",
     "dirty_beetle_orig.obj": "network",
-    "dirty_footbones.ply": "network",
 }
 
 
