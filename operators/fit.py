@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 LAYOUT_NAMES = {
     "patch": "One patch",
     "ball": "Solid",
+    "pose": "Posing lattice",
     "box": "Enclosing box",
     "given": "One patch, by UV map",
 }
@@ -38,13 +39,18 @@ def layout_text(report: dict[str, Any]) -> str:
     return LAYOUT_NAMES.get(report["layout"], str(report["layout"]).title())
 
 
+def distance_name(report: dict[str, Any]) -> str:
+    """A posing lattice keeps its distance from the scan on purpose."""
+    return "Gap" if report["layout"] == "pose" else "Deviation"
+
+
 def announce(operator: Any, delivery: Delivery) -> None:
     report = report_of(delivery.made)
     name = "" if delivery.takes_over else f"{delivery.made.name} is ready: "
     operator.report(
         {"INFO"},
-        f"{name}{layout_text(report)}, {report['control_points']:,} control points, deviation "
-        f"{length_text(report['rms'])}",
+        f"{name}{layout_text(report)}, {report['control_points']:,} control points, "
+        f"{distance_name(report).lower()} {length_text(report['rms'])}",
     )
 
 
@@ -107,7 +113,7 @@ class LSPIA_OT_fit_surface(FitOperator, bpy.types.Operator):
 
 @with_settings("solid", options={"SKIP_SAVE"})
 class LSPIA_OT_fit_solid(FitOperator, bpy.types.Operator):
-    """Fit a B-spline solid to a closed scan or a tetrahedral mesh, as a lattice"""
+    """Wrap the scan in a lattice to pose it with, or fill it with an accurate B-spline solid"""
 
     bl_idname, bl_label, kind = "lspia.fit_solid", "Fit Solid", "solid"
 

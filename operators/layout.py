@@ -12,25 +12,32 @@ from .properties import IN_SIDEBAR
 FOLDED = ("Shape", "Steering", "Output")
 
 
-def _has_effect(holder: Any, setting: Setting) -> bool:
+def _has_effect(holder: Any, setting: Setting, shown: dict[str, Setting]) -> bool:
     if setting.needs:
         return bool(getattr(holder, setting.needs))
     if setting.name not in ("detail", "tolerance"):
         return True
     others = (*OVERRULED_BY[setting.name], *["adaptive"] * (setting.name == "detail"))
-    return not any(np.any(getattr(holder, other, 0)) for other in others)
+    return not any(np.any(getattr(holder, other)) for other in others if other in shown)
 
 
-def _draw_rows(layout: Any, holder: Any, settings: list[Setting], scan: Any) -> None:
+def _draw_rows(
+    layout: Any, holder: Any, shown: dict[str, Setting], section: str, scan: Any
+) -> None:
     column = layout.column()
-    for setting in settings:
+    for setting in (own for own in shown.values() if own.section == section):
         row, name = column.column(), setting.name
-        row.active = _has_effect(holder, setting)
+        row.active = _has_effect(holder, setting, shown)
         is_mesh = scan is not None and scan.type == "MESH"
         if name in ("vertex_group", "density") and is_mesh:
             row.prop_search(holder, name, scan, "vertex_groups")
         elif name == "uv_map" and is_mesh:
             row.prop_search(holder, name, scan.data, "uv_layers")
+        elif name == "pose":
+            both = row.row(align=True)
+            both.use_property_split = False
+            both.prop(holder, name, toggle=True)
+            both.prop(holder, name, text="Accurate", toggle=True, invert_checkbox=True)
         elif name == "guides":
             row.prop_search(holder, name, bpy.data, "objects")
         else:
@@ -40,13 +47,18 @@ def _draw_rows(layout: Any, holder: Any, settings: list[Setting], scan: Any) -> 
 def draw_settings(layout: Any, holder: Any, kind: str, scan: Any, key: str) -> dict[str, Any]:
     """What a beginner needs, then the rest folded away. Returns the open sections by title."""
     layout.use_property_split, layout.use_property_decorate = True, False
-    settings, bodies = SETTINGS[kind].values(), {}
-    _draw_rows(layout, holder, [s for s in settings if s.section == "Basic"], scan)
+    shown = {
+        name: setting
+        for name, setting in SETTINGS[kind].items()
+        if not (setting.unless and getattr(holder, setting.unless))
+    }
+    bodies = {}
+    _draw_rows(layout, holder, shown, "Basic", scan)
     for title in FOLDED:
-        if own := [setting for setting in settings if setting.section == title]:
+        if any(setting.section == title for setting in shown.values()):
             header, body = layout.panel(f"lspia_{key}_{title}", default_closed=True)
             header.label(text=title)
             if body:
-                _draw_rows(body, holder, own, scan)
+                _draw_rows(body, holder, shown, title, scan)
                 bodies[title] = body
     return bodies

@@ -133,7 +133,7 @@ SceneSettings = _group(
             items=[
                 ("curve", "Curve", "NURBS curves along edges or points"),
                 ("surface", "Surface", "NURBS surfaces on the scan"),
-                ("solid", "Solid", "A lattice that fills the scan"),
+                ("solid", "Solid", "A lattice to pose the scan with, or one that fills it"),
                 ("sections", "Slices", "Curves along cross-sections"),
             ],
         ),

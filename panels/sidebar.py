@@ -17,7 +17,7 @@ from ..lspia_addon.blender.visibility import (
 from ..lspia_addon.errors import FitError
 from ..operators import live
 from ..operators.cage import is_editing_cage
-from ..operators.fit import layout_text
+from ..operators.fit import distance_name, layout_text
 from ..operators.layout import draw_settings
 from ..operators.notes import draw_note
 from ..operators.view import active_zebra, baked_cage
@@ -43,7 +43,7 @@ def _draw_report(layout: Any, context: Any, report: dict[str, Any]) -> None:
     figures = {
         **({"Cage Quads": f"{report['quads']:,}"} if report.get("quads") else {}),
         "Control Points": f"{report['control_points']:,}",
-        "Deviation": length_text(report["rms"]),
+        distance_name(report): length_text(report["rms"]),
         "Largest": length_text(report["max"]),
     }
     if report["within_tolerance"] is not None:

@@ -12,7 +12,7 @@ from ..dispatch.first_preview import first_preview
 from ..dispatch.request import FitWithBinding, Request
 from ..errors import FitError
 from ..geometry.neighbours import tree_of
-from ..settings import Values, check_lattice, pipeline_options
+from ..settings import Values, check_lattice, in_effect, pipeline_options
 from .alignment import Alignment, align
 from .cages import OwnCage, own_cage
 from .delivery import Delivery, find_object
@@ -138,7 +138,7 @@ def fit_job(
     `keeps_edits`, a `main` whose points the user has moved is kept aside.
     """
     scan = record.require_source()
-    source = read_source(scan, record.selection, record.settings)
+    source = read_source(scan, record.selection, in_effect(record.kind, record.settings))
     if record.kind == "sections" and (main is None or "through" not in record.state):
         cursor = np.array(bpy.context.scene.cursor.location)
         record.state["through"] = transformed(source.placement.from_world, cursor).tolist()

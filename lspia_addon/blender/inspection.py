@@ -11,6 +11,7 @@ from ..arrays import Floats, diagonal, spread
 from ..errors import FitError
 from ..fitting.deviation import deviation_steps
 from ..fitting.report import Report
+from ..settings import in_effect
 from ..solids.sides import outward_boundary
 from . import meshes, visibility
 from .alignment import align
@@ -141,7 +142,7 @@ def measure_job(main: Any, paint: bool) -> Job:
             raise FitError("The result was converted while it was being measured.")
         assert main is not None
         report = report_of(main)
-        tolerance = record.settings["tolerance"] or report["tolerance"]
+        tolerance = in_effect(record.kind, record.settings)["tolerance"] or report["tolerance"]
         fresh = Report.of(
             splines, np.abs(distances), tolerance, kind="", layout="", diagonal=0, iterations=0
         ).to_dict()

@@ -12,6 +12,7 @@ from .as_fitted import note_as_fitted
 from .delivery import show_in_local_views
 from .placement import as_matrix
 from .record import ROLE
+from .transaction import Transaction
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +21,8 @@ class Part:
 
     `dress` gives a new object its modifiers and looks; it is told the result's main object.
     `shaped_by` is the type of the modifier without which the data is not the shape. If it
-    `keeps_faces`, the data only has new points for the mesh that is there.
+    `keeps_faces`, the data only has new points for the mesh that is there. `redress` suits an old
+    object's modifiers to the new data.
     """
 
     data: Any
@@ -28,6 +30,7 @@ class Part:
     dress: Callable[[Any, Any], None] | None = None
     shaped_by: str | None = None
     keeps_faces: bool = False
+    redress: Callable[[Any, Transaction], None] | None = None
 
     def __post_init__(self) -> None:
         note_as_fitted(self.data)

@@ -7,6 +7,7 @@ import bpy
 import numpy as np
 
 from ..arrays import Floats, Ints
+from ..solids.grid_shape import grid_edges
 from ..solids.sides import outward_boundary
 from ..splines.spline import Spline
 from . import meshes
@@ -20,6 +21,8 @@ MANY_PIECES = 12  # beyond this, control nets are shown as they are
 
 def _tessellated(splines: Sequence[Spline]) -> tuple[Floats, Ints | None, Ints | None]:
     """Points, and quads or edges."""
+    if splines[0].bases[0].ends == "repeated":  # a posing lattice's sides would hide the scan
+        return splines[0].rows, None, grid_edges(splines[0].shape)
     pieces = [p for s in splines for p in (outward_boundary(s) if len(s.bases) == 3 else [s])]
     dimension, grids = len(pieces[0].bases), []
     density = min((VERTICES / sum(piece.size for piece in pieces)) ** (1 / dimension), 8)

@@ -172,6 +172,8 @@ class Renewal:
                 self.keeper.release(child)
             else:
                 swaps.append(self._prepared(child, replace(part, data=part.data.copy())))
+                if part.redress:
+                    part.redress(child, self.changes)
         return swaps
 
     def run(self, body: Part, parts: dict[str, Part], to_world: Floats) -> list[Any]:

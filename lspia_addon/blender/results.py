@@ -16,6 +16,7 @@ from ..solids.sides import outward_boundary
 from ..splines.tspline import TSpline
 from . import meshes, solids, visibility
 from .alignment import Alignment
+from .bound_copy import bound_part
 from .cages import OwnCage, cage_part
 from .delivery import Delivery
 from .nurbs_out import curve_data, surface_data
@@ -71,6 +72,7 @@ def _companions(fit: Fit, record: Record, own: OwnCage | None, offset: Floats) -
         parts["Boundary"] = Part(surface_data("Boundary", outward_boundary(fit.spline)))
     if fit.lattice:
         parts["Cube"] = solids.cube_part(fit.lattice)
+    if fit.lattice and not values["pose"]:
         parts["Cut-Away"] = solids.cut_away_part(fit.lattice)
     return parts
 
@@ -119,7 +121,6 @@ def build_result(
 ) -> None:
     """New objects for a fit of `record.source`; or with their `alignment`, the old ones renewed."""
     main: Any = alignment.main if alignment else None
-    binding = result.binding
     if main and record.kind == "solid" and (main.type == "LATTICE") != bool(result.fit.lattice):
         raise FitError(
             "A lattice and a T-spline solid cannot replace each other; fit the scan anew."
@@ -130,10 +131,11 @@ def build_result(
     parts = _companions(fit, record, own, offset)
     if fit.cage:
         StoredNetwork(fit.cage, fit._detail, bool(own)).store(body.data)
-    if binding:
+    if result.binding:
+        binding = result.binding.shifted(-offset)
         with_modifiers = "selection" not in record.state
-        copy = scan_copy(record.source, with_modifiers, placement, binding.points - offset)
-        parts["Bound"] = solids.bound_part(copy, binding.rest - offset, binding.detail)
+        copy = scan_copy(record.source, with_modifiers, placement, binding.points)
+        parts["Bound"] = bound_part(copy, binding)
 
     moved = np.eye(4) if alignment is None or alignment.has_scan_moved else alignment.moved
     to_world, twins = moved @ shifted(placement.to_world, offset), []

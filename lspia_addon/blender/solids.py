@@ -1,11 +1,11 @@
-"""A solid in the scene: its lattice, the cube that the lattice bends, and the scan bound to it."""
+"""A solid in the scene: its lattice, and the cube that the lattice bends."""
 
 from typing import Any
 
 import bpy
 import numpy as np
 
-from ..arrays import Floats, Ints, Mask
+from ..arrays import Ints, Mask
 from ..formats.hexahedra import hexahedra
 from ..splines.lattice import Lattice
 from ..splines.spline import grid_params
@@ -21,7 +21,6 @@ DEFAULT_VIEW = np.array([0.6, -1, 0.5])  # the side from which a new viewport lo
 HEXAHEDRON_FACES = np.array(
     [[0, 3, 2, 1], [4, 5, 6, 7], [0, 1, 5, 4], [1, 2, 6, 5], [2, 3, 7, 6], [3, 0, 4, 7]]
 )
-REST, DETAIL = "lspia_rest", "lspia_detail"
 
 
 def lattice_part(lattice: Lattice) -> Part:
@@ -100,48 +99,6 @@ def cut_away_part(lattice: Lattice) -> Part:
         obj.show_wire = obj.show_all_edges = True
 
     return Part(_block(lattice, filled), dress=dress, shaped_by="LATTICE")
-
-
-def _position_nodes(name: str, attribute: str, socket: str) -> Any:
-    """Geometry nodes that feed an attribute to Set Position's "Position" or "Offset"."""
-    group = bpy.data.node_groups.get(name)
-    if group is not None and group.get("lspia_attribute") == attribute:
-        return group
-    group = bpy.data.node_groups.new(name, "GeometryNodeTree")
-    group["lspia_attribute"] = attribute
-    for way in ("INPUT", "OUTPUT"):
-        group.interface.new_socket("Geometry", in_out=way, socket_type="NodeSocketGeometry")
-    kinds = (
-        "NodeGroupInput",
-        "GeometryNodeInputNamedAttribute",
-        "GeometryNodeSetPosition",
-        "NodeGroupOutput",
-    )
-    start, stored, move, end = nodes = [group.nodes.new(kind) for kind in kinds]
-    for index, node in enumerate(nodes):
-        node.location = (200 * index, -150 * (node == stored))
-    stored.data_type, stored.inputs["Name"].default_value = "FLOAT_VECTOR", attribute
-    group.links.new(start.outputs[0], move.inputs["Geometry"])
-    group.links.new(stored.outputs["Attribute"], move.inputs[socket])
-    group.links.new(move.outputs[0], end.inputs[0])
-    return group
-
-
-def bound_part(copy: Any, rest: Floats, detail: Floats) -> Part:
-    """A copy of the scan that goes into the cube, through the lattice, and gets its detail back."""
-    meshes.set_attribute(copy, REST, "FLOAT_VECTOR", "POINT", rest)
-    meshes.set_attribute(copy, DETAIL, "FLOAT_VECTOR", "POINT", detail)
-
-    def dress(obj: Any, main: Any) -> None:
-        obj.modifiers.new("Into the Cube", "NODES").node_group = _position_nodes(
-            "LSPIA Into the Cube", REST, "Position"
-        )
-        _add_lattice_modifier(obj, main)
-        obj.modifiers.new("Fine Detail", "NODES").node_group = _position_nodes(
-            "LSPIA Fine Detail", DETAIL, "Offset"
-        )
-
-    return Part(copy, dress=dress, shaped_by="LATTICE")
 
 
 def hexahedra_part(tspline: TSpline) -> Part:

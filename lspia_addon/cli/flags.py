@@ -7,6 +7,7 @@ from typing import Any
 
 from ..settings import SETTINGS, Setting, Values, completed
 from ..settings.declarations import BAKE, FINENESS, RESOLUTION
+from .plan import UsageError
 
 # The settings of what is made of a fit, by kind.
 OUTPUT_SETTINGS = {
@@ -86,6 +87,17 @@ def output_value(args: argparse.Namespace, setting: Setting) -> Any:
 
 def kind_of(args: argparse.Namespace) -> str:
     return "sections" if getattr(args, "count", None) else str(args.kind)
+
+
+def check_flags(args: argparse.Namespace) -> None:
+    """Refuse a flag that another one would set aside."""
+    settings = SETTINGS[kind_of(args)]
+    for setting in settings.values():
+        is_given = getattr(args, setting.name, None) is not None
+        if is_given and setting.unless and getattr(args, setting.unless):
+            raise UsageError(f"{settings[setting.unless].flag} takes no {setting.flag}")
+    if getattr(args, "pose", None) and output_value(args, BAKE):
+        raise UsageError("--pose takes no --bake: the bound copy keeps the scan's own materials")
 
 
 def _value(setting: Setting, given: Any, whole: float) -> Any:

@@ -19,8 +19,9 @@ from ..geometry.clean import clean
 from ..geometry.closest import Finder
 from ..geometry.frame import Frame
 from ..limits import MAX_LATTICE_POINTS
+from ..solids.binding import Binding, bind
 from ..solids.fit import solid_steps
-from ..solids.inversion import invert
+from ..solids.pose import lattice_counts
 from ..solids.sides import boundary
 from ..solids.tetrahedra import holds_tets, tet_faces, tets_of
 from ..splines.basis import Basis
@@ -30,23 +31,20 @@ from ..steps import Progress, Steps, between
 from ..surfaces.fit import surface_steps
 
 EARLY_SAMPLE = 5000  # points measured after Enter, when the user does not want to wait
-# Vertices; a larger scan is bound at parameters that are only near its feet.
-EXACT_BINDING = 100_000
-
-
-@dataclass(frozen=True, eq=False)
-class Binding:
-    """A scan's vertices as places in a lattice's rest box, and the detail that it lacks."""
-
-    points: Floats
-    rest: Floats
-    detail: Floats
 
 
 @dataclass(frozen=True, eq=False)
 class FitWithBinding:
     fit: Fit
     binding: Binding | None = None
+
+
+def _lattice_for(solid: Spline) -> Lattice:
+    """For a solid on its way. That of a posing lattice is its blend, and has its points."""
+    if solid.bases[0].ends == "repeated":
+        return replace(Lattice.like(solid), points=solid.control_points)
+    bases = [Basis(min(own.count, MAX_LATTICE_POINTS), own.degree) for own in solid.bases]
+    return Lattice.like(solid.in_bases(bases))
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +63,10 @@ class Request:
     options: dict[str, Any] = field(default_factory=dict)
     bound: Floats | None = None
     rest_box: tuple[Floats, Floats] | None = None
+
+    @property
+    def _is_posing(self) -> bool:
+        return bool(self.options.get("pose"))
 
     def _boundary_faces(self) -> Ints | None:
         """The faces; of a volume, those on its boundary."""
@@ -105,7 +107,8 @@ class Request:
     def _in_rest_box(self, fit: Fit) -> Steps[Fit]:
         if self.rest_box is None or fit.lattice is None:
             return fit
-        lattice, faces = fit.lattice.resting_in(*self.rest_box), self._boundary_faces()
+        place = fit.lattice.with_rest_box if self._is_posing else fit.lattice.resting_in
+        lattice, faces = place(*self.rest_box), self._boundary_faces()
         used = np.arange(len(self.points)) if faces is None else np.unique(faces)
         points = self.points[used[measured_indices(len(used))]]
         distances = np.abs((yield from deviation_steps(boundary(lattice.as_spline()), points)))
@@ -119,13 +122,10 @@ class Request:
         if self.bound is None or fit.lattice is None:
             return FitWithBinding(fit)
         yield Progress("Binding the scan", 0.0)
-        solid, frame = fit.lattice.as_spline(), Frame.around(fit.lattice.points.reshape(-1, 3))
-        local = Spline(solid.bases, frame.local(solid.control_points))
-        params, _ = yield from invert(
-            local, frame.local(self.bound), rough=len(self.bound) > EXACT_BINDING
+        is_selection = len(self.bound) > len(self.points)
+        return FitWithBinding(
+            fit, (yield from bind(fit.lattice, self.bound, self._is_posing, is_selection))
         )
-        binding = Binding(self.bound, fit.lattice.at_rest(params), self.bound - solid(params))
-        return FitWithBinding(fit, binding)
 
     def steps(self) -> Steps[FitWithBinding]:
         yield Progress("Starting", 0.0)
@@ -150,12 +150,10 @@ class Request:
             Spline(spline.bases, frame.local(spline.control_points)) for spline in splines
         ]
         if self.kind == "solid":
-            lattice = Lattice.like(
-                local[0].in_bases(
-                    [Basis(min(b.count, MAX_LATTICE_POINTS), b.degree) for b in local[0].bases]
-                )
-            )
+            lattice = _lattice_for(local[0])
             outside = boundary(lattice.as_spline())
+        if lattice and self._is_posing:
+            local = [lattice.as_spline()]
         feet = yield from Finder(outside).find(frame.local(self.points[some]))
         local_fit = LocalFit(tuple(local), feet.distances, lattice=lattice).warned(
             "The fit was stopped before it was finished."
@@ -168,5 +166,6 @@ class Request:
             kind=kind,
             layout="unfinished",
             sampled=len(some) < len(used),
+            **(lattice_counts(lattice) if lattice and self._is_posing else {}),
         )
         return (yield from between(0.97, 1, self._with_binding(fit)))

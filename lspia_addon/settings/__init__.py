@@ -2,7 +2,7 @@
 
 from .declarations import SCAN_KINDS, SETTINGS
 from .setting import Setting, Values
-from .values import check_lattice, completed, net_of, pipeline_options
+from .values import check_lattice, completed, in_effect, net_of, pipeline_options
 
 __all__ = [
     "SCAN_KINDS",
@@ -11,6 +11,7 @@ __all__ = [
     "Values",
     "check_lattice",
     "completed",
+    "in_effect",
     "net_of",
     "pipeline_options",
 ]

@@ -328,6 +328,16 @@ MAKE_T_MESH = Setting(
 )
 
 # For solids.
+POSE = Setting(
+    "pose",
+    False,
+    "For Posing",
+    "Wrap any shape in a tidy lattice to pose it with, and do not fit its inside accurately",
+    section="Basic",
+    sidebar_default=True,
+    flag="--pose",
+    keyword="pose",
+)
 SIDES = Setting(
     "sides",
     "AUTO",
@@ -439,6 +449,12 @@ _STEERING, _CURVE = (SYMMETRY, VERTEX_GROUP), (KEEP_CORNERS, CORNER_ANGLE, BEZIE
 _NETWORK = (KEEP_HOLES, KEEP_CREASES, CREASE_ANGLE, NETWORK_CAGE, MAKE_CAGE)
 _PATCH = (UV_MAP, CORNERS, MAKE_T_MESH)
 _IMAGE = (SIZE, KEEP_KNOWN, HEIGHT, SURFACE, RELIEF)
+
+
+def _unless_posing(*settings: Setting) -> list[Setting]:
+    return [replace(setting, unless=POSE.name) for setting in settings]
+
+
 # In the order in which each section draws them.
 _BY_KIND = {
     "curve": (*_FIRST, CONTROL, CLOSED, *_CURVE, *_LAST, *_STEERING),
@@ -459,12 +475,14 @@ _BY_KIND = {
         HIDE_SCAN,
     ),
     "solid": (
-        *_FIRST,
+        POSE,
+        DETAIL,
+        *_unless_posing(TOLERANCE),
+        SMOOTHNESS,
         _NET_3D,
-        ADAPTIVE,
-        *_LAST,
-        *_STEERING,
-        SIDES,
+        *_unless_posing(ADAPTIVE, *_LAST),
+        SYMMETRY,
+        *_unless_posing(VERTEX_GROUP, SIDES),
         BIND_SCAN,
         MAKE_BOUNDARY,
         HIDE_SCAN,

@@ -6,7 +6,7 @@ from typing import Any
 from ..limits import MAX_LATTICE_POINTS
 from .declarations import SETTINGS
 from .setting import Values
-from .values import net_of
+from .values import in_effect, net_of
 
 # Each of these decides the fineness only while those after the colon are zero. A tolerance is
 # still reported beside a count.
@@ -32,10 +32,11 @@ def making_way(kind: str, name: str, value: Any) -> Values:
 def with_detail(kind: str, values: Values, report: Mapping[str, Any], factor: float) -> Values:
     """The settings for a fit `factor` times as fine in each direction as the reported one."""
     values = dict(values)
-    if values["tolerance"] and not net_of(values) and not values.get("quads"):
+    used = in_effect(kind, values)
+    if used["tolerance"] and not net_of(values) and not values.get("quads"):
         reached = min(values["tolerance"], report["max"]) if factor > 1 else values["tolerance"]
         values["tolerance"] = reached / factor**2
-    elif values.get("adaptive"):
+    elif used.get("adaptive"):
         values["tolerance"] = report["tolerance"] / factor**2
     elif report["layout"] == "network" or (kind == "surface" and not report["control"]):
         quads = values["quads"] or report.get("quads") or report["control_points"] // 6
@@ -47,6 +48,7 @@ def with_detail(kind: str, values: Values, report: Mapping[str, Any], factor: fl
             max(round(n * factor), n + 1) if factor > 1 else min(round(n * factor), n - 1)
             for n in old
         ]
-        new = [min(max(count, values["degree"] + 1), most) for count in new]
+        fewest = 2 if values.get("pose") else values["degree"] + 1
+        new = [min(max(count, fewest), most) for count in new]
         values["control"] = new[0] if len(new) == 1 else tuple(new)
     return values

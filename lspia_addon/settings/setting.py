@@ -27,6 +27,7 @@ class Setting:
     choices: Mapping[str, str] = field(default_factory=dict)
     section: Literal["Basic", "Shape", "Steering", "Output"] | None = None  # None is not drawn
     needs: str | None = None  # the switch without which it does nothing
+    unless: str | None = None  # the switch with which it does nothing
     in_presets: bool = True  # False for what belongs to one scan, or to the view
     sidebar_default: Any = None  # where it is kinder than a script's, which must not change
     flag: str | None = None

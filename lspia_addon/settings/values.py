@@ -14,6 +14,12 @@ def completed(kind: str, values: Mapping[str, Any]) -> Values:
     return {name: values.get(name, setting.default) for name, setting in SETTINGS[kind].items()}
 
 
+def in_effect(kind: str, values: Values) -> Values:
+    """The values, with the defaults in place of those that a switch sets aside."""
+    idle = (own for own in SETTINGS[kind].values() if own.unless and values[own.unless])
+    return values | {setting.name: setting.default for setting in idle}
+
+
 def net_of(values: Values) -> tuple[int, ...] | None:
     """The control counts, or None if they are automatic."""
     counts = (
@@ -34,6 +40,7 @@ def check_lattice(values: Values) -> None:
 
 def pipeline_options(kind: str, values: Values) -> Values:
     """The keyword arguments of the kind's pipeline, but for those that come from the scan."""
+    values = in_effect(kind, values)
     options = {
         setting.keyword: setting.as_keyword(values[name])
         for name, setting in SETTINGS[kind].items()

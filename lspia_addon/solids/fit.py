@@ -39,6 +39,7 @@ from .inversion import invert
 from .jacobians import scaled_jacobians
 from .lattice_fit import fitted_lattice
 from .net_size import AUTOMATIC_COUNT, net_for
+from .pose import lattice_counts, posing_net, posing_steps
 from .tetrahedra import holds_tets, tet_faces, tets_of
 from .volume_fit import VolumeFit
 
@@ -208,6 +209,7 @@ def solid_steps(
     symmetry: str | None = None,
     sides: ArrayLike | None = None,
     adaptive: bool = False,
+    pose: bool = False,
 ) -> Steps[Fit]:
     """Fit a B-spline solid to tetrahedra, or to the closed surface of `faces`.
 
@@ -220,12 +222,17 @@ def solid_steps(
     symmetry        "X", "Y" or "Z"
     sides           a label for each face, which marks the six sides
     adaptive        a T-spline, refined only where the tolerance needs it
+    pose            a tidy lattice round any shape, to pose it with; `control` counts its points
     """
     options, signs = (
         FitOptions(degree, smoothing, method, tolerance, detail),
         mirror_signs(symmetry),
     )
-    net = inputs.as_control(control, 3, degree)
+    if pose:
+        given = {"params": params, "weights": weights, "sides": sides, "adaptive": adaptive or None}
+        net = posing_net(control, options, given)
+    else:
+        net = inputs.as_control(control, 3, degree)
     inputs.check_adaptive(adaptive, control, degree)
     cloud = inputs.as_points(points, 3)
     shares = inputs.as_weights(weights, len(cloud))
@@ -251,21 +258,23 @@ def solid_steps(
         facts["repairs"] = {
             name: count for name, count in repairs.items() if name != "unused vertices"
         }
-    target, why = yield from _closed(prepared.target, from_tets and "split vertices" in repairs)
-    if adaptive and not tolerance:
-        options = replace(options, tolerance=inputs.ADAPTIVE_TOLERANCE * frame.size)
-    if why:
-        inside = cloud if outer is None else cloud[np.flatnonzero(np.bincount(outer.ravel()))]
-        steps = _box_steps(frame.local(inside), target.points, net, degree, why)
+    if pose:
+        target, layout = prepared.target, "pose"
+        scan = target.points if outer is None else frame.local(cloud)
+        steps = posing_steps(scan, outer, target.points, net, options, signs)
     else:
-        steps = _ball_steps(
-            target,
-            net,
-            options.scaled(frame.size),
-            signs,
-            marks and (frame.local(marks[0]), marks[1]),
-            adaptive,
-        )
+        target, why = yield from _closed(prepared.target, from_tets and "split vertices" in repairs)
+        layout = "box" if why else "ball"
+        if adaptive and not tolerance:
+            options = replace(options, tolerance=inputs.ADAPTIVE_TOLERANCE * frame.size)
+        if why:
+            inside = cloud if outer is None else cloud[np.flatnonzero(np.bincount(outer.ravel()))]
+            steps = _box_steps(frame.local(inside), target.points, net, degree, why)
+        else:
+            local_marks = marks and (frame.local(marks[0]), marks[1])
+            steps = _ball_steps(
+                target, net, options.scaled(frame.size), signs, local_marks, adaptive
+            )
     local_fit = yield from between(0.05, 0.95, frame.world_steps(steps))
 
     yield Progress("Measuring", 0.95)
@@ -273,13 +282,17 @@ def solid_steps(
     facts |= _solid_facts(
         solid, (yield from invert(solid, frame.local(cloud[spread(len(cloud), 50_000)])))[0]
     )
-    if local_fit.lattice:
-        distances = (
-            yield from refinement.feet_on(local_fit.lattice.as_spline(), target.points)
-        ).distances * frame.size
+    if lattice := local_fit.lattice:
+        distances = local_fit.distances
+        if pose:  # its solid is its lattice's
+            facts |= lattice_counts(lattice)
+        else:
+            distances = (
+                yield from refinement.feet_on(lattice.as_spline(), target.points)
+            ).distances
         facts |= {
-            "lattice_rms": float(np.sqrt(np.mean(distances**2))),
-            "lattice_max": float(distances.max()),
+            "lattice_rms": float(np.sqrt(np.mean(distances**2))) * frame.size,
+            "lattice_max": float(distances.max()) * frame.size,
         }
     if facts["inverted"]:
         local_fit = local_fit.warned(
@@ -293,7 +306,7 @@ def solid_steps(
         options.tolerance,
         locate,
         kind="solid",
-        layout="box" if why else "ball",
+        layout=layout,
         **facts,
     )
 

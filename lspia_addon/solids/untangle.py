@@ -27,7 +27,8 @@ def _places(basis: Basis, density: float) -> Floats:
     return np.concatenate([[edge], inner, [1 - edge]])
 
 
-def _cross(a: Floats, b: Floats) -> Floats:
+def cross_columns(a: Floats, b: Floats) -> Floats:
+    """Cross products of (3, m) arrays."""
     product = np.empty_like(a)
     for axis in range(3):
         np.multiply(a[axis - 2], b[axis - 1], out=product[axis])
@@ -67,7 +68,7 @@ class ShapeEnergy:
                 ).reshape(3, -1)
                 for u, v, w in factors
             ]
-            cofactors = [_cross(columns[axis - 2], columns[axis - 1]) for axis in range(3)]
+            cofactors = [cross_columns(columns[axis - 2], columns[axis - 1]) for axis in range(3)]
             volume = np.einsum("km,km->m", columns[0], cofactors[0])
             squares = sum(np.einsum("km,km->m", column, column) for column in columns) + SHRINK_COST
             chi, root = softened(volume, self.softness)

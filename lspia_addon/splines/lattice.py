@@ -9,7 +9,7 @@ from itertools import permutations, product
 
 import numpy as np
 
-from ..arrays import Floats, Sparse, dot, unit
+from ..arrays import Floats, Ints, Sparse, dot, unit
 from .basis import Basis, transfer
 from .spline import Spline, along, grid_params
 
@@ -21,6 +21,21 @@ def _clamped(count: int) -> Basis:
 def displacement_matrix(count: int) -> Sparse:
     """Along one axis, from the points' displacements to those of the equal clamped spline."""
     return transfer(Basis(count, 3, "repeated"), _clamped(count))
+
+
+def nearest_turn(edges: Floats, wanted: Floats) -> tuple[Ints, Ints]:
+    """Of a box's 24 turns, the order and signs that bring its `edges` nearest to `wanted`."""
+    turns = [
+        (np.array(order), np.array(signs))
+        for order in permutations(range(3))
+        for signs in product((1, -1), repeat=3)
+        if np.linalg.det(np.diag(signs)[list(order)]) > 0
+    ]
+    return max(turns, key=lambda turn: turn[1] @ dot(unit(edges[turn[0]]), unit(wanted)))
+
+
+def _turned(net: Floats, order: Ints, signs: Ints) -> Floats:
+    return np.flip(net.transpose(*order, 3), tuple(np.flatnonzero(signs < 0)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +62,14 @@ class Lattice:
     def rest(self) -> Floats:
         return self._rest_net([np.linspace(0, 1, count) for count in self.shape])
 
+    @property
+    def blend(self) -> Spline:
+        """sum(w D) alone, which follows any affine move of the points.
+
+        The solid is this plus a fixed offset, which grows to a sixth of a rest cell at the sides.
+        """
+        return Spline(tuple(Basis(count, 3, "repeated") for count in self.shape), self.points)
+
     def as_spline(self) -> Spline:
         """The same solid, exactly, on clamped knots."""
         moves, bases = self.points - self.rest, tuple(map(_clamped, self.shape))
@@ -66,25 +89,16 @@ class Lattice:
             )
         return Lattice(self.rest + moves, self.origin, self.edges)
 
+    def with_rest_box(self, origin: Floats, edges: Floats) -> "Lattice":
+        """The same points on another rest box, with their axes turned to that box's."""
+        order, signs = nearest_turn(self.edges, edges)
+        return Lattice(_turned(self.points, order, signs), origin, edges)
+
     def resting_in(self, origin: Floats, edges: Floats) -> "Lattice":
         """Nearly the same solid on another rest box, with its axes turned to that box's."""
-        turns = (
-            (order, np.array(signs))
-            for order in permutations(range(3))
-            for signs in product((1, -1), repeat=3)
-        )
-        order, signs = max(
-            (
-                turn
-                for turn in turns
-                if np.linalg.det(np.eye(3)[list(turn[0])]) * turn[1].prod() > 0
-            ),
-            key=lambda turn: turn[1] @ dot(unit(self.edges[list(turn[0])]), unit(edges)),
-        )
-        net = self.as_spline().control_points.transpose(*order, 3)
-        net = np.flip(net, tuple(np.flatnonzero(signs < 0)))
+        net = _turned(self.as_spline().control_points, *nearest_turn(self.edges, edges))
         solid = Spline(tuple(map(Basis, net.shape[:3])), net)
-        return Lattice(self.points.transpose(*order, 3), origin, edges).nearest_to(solid)
+        return self.with_rest_box(origin, edges).nearest_to(solid)
 
     @classmethod
     def like(cls, solid: Spline) -> "Lattice":

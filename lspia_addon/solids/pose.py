@@ -1,0 +1,101 @@
+"""The posing lattice: a tidy grid that encloses any scan closely."""
+
+from collections.abc import Sequence
+from math import prod
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats, Ints, norm, spread
+from ..errors import FitError
+from ..fitting import inputs
+from ..fitting.local_fit import LocalFit
+from ..fitting.options import FitOptions, is_finite
+from ..geometry.mesh import Mesh
+from ..limits import MAX_LATTICE_POINTS
+from ..splines.lattice import Lattice
+from ..steps import Progress, Steps, between
+from .pose_box import box_lattice, posing_box, posing_counts
+from .pose_wrap import MARGIN, Wrap
+from .refinement import feet_on
+
+POSING_COUNT = 400  # points at most, with no settings: few enough to pick by hand
+# On the faces, and as many of the vertices: far closer together than an outer point comes to them.
+PLACES = 20_000
+GUARD_SPACING = 0.25  # of a cell; the solid's sides cannot bend much in between
+ROUNDS = 24  # enough to cross the default box; a finer one gets two for each point along it
+REPAIRS, REPAIR_ROUNDS = 4, 3  # each repair guards the places that slipped out between the guards
+TIDINESS = (0.25, 100.0)  # with less, cells grow too thin to pose with; with more, nothing moves
+
+
+def posing_net(
+    control: int | Sequence[int] | None, options: FitOptions, given: dict[str, Any]
+) -> tuple[int, ...] | None:
+    """The checked counts. `given` are the keywords that only an accurate solid takes."""
+    for name, value in (given | {"tolerance": options.tolerance}).items():
+        if value is not None:
+            raise FitError(
+                f"A posing lattice encloses the scan and does not fit it, so it takes no {name}; "
+                "leave out one or the other."
+            )
+    if options.degree != 3:
+        raise FitError(f"The degree is {options.degree}, but a posing lattice is cubic; use 3.")
+    counts = np.ravel(np.array(control, object))
+    if any(is_finite(count) and not 2 <= count <= MAX_LATTICE_POINTS for count in counts):
+        raise FitError(
+            f"The control count is {control!r}; a posing lattice has 2 to {MAX_LATTICE_POINTS} "
+            "points an axis."
+        )
+    return inputs.as_control(control, 3, 1)
+
+
+def lattice_counts(lattice: Lattice) -> dict[str, Any]:
+    """The report counts the points that the user poses; the equal spline has more."""
+    return {"control": lattice.shape, "control_points": prod(lattice.shape)}
+
+
+def _thinned(points: Floats, spacing: float) -> Floats:
+    """One point from each cube of a grid: the outermost, which may be a tip."""
+    points = points[np.argsort(-norm(points - points.mean(axis=0)))]
+    cubes = ((points - points.min(axis=0)) / spacing).astype(int)
+    keys = np.ravel_multi_index(cubes.T, cubes.max(axis=0) + 1)
+    return points[np.unique(keys, return_index=True)[1]]
+
+
+def posing_steps(
+    points: Floats,
+    faces: Ints | None,
+    measured: Floats,
+    control: tuple[int, ...] | None,
+    options: FitOptions,
+    signs: Floats | None,
+) -> Steps[LocalFit]:
+    """The lattice round the faces, which need not be clean, or else round the points."""
+    yield Progress("Finding the box", 0.0)
+    most = prod(control) if control else POSING_COUNT * options.detail**3
+    count = round(PLACES * max(most / POSING_COUNT, 1) ** (2 / 3))
+    mesh = None if faces is None else Mesh(points, faces)
+    points = points if faces is None else points[np.flatnonzero(np.bincount(faces.ravel()))]
+    some = points[spread(len(points), count)]
+    even = mesh.interpolate(mesh.points, *mesh.sample(count)) if mesh else some
+    if signs is not None:
+        even, some, points = (np.vstack([own, own * signs]) for own in (even, some, points))
+    yield None
+    box = posing_box(even, points, None if signs is None else (signs < 0) * 1.0)
+    counts = control or posing_counts(box.sides, most)
+    cell = float(np.mean(box.sides / np.subtract(counts, 1)))
+    yield None
+    guards = _thinned(np.vstack([even, points]), GUARD_SPACING * cell)
+    places, tidiness = np.vstack([even, some]), float(np.clip(options.smoothing_or(1), *TIDINESS))
+    wrap = Wrap(box_lattice(box, counts, 2 * MARGIN * cell), places, guards, tidiness, signs)
+    yield from between(0, 0.8, wrap.rounds(max(ROUNDS, 2 * max(counts))))
+    for _ in range(REPAIRS):
+        slipped = places[(yield from wrap.slipped(places))]
+        if not len(slipped):
+            break
+        wrap.guard(_thinned(slipped, GUARD_SPACING * cell / 4))
+        yield from between(0.8, 0.8, wrap.rounds(REPAIR_ROUNDS))
+    solid = wrap.lattice.as_spline()
+    yield Progress("Measuring", 0.85)
+    distances = (yield from feet_on(solid, measured)).distances
+    return LocalFit((solid,), distances, wrap.iterations, lattice=wrap.lattice)
