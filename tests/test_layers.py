@@ -16,12 +16,15 @@ LAYERS = [
     "surfaces",
     "solids",
     "images",
+    "follow",
     "registration",
     "dispatch",
     "formats",
     "blender",
     "cli",
 ]
+# A Fit's own methods lead to this package, and load it when they are called.
+UPWARD = {(LIBRARY / "fitting" / "result.py", "follow")}
 
 
 def test_every_package_has_its_place():
@@ -35,7 +38,7 @@ def test_a_package_imports_only_those_before_it(layer):
         for node in ast.walk(ast.parse(path.read_text())):
             if isinstance(node, ast.ImportFrom) and node.level == depth:
                 name = (node.module or node.names[0].name).split(".")[0]
-                assert name not in LAYERS[LAYERS.index(layer) :], path
+                assert name not in LAYERS[LAYERS.index(layer) :] or (path, name) in UPWARD, path
             elif isinstance(node, ast.Import | ast.ImportFrom) and not getattr(node, "level", 0):
                 name = getattr(node, "module", node.names[0].name).split(".")[0]
                 assert name not in ("lspia_addon", "threading"), path

@@ -10,6 +10,7 @@ import zlib
 from dataclasses import dataclass, field
 from typing import Any
 
+import bpy
 import numpy as np
 
 from ..arrays import Mask
@@ -67,7 +68,7 @@ class Record:
     the net was "stepped" to by More or Less Detail, and the settings behind its "layout". It also
     holds how the result was last placed: the scan's "to_world", the user's move "moved", the main
     object's "matrix", the matrix "to_fit" from that object's coordinates to the fit's, and the
-    "offset" of its companions'."""
+    "offset" of its companions'; and the `scan_pose` that was fitted, as "pose"."""
 
     kind: str
     source: Any
@@ -107,6 +108,13 @@ class Record:
                 f"The scan {self.source.name} is no longer a mesh; undo that, or convert it back."
             )
         return self.source
+
+
+def scan_pose(scan: Any) -> dict[str, Any]:
+    """The frame and the shape keys' values, which together say how an animated scan stands."""
+    keys = getattr(scan.data, "shape_keys", None)
+    values = {key.name: key.value for key in keys.key_blocks if not key.mute} if keys else {}
+    return {"frame": bpy.context.scene.frame_current, "keys": values}
 
 
 def is_converted(obj: Any) -> bool:

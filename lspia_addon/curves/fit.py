@@ -130,7 +130,7 @@ def curve_steps(
             f"Pins and symmetry apply to one curve, and there are {len(paths)}; fit "
             "them one by one."
         )
-    path_fits, sampled = [], False
+    path_fits, members, sampled = [], [], False
     for path in paths:
         if shares is not None and not shares[path.members].all():  # these are a gap, not a guide
             path = path.without(shares[path.members] == 0, local)
@@ -139,6 +139,7 @@ def curve_steps(
         measured = measured_indices(len(path.members))
         sampled |= len(measured) < len(path.members)
         path = replace(path, members=path.members[measured], positions=path.positions[measured])
+        members.append(path.members)
         trust = np.ones(len(measured)) if shares is None else shares[path.members]
         path, corners = path.rounded(path.corners(angle) if angle else np.empty(0))
         path_fits.append(
@@ -154,7 +155,8 @@ def curve_steps(
         if any(path.closed for path in paths)
         else "open"
     )
-    return local_fit.as_fit(frame, cloud, tolerance, kind="curve", layout=layout, sampled=sampled)
+    facts: dict[str, Any] = {"kind": "curve", "layout": layout, "sampled": sampled}
+    return local_fit.as_fit(frame, cloud, tolerance, None, shares, np.concatenate(members), **facts)
 
 
 fit_curve = blocking(curve_steps)

@@ -139,6 +139,7 @@ def given_steps(
         points,
         options.tolerance,
         partial(on_one_piece, params),
+        weights,
         kind=kind,
         layout="given",
         sampled=sampled,

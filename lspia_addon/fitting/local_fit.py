@@ -15,7 +15,7 @@ from ..splines.spline import Spline
 from ..splines.tspline import TSpline
 from .measure import feet_of
 from .report import Report
-from .result import Fit
+from .result import Data, Fit
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,9 +42,15 @@ class LocalFit:
         points: Floats,
         tolerance: float | None,
         locate: Callable[[], tuple[Ints, Floats]] | None = None,
+        weights: Floats | None = None,
+        measured: Ints | None = None,
         **facts: Any,
     ) -> Fit:
-        """The fit of the world `points`. `facts` are further fields of its report."""
+        """The fit of the world `points`, of which `measured` indexes those that it was judged by.
+
+        `facts` are further fields of its report.
+        """
+        data = Data(points.copy(), None if weights is None else weights.copy(), measured)
         splines = tuple(map(frame.world_spline, self.splines))
         cage = self.cage and replace(self.cage, points=frame.world(self.cage.points))
         tspline = self.tspline and TSpline(
@@ -63,8 +69,8 @@ class LocalFit:
         report = Report.of(
             splines, self.distances * frame.size, tolerance, warnings=self.warnings, **facts
         )
-        locate = locate or partial(feet_of, self.splines, frame, points.copy())
+        locate = locate or partial(feet_of, self.splines, frame, data.points)
         to_world = np.diag([*[frame.size] * 3, 1])
         to_world[:3, 3] = frame.centre
         detail = self.detail and self.detail.moved(to_world)
-        return Fit(splines, report, locate, cage, tspline, lattice, detail)
+        return Fit(splines, report, locate, cage, tspline, lattice, detail, data)

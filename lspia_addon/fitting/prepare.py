@@ -27,7 +27,7 @@ LEAST_TRUST = 1e-6  # a weight of zero still has to say where the surface goes
 
 @dataclass(frozen=True, eq=False)
 class Prepared:
-    """`target.points` are the measured input points. `facts` are the report's fields so far."""
+    """`target.points` are the measured input points. `facts` are for `LocalFit.as_fit`."""
 
     frame: Frame
     target: Target
@@ -82,7 +82,8 @@ def _from_mesh(
     measured = kept[measured_indices(len(kept))]
     trust = _trust(weights, index, len(cleaned.mesh.points))
     target = _target(cleaned.mesh, local[measured], index[measured], trust)
-    return Prepared(frame, target, {"repairs": repairs, "sampled": len(measured) < len(kept)})
+    facts = {"repairs": repairs, "sampled": len(measured) < len(kept)}
+    return Prepared(frame, target, facts | {"weights": weights, "measured": measured})
 
 
 def _from_cloud(points: Floats, weights: Floats | None, signs: Floats | None) -> Steps[Prepared]:
@@ -90,11 +91,12 @@ def _from_cloud(points: Floats, weights: Floats | None, signs: Floats | None) ->
     chosen = wanted[spread(len(wanted), LARGEST_CLOUD)]
     rough = Frame.around(points[chosen])
     stray = yield from stray_points(rough.local(points[chosen]))
-    facts = {
+    facts: dict[str, Any] = {
         "rejected": round(float(stray.mean()) * len(wanted)),
         "sampled": len(chosen) < len(wanted),
     }
     chosen = chosen[~stray]
+    facts |= {"weights": weights, "measured": chosen}
     frame = frame_for(points[chosen], signs)
     local = frame.local(points[chosen])
     yield Progress("Finding the surface", 0.3)

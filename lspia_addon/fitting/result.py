@@ -8,10 +8,12 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..arrays import Floats, Ints
 from ..errors import FitError
-from ..settings.declarations import FINENESS
+from ..settings.declarations import FINENESS, METHOD
+from ..steps import drain
 from .report import Report
 
 if TYPE_CHECKING:
@@ -20,6 +22,15 @@ if TYPE_CHECKING:
     from ..splines.lattice import Lattice
     from ..splines.spline import Spline
     from ..splines.tspline import TSpline
+
+
+@dataclass(frozen=True, eq=False)
+class Data:
+    """What a fit was made of. Its report is of the `measured` points, or else of all."""
+
+    points: Floats
+    weights: Floats | None = None
+    measured: Ints | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +49,8 @@ class Fit:
     tspline: TSpline | None = None
     lattice: Lattice | None = None
     _detail: Any = field(default=None, repr=False)  # a network's, by which it follows its cage
+    _data: Data | None = field(default=None, repr=False)  # an image's fit has none
+    _origin: Any = field(default=None, repr=False)  # a followed fit's; see follow/fit.py
 
     @property
     def spline(self) -> Spline:
@@ -56,8 +69,29 @@ class Fit:
             raise FitError("This is the fit of an image, which has no mesh; use fit.spline.")
         return tessellate(self.splines, fineness).triangulated()
 
+    def follow(self, points: ArrayLike, *, method: str = METHOD.keyword_default) -> Fit:
+        """The same net on the same points, moved. Each point keeps its parameters."""
+        from ..follow.fit import follow_steps
+
+        return drain(follow_steps(self, points, method))
+
+    def fields(self, values: ArrayLike) -> tuple[Spline, ...]:
+        """(n,) or (n, channels) values at the points, as a spline over each of `splines`.
+
+        NaN marks a point that has no value.
+        """
+        from ..follow.fit import fields_steps
+
+        return drain(fields_steps(self, values))
+
+    def field(self, values: ArrayLike) -> Spline:
+        """The only one of `fields`."""
+        if len(self.splines) != 1:
+            raise FitError(f"This fit has {len(self.splines)} pieces; use fit.fields(values).")
+        return self.fields(values)[0]
+
     def moved(self, matrix: Floats) -> Fit:
-        """The same fit after a rigid motion, given as a 4x4 matrix."""
+        """The same fit after an affine map, given as a 4x4 matrix. The report stays as it is."""
 
         def move(shape: Any, name: str, **more: Any) -> Any:
             return replace(
@@ -70,6 +104,7 @@ class Fit:
             splines=tuple(move(spline, "control_points") for spline in self.splines),
             cage=self.cage and move(self.cage, "points"),
             _detail=self._detail and self._detail.moved(matrix),
+            _data=self._data and move(self._data, "points"),
             tspline=self.tspline and move(self.tspline, "control_points"),
             lattice=lattice
             and move(move(lattice, "points"), "origin", edges=lattice.edges @ matrix[:3, :3].T),
@@ -90,3 +125,7 @@ class Fit:
 
 def on_one_piece(params: Floats) -> tuple[Ints, Floats]:
     return np.zeros(len(params), np.intp), params
+
+
+def as_given(pieces: Ints, params: Floats) -> tuple[Ints, Floats]:
+    return pieces, params

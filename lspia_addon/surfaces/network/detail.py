@@ -50,7 +50,7 @@ class Detail:
         )
 
     def moved(self, matrix: Floats) -> "Detail":
-        """After a rigid motion and a uniform scale."""
+        """After an affine map."""
         linear = matrix[:3, :3].T
         places = self.places @ linear + matrix[:3, 3]
         return replace(self, places=places, offsets=self.offsets @ linear)
@@ -105,7 +105,7 @@ class Follower:
             offsets, facing = drain(_transferred(old, offsets, self.network, self.kinks, start))
         self.along_edges, self.heights = self._in_frames(offsets, facing)
         if not rest:  # what the fit could not close stays as it is
-            angles = self.kinks.angles(self._unknowns(fitted.points))
+            angles = self.kinks.angles(self.unknowns(fitted.points))
             self.allowed = 1.1 * np.maximum(angles, FAIR_KINK)
 
     def _in_frames(self, offsets: Floats, fitted_normals: Floats) -> tuple[Sparse, Floats]:
@@ -128,7 +128,7 @@ class Follower:
         along_edges -= sparse.csr_matrix((shares, (rows, owners[rows])), shape)
         return along_edges, dot(normals, duals)
 
-    def _unknowns(self, points: Floats) -> Floats:
+    def unknowns(self, points: Floats) -> Floats:
         fine = self.subdivide @ points
         areas = _area_vectors(self.network.cage, fine)
         normals = (areas / (np.sqrt(norm(areas)) + TINY)[:, None])[self.owners]
@@ -138,8 +138,8 @@ class Follower:
 
     def rough(self, points: Floats) -> tuple[Spline, ...]:
         """Closed, and nearly smooth. It is quick enough for a drag."""
-        return self.network.splines(self._unknowns(points))
+        return self.network.splines(self.unknowns(points))
 
     def smooth(self, points: Floats) -> Steps[tuple[Spline, ...]]:
-        unknowns = yield from self.kinks.closed(self._unknowns(points), self.allowed)
+        unknowns = yield from self.kinks.closed(self.unknowns(points), self.allowed)
         return self.network.splines(unknowns)

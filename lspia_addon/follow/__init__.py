@@ -1,0 +1,1 @@
+"""Fits at the parameters that an earlier fit found: of moved points, and of values at them."""
