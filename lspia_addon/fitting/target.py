@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import TINY, Floats, Ints, dot, spread, unit
+from ..arrays import TINY, Floats, Ints, Mask, dot, spread, unit
 from ..geometry.holes import fill_holes
 from ..geometry.mesh import Mesh
 from ..geometry.neighbours import tree_of
@@ -71,16 +71,21 @@ class Target:
             self, mesh=mesh, trust=self.trust[tree_of(self.mesh.points).query(mesh.points)[1]]
         )
 
+    def subset(self, faces: Mask) -> "Target":
+        """Those faces, with their measured points. If they have none, the whole stays."""
+        mesh, source = self.mesh.subset(faces)
+        own = np.isin(self.owner, source)
+        if faces.all() or not own.any():
+            return self
+        owner = np.searchsorted(source, self.owner[own])
+        return Target(mesh, self.trust[source], self.points[own], owner, self.crease_angle)
+
     def without_islands(self, share: float) -> "Target":
         """The largest part alone, if the others have less than this `share` of the area."""
         areas = np.bincount(self.mesh.parts, self.mesh.vertex_areas)
-        main = self.mesh.parts == areas.argmax()
-        if main.all() or areas.max() < (1 - share) * areas.sum() or not main[self.owner].any():
+        if len(areas) == 1 or areas.max() < (1 - share) * areas.sum():
             return self
-        mesh, own = self.mesh.subset(main[self.mesh.faces[:, 0]])[0], main[self.owner]
-        return Target(
-            mesh, self.trust[main], self.points[own], (np.cumsum(main) - 1)[self.owner[own]]
-        )
+        return self.subset(self.mesh.parts[self.mesh.faces[:, 0]] == areas.argmax())
 
     def scatter(self, budget: int) -> Scatter:
         """About `budget` places: measured points, and places on the faces between them.

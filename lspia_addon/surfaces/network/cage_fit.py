@@ -24,9 +24,9 @@ SLIDING = (0.1, 0.007)
 FIRST_FAIRING = 0.03
 LAST_FAIRING = 0.001  # small enough for the cage to reach the scan
 FEWEST_PLACES = 1500  # on the surface; a smaller cage is sampled on finer levels
-LINE_REACH = 3  # quarters of a cage's edge, within which a line of the scan is that edge's
 MEASURED_PLACES = 5000  # likewise, for its distance
 MOST_SAMPLES, MOST_PLACES = 150, 64  # a quad, which bound those for the smallest cages
+LINE_REACH = 3  # quarters of a cage's edge, within which a line of the scan is that edge's
 INFLATIONS = 3  # more would follow the unevenness of the quads too
 FAR = 3  # times the spacing of the places on the scan
 
@@ -35,16 +35,11 @@ FAR = 3  # times the spacing of the places on the scan
 class CageFit:
     """`lines` are points along the borders, creases and guides to which the cage's own are held."""
 
-    target: Target
+    scatter: Scatter
     lines: Floats
     solver: ConstrainedSolver
     fairing: float = LAST_FAIRING
     preview: Callable[[Floats], tuple[Spline, ...]] = lambda _: ()
-
-    def scatter(self, cage: Cage) -> Scatter:
-        return self.target.scatter(
-            max(SAMPLES * len(cage.sizes), min(FEWEST_SAMPLES, MOST_SAMPLES * len(cage.sizes)))
-        )
 
     def run(self, cage: Cage, rounds: int, is_near: bool = False) -> Steps[Cage]:
         """A cage that `is_near` has been fitted before, and needs no firm start."""
@@ -57,13 +52,18 @@ class CageFit:
             return System.from_matrix(weight * energy, np.zeros_like(rows))
 
         lines = near_lines(self.lines, cage)
-        problem = ClosestPointProblem(self.scatter(cage), lines, self.solver, fair, self.preview)
+        problem = ClosestPointProblem(self.scatter, lines, self.solver, fair, self.preview)
         slidings = np.geomspace(SLIDING[is_near], SLIDING[1], rounds)
         surface = sampled_limit_surface(cage, min(FEWEST_PLACES, MOST_PLACES * len(cage.sizes)))
         points = yield from iterate_closest_points(
             surface, cage.points, problem, slidings, "Fitting the cage"
         )
         return replace(cage, points=points)
+
+
+def scatter_for(target: Target, cage: Cage) -> Scatter:
+    count = len(cage.sizes)
+    return target.scatter(max(SAMPLES * count, min(FEWEST_SAMPLES, MOST_SAMPLES * count)))
 
 
 def inflated(cage: Cage) -> Cage:
@@ -79,10 +79,12 @@ def inflated(cage: Cage) -> Cage:
 
 def near_lines(lines: Floats, cage: Cage) -> Floats:
     """Those of the points whose line the cage has. A line of the cage's alone holds itself."""
+    if not cage.on_lines.any():
+        return lines[:0]
     fine = cage.subdivided()[0].subdivided()[0]
     ends = fine.points[np.column_stack([fine.tails, fine.heads])[fine.on_lines]]
     own, reach = ends.mean(axis=1), LINE_REACH * norm(ends[:, 1] - ends[:, 0])
-    if not len(own) or not len(lines):
+    if not len(lines):
         return own
     distances, found = tree_of(own).query(lines)
     return np.vstack([lines[distances < reach[found]], own[tree_of(lines).query(own)[0] > reach]])
@@ -90,6 +92,8 @@ def near_lines(lines: Floats, cage: Cage) -> Floats:
 
 def covered_part(target: Target, cage: Cage) -> Target:
     """Without what lies beyond the cage's borders, where the user has deleted faces."""
+    if (cage.twins >= 0).all():
+        return target
     fine, mesh = cage, target.mesh
     for _ in range(3):
         fine = fine.subdivided()[0]
@@ -98,13 +102,7 @@ def covered_part(target: Target, cage: Cage) -> Target:
     reach[fine.tails[border]] = norm(fine.points[fine.heads] - fine.points[fine.tails])[border]
     distances, found = tree_of(fine.points).query(mesh.points)
     faces = (distances < reach[found])[mesh.faces].any(axis=1)
-    if faces.all() or not np.isin(target.owner, mesh.faces[faces]).any():
-        return target
-    part, source = mesh.subset(faces)
-    own = np.isin(target.owner, source)
-    return Target(
-        part, target.trust[source], target.points[own], np.searchsorted(source, target.owner[own])
-    )
+    return target.subset(faces)
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,7 +13,6 @@ from ...geometry.clean import clean
 from ...geometry.mesh import Mesh
 from ...geometry.neighbours import tree_of
 from ...geometry.remesh import cut
-from ...settings.declarations import CREASE_ANGLE
 from ...steps import Steps, between
 from .cage_search import FEWEST_QUADS_A_PART, CageSearch, Candidate, tries_for
 from .cage_size import smallest_cage
@@ -66,10 +65,13 @@ def _mirrored(half: Cage, signs: Floats, seam: Floats) -> Cage:
 
 @dataclass(eq=False)
 class CagePlanner:
-    """`crease_angle` is in radians. With the `signs` of a mirror, one half is laid out."""
+    """With the `signs` of a mirror, one half is laid out.
+
+    Unless `creases_asked`, only the clear ones among the target's are kept.
+    """
 
     target: Target
-    crease_angle: float | None
+    creases_asked: bool
     signs: Floats | None
     steering: Steering
     solver: ConstrainedSolver
@@ -103,29 +105,32 @@ class CagePlanner:
         self.shares /= self.shares.sum()
 
     def _search(self, part: Mesh, guides: Floats) -> CageSearch:
-        is_asked = self.crease_angle is not None
-        creases = find_creases(part, self.crease_angle or CREASE_ANGLE.default, not is_asked)
+        creases = find_creases(part, self.target.crease_angle, not self.creases_asked)
         is_whole = self.signs is None and not self.target.mesh.parts.any()
         target = self.target if is_whole else _target_on(part, self.target)
-        return CageSearch(target, creases, is_asked, self.steering.with_guides(guides), self.solver)
+        steering = self.steering.with_guides(guides)
+        return CageSearch(target, creases, self.creases_asked, steering, self.solver)
 
     def _joined(self, searches: list[Steps[Candidate]]) -> Steps[CageLayout]:
-        cages, lines, plain, worst, ends = [], [], 0.0, 0.0, np.cumsum(self.shares)
-        for search, steps, share, end in zip(
-            self.searches, searches, self.shares, ends, strict=True
-        ):
-            found = yield from between(end - share, end, steps)
-            cages.append(found.cage)
-            lines.append(search.lines(len(found.cage.sizes)))
-            plain, worst = plain + share * found.is_plain, max(worst, found.rms)
+        found, ends = list[Candidate](), np.cumsum(self.shares)
+        for steps, share, end in zip(searches, self.shares, ends, strict=True):
+            found.append((yield from between(end - share, end, steps)))
+        cages = [own.cage for own in found]
+        lines = [own.lines(len(cage.sizes)) for own, cage in zip(self.searches, cages, strict=True)]
         cage, places = joined(cages), np.vstack(lines)
         if self.signs is not None:
             cage = _mirrored(cage, self.signs, self.seam)
             if len(self.seam):
                 places = places[tree_of(self.seam).query(places)[0] > MIRROR_SPACING]
             places = np.vstack([places, places * self.signs])
-        warning = "No layout could follow this shape, so a simpler one was used; try more quads."
-        return CageLayout(cage, places, warning if plain > PLAIN_SHARE else None, not worst)
+        return CageLayout(cage, places, self._warning(found), not any(own.rms for own in found))
+
+    def _warning(self, found: list[Candidate]) -> str | None:
+        if self.shares @ [own.is_plain for own in found] > PLAIN_SHARE:
+            return "No layout could follow this shape, so a simpler one was used; try more quads."
+        if any(own.lost_limbs for own in found):
+            return "Thin parts, such as fingers, have no quads of their own; try more quads."
+        return None
 
     def _counts(self, quads: int) -> list[int]:
         counts = self.shares * quads / self.copies

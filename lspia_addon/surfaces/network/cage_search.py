@@ -10,32 +10,30 @@ from ...fitting.target import Target
 from ...geometry.cage import Cage
 from ...geometry.mesh import NO_EDGES
 from ...steps import Progress, Steps, between, relay
-from .cage_fit import CageFit, inflated, measured
+from .cage_fit import CageFit, inflated, measured, scatter_for
 from .motorcycle_graph import rectangles
 from .plain_cage import decimated_cage
 from .polyhedron import polyhedron_cage
+from .quads.lost_limbs import missed_limbs
 from .quads.proxy import proxy_for
 from .quads.remesh import MOST_QUADS, QuadRemesher
 from .steering import Steering
 
-# Of the cross field, by try. Every other try keeps the irregular vertices, and respaces the quads.
-REACHES = (2.0, None, 2.0, None, 3.0, None, 1.2)
+# Of the cross field, by try. Without one, the irregular vertices stay and the quads are respaced.
+REACHES = (2.0, 3.5, None, 2.6, None, 1.2, None)
 SPARE_TRIES = 3  # while no cage is sound, or all are poor
 ROUNDS = 6  # of fitting, after which cages can be told apart
-# A cage costs its patches times a power of its error: a low one up to this share of a quad's side,
-# and a high one beyond, where it misses part of the shape.
-CLOSE = 0.03
-CLOSE_POWER, FAR_POWER = 0.25, 4
+# A cage costs its patches, and twice as much with an rms of this share of a quad's side. The
+# patches' detail makes up for a smaller error; with a larger one it misses part of the shape.
+CLOSE, MISS_POWER = 0.042, 4
 CREASES_WORTH = 2  # times the cost of a cage that rounds them, if there are many
 MANY_CREASES = 4  # their length over the root of the area; a cube has 4.9
-HANDLE_COST = 1.3  # a factor for each that is lost; a large one shows in the error too
-LOST_BEYOND = 0.42  # quad sides from a new cage: this part of the scan is not in the layout
-MOST_LOST = 0.02  # counts in the cost; a larger loss shows in the error, unless the fit mends it
-ASTRAY_COST = 10  # a tenth of the surface lost, folded or in the air doubles the cost
+LOSS_COST = 1.3  # a factor for each handle or limb that is lost; a large one shows in the error too
+ASTRAY_COST = 10  # a tenth of the surface folded or in the air doubles the cost
 MOST_ASTRAY = 0.005  # a cage with more is poor
 EXACT = 5e-5  # of the diagonal: below this error, the simpler cage wins
 CLOSE_ENOUGH = 0.85  # a smaller miss teaches nothing more, since each lesson adds patches
-SPARE = 0.6  # a first try with a smaller miss can spare some accuracy for fewer patches
+FIRST_LESSON = 2  # the try after which one is taken in any case
 AMPLE = 0.25  # a miss this small needs no further try
 FEWEST_QUADS_A_PART = 6  # a cube's, the smallest closed cage
 SMALL_POLYHEDRON = 60  # quads: an exact cage of up to this size is taken, however few are asked for
@@ -56,6 +54,7 @@ class Candidate:
     cost: float
     miss: float  # above one, it lacks part of the shape or folds
     is_astray: bool = False
+    lost_limbs: int = 0
     is_plain: bool = False
 
 
@@ -80,32 +79,25 @@ class CageSearch:
             [mesh.along_edges(own, spacing)[0], ends, self.steering.guides.mean(axis=1)]
         )
 
-    def _tried(self, cage: Cage, quads: int, remesher: QuadRemesher | None) -> Steps[Candidate]:
-        fit, area = (
-            CageFit(self.target, self.lines(quads), self.solver),
-            self.target.mesh.areas.sum(),
-        )
-        cage, scatter, side = inflated(cage), fit.scatter(cage), np.sqrt(area / quads)
-        # A limb that the layout lacks shows before the fit, which would drape a neighbour over it.
-        before = (yield from measured(cage, scatter, area)).distances
-        before *= before > LOST_BEYOND * side
-        cage = yield from relay(fit.run(cage, ROUNDS), lambda _: None)
+    def _tried(self, start: Cage, quads: int, remesher: QuadRemesher | None) -> Steps[Candidate]:
+        area, scatter = self.target.mesh.areas.sum(), scatter_for(self.target, start)
+        fit = CageFit(scatter, self.lines(quads), self.solver)
+        cage = yield from relay(fit.run(inflated(start), ROUNDS), lambda _: None)
         misses = yield from measured(cage, scatter, area)
-        errors, lost = scatter.weights * misses.distances**2, float(scatter.weights @ (before > 0))
-        rms, excess = float(np.sqrt(errors.sum())), len(cage.sizes) / (MOST_QUADS * quads)
-        miss, astray = (rms + EXACT) / (CLOSE * side), misses.astray + lost
-        errors += scatter.weights * before**2
-        if remesher and remesher.tries == 1 and miss < SPARE and astray < 2 * MOST_ASTRAY:
-            remesher.simplify()
-        elif remesher and (miss > CLOSE_ENOUGH or astray > MOST_ASTRAY or remesher.tries == 1):
-            remesher.learn(scatter.points, errors)
-        cost = len(rectangles(cage)) * miss ** (FAR_POWER if miss > 1 else CLOSE_POWER)
-        cost *= 1 + ASTRAY_COST * (misses.astray + min(lost, MOST_LOST))
-        cost *= 2 * excess if excess > 1 else 1
-        cost *= HANDLE_COST ** abs(cage.genus - self.target.mesh.genus)
-        return Candidate(
-            cage, misses.distances, rms, cost, max(miss, astray / MOST_ASTRAY), astray > MOST_ASTRAY
+        lost = (
+            missed_limbs(start, remesher.proxy, scatter.points, misses.distances) if remesher else 0
         )
+        errors = scatter.weights * misses.distances**2
+        rms, excess = float(np.sqrt(errors.sum())), len(cage.sizes) / (MOST_QUADS * quads)
+        miss = (rms + EXACT) / (CLOSE * np.sqrt(area / quads))
+        cost = len(rectangles(cage)) * (1 + miss**MISS_POWER) * (1 + ASTRAY_COST * misses.astray)
+        cost *= 2 * excess if excess > 1 else 1
+        cost *= LOSS_COST ** (lost + abs(cage.genus - self.target.mesh.genus))
+        miss = max(miss, misses.astray / MOST_ASTRAY)
+        if remesher and (miss > CLOSE_ENOUGH or remesher.tries == FIRST_LESSON):
+            remesher.learn(scatter.points, errors)
+        is_astray = misses.astray > MOST_ASTRAY
+        return Candidate(cage, misses.distances, rms, cost, miss, is_astray, lost)
 
     def _remesher(self, quads: int) -> Steps[QuadRemesher]:
         proxy = yield from proxy_for(self.target.mesh, quads, self.creases, self.steering.guides)

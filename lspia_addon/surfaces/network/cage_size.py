@@ -58,7 +58,7 @@ def smallest_cage(search: CageSearch, most: int, detail: float, share: float) ->
     while True:
         count = max(round(quads * detail**2), FEWEST_QUADS_A_PART)
         found = yield from search.best(count, tries_for(count, share))
-        excess = max(excess_of(found), WANTING**2 * found.is_astray)
+        excess = max(excess_of(found), WANTING**2 * bool(found.is_astray or found.lost_limbs))
         if not checks or detail != 1 or quads >= most or excess < WANTING:
             return found
         quads, checks = min(round(quads * min(excess, 2) * WANTING), most), checks - 1

@@ -21,7 +21,7 @@ from ...solver.system import System
 from ...splines.spline import Spline
 from ...steps import Progress, Steps, between
 from ..closest_point_fit import ClosestPointProblem, iterate_closest_points
-from .cage_fit import FEWEST_PLACES, LAST_FAIRING, CageFit, covered_part, near_lines
+from .cage_fit import FEWEST_PLACES, LAST_FAIRING, CageFit, covered_part, near_lines, scatter_for
 from .cage_layout import CageLayout, CagePlanner
 from .detail import Detail
 from .kinks import Kinks
@@ -119,9 +119,8 @@ class NetworkFit:
         cage, points = layout.cage, network.cage.points
         rows, is_new = network.unknowns(points), self.own_cage is None
         if not layout.is_exact:
-            fit = CageFit(
-                self.target, layout.lines, self._constrained(cage.points), of_cage, preview
-            )
+            scatter, solver = scatter_for(self.target, cage), self._constrained(cage.points)
+            fit = CageFit(scatter, layout.lines, solver, of_cage, preview)
             cage = yield from between(0.5, 0.6, fit.run(cage, CAGE_ROUNDS * (2 - is_new), is_new))
             self.solver.iterations += fit.solver.iterations
             points, lines = (
@@ -159,7 +158,7 @@ class NetworkFit:
             self.signs, self.target = None, covered_part(self.target, self.own_cage)
         self.target = replace(self.target, crease_angle=self.crease_angle or CREASE_ANGLE.default)
         planner = CagePlanner(
-            self.target, self.crease_angle, self.signs, self.steering, self.solver
+            self.target, self.crease_angle is not None, self.signs, self.steering, self.solver
         )
         if self.own_cage:
             return (yield from self._fit(planner.given(self.own_cage)))

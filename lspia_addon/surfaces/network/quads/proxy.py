@@ -6,13 +6,14 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import dijkstra
 
-from ....arrays import TINY, Floats, Ints, sum_by, unit
+from ....arrays import TINY, Floats, Ints, Sparse, sum_by, unit
 from ....geometry.decimate import decimate
 from ....geometry.holes import fill_holes
 from ....geometry.linear import factorised
 from ....geometry.mesh import Mesh, components, distinct_edges, next_half_edge, pair_keys
-from ....geometry.neighbours import tree_of
+from ....geometry.neighbours import Tree, tree_of
 from ....geometry.remesh import edge_lengths, flip_to_delaunay, split_edges
 from ....steps import Steps
 from .lines import border_step, guide_tangents, smooth_tangents
@@ -87,6 +88,26 @@ class Proxy:
         masses = self.mesh.vertex_areas / reach**2 + TINY
         laplacian = self.mesh.laplacian(self.mesh.cotangents().clip(0.02, 10) / 2)
         return factorised(laplacian + sparse.diags(masses))(masses[:, None] * values)
+
+    @cached_property
+    def graph(self) -> Sparse:
+        """The edges' lengths, for shortest paths."""
+        mesh = self.mesh
+        return sparse.csr_matrix((edge_lengths(mesh) + TINY, mesh.edges.T), (len(mesh.points),) * 2)
+
+    @cached_property
+    def tips(self) -> Ints:
+        """The vertices that are farther than their neighbours from either end of the mesh."""
+        mesh, distances, found = self.mesh, dijkstra(self.graph, False, 0), []
+        for _ in range(2):
+            distances = dijkstra(self.graph, False, distances.argmax())
+            nearer = mesh.edges[np.arange(len(mesh.edges)), distances[mesh.edges].argmin(axis=1)]
+            found.append(np.setdiff1d(np.arange(len(distances)), nearer))
+        return np.union1d(*found)
+
+    @cached_property
+    def tree(self) -> Tree:
+        return tree_of(self.mesh.points)
 
     @cached_property
     def lines(self) -> Ints:

@@ -5,6 +5,7 @@ sizing         small cells where the shape bends, or where the last cage missed 
 cross_field    the directions of the quads, and so the irregular vertices
 grid_map       a map to the plane that takes the quads to unit squares
 isolines       the cage, read from that map
+lost_limbs     fingers that were too thin for the map, extruded from the cage
 """
 
 from dataclasses import dataclass
@@ -13,12 +14,12 @@ import numpy as np
 
 from ....arrays import TINY, Floats
 from ....geometry.cage import Cage
-from ....geometry.neighbours import tree_of
 from ....steps import Steps
 from ..motorcycle_graph import rectangles
 from .cross_field import cross_field
 from .grid_map import Parametrisation
 from .isolines import extract_cage
+from .lost_limbs import with_lost_limbs
 from .proxy import Proxy
 from .sizing import sizing_for
 
@@ -28,10 +29,12 @@ ERROR_POWER = 1 / 3
 CORRECTION = (0.6, 4.0)  # the bounds of one such change
 ERROR_BLUR = 1.0  # cells
 MOST_SURPLUS = 1.04  # the next try may lose fewer, and must not overshoot
+MOST_FOR_LIMBS = 0.45  # of the quads
+LONGER_LIMBS = 4  # times, if they need more: all fingers go, or a fit would drape one over the next
+RECOUNTS = 3  # roundings at most, while extruded limbs take the cage over its count
 COMPARED_QUADS, MOST_COMPARED = 5000, 12  # in all the roundings compared, and of those
 MOST_QUADS = 1.1  # of those asked for
 DISTORTION = 3.0  # how much a rounding's own cost counts beside its patches
-EVEN_TURN = 1.5  # radians in a cell: a quarter of the way round a limb
 BUBBLE = 12  # quads: a piece this small that has come off is left by a fold
 
 
@@ -45,10 +48,11 @@ class QuadRemesher:
     tries: int = 0
     has_learnt: bool = True  # since the last try
     surplus: float = 1.0  # of the map's cells, for the quads that mending takes out
+    shortest_limb: float = 0.5  # that is extruded, in sides of an even quad
+    limb_quads: int = 0  # extruded on the last cage
 
     def __post_init__(self) -> None:
         self.plain = self.sizing = sizing_for(self.proxy, self.quads)
-        self.tree = tree_of(self.proxy.mesh.points)
 
     def _cell_sides(self) -> Floats:
         density = self.sizing.cells(self.proxy) / (self.proxy.mesh.areas + TINY)
@@ -67,7 +71,18 @@ class QuadRemesher:
         if reach:
             self.maps = Parametrisation(proxy, (yield from cross_field(proxy, self.sizing, reach)))
         wanted = self.sizing.densities(proxy, self.maps.angles)
-        roundings = yield from self.maps.roundings(wanted, self.quads * self.surplus)
+        recounts = 0
+        while True:
+            cage, recounts = (yield from self._rounded(wanted, compares)), recounts + 1
+            if not (cage and self.limb_quads and len(cage.sizes) > MOST_QUADS * self.quads):
+                return cage
+            if recounts == RECOUNTS or self.limb_quads > MOST_FOR_LIMBS * self.quads:
+                self.shortest_limb *= LONGER_LIMBS
+                recounts = self.limb_quads = 0
+
+    def _rounded(self, wanted: Floats, compares: bool) -> Steps[Cage | None]:
+        cells = self.surplus * max(self.quads - self.limb_quads, (1 - MOST_FOR_LIMBS) * self.quads)
+        roundings = yield from self.maps.roundings(wanted, cells)
         roundings = roundings[: np.clip(COMPARED_QUADS // self.quads, 1, MOST_COMPARED)]
         costs = []
         for own in roundings if len(roundings) > 1 and compares else ():
@@ -85,18 +100,18 @@ class QuadRemesher:
         parts = cage.parts[cage.quads[:, 0]]
         sizes = np.bincount(parts)[parts]
         cage = cage.subset((sizes > BUBBLE) | (sizes == sizes.max()))
-        self.surplus = float(np.clip(grid.cells / len(cage.sizes), 1, MOST_SURPLUS))
-        is_sound = not cage.flaws().any() and cage.border_count <= len(self.proxy.mesh.loops)
-        return cage if is_sound else None
-
-    def simplify(self) -> None:
-        """For a cage that is far closer than it need be: more even quads, and so fewer patches."""
-        self.plain, self.has_learnt = sizing_for(self.proxy, self.quads, EVEN_TURN), True
+        if cage.flaws().any() or cage.border_count > len(self.proxy.mesh.loops):
+            return None
+        self.surplus = float(np.clip(grid.cells / (count := len(cage.sizes)), 1, MOST_SURPLUS))
+        side = np.sqrt(self.proxy.mesh.areas.sum() / self.quads)
+        cage = yield from with_lost_limbs(cage, self.proxy, self.shortest_limb * side)
+        self.limb_quads = len(cage.sizes) - count
+        return cage
 
     def learn(self, points: Floats, errors: Floats) -> None:
         """Move cells to where the last cage left these squared `errors`."""
         mesh, sides = self.proxy.mesh, self._cell_sides()
-        sums = np.bincount(self.tree.query(points)[1], errors, len(mesh.points))
+        sums = np.bincount(self.proxy.tree.query(points)[1], errors, len(mesh.points))
         by_area = (sums / (mesh.vertex_areas + TINY))[:, None]
         by_cell = self.proxy.blurred(by_area, ERROR_BLUR * sides)[:, 0].clip(0) * sides**2
         self.has_learnt = True

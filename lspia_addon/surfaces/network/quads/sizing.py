@@ -3,16 +3,14 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
 from ....arrays import TINY, Floats, dot, norm, unit
-from ....geometry.remesh import edge_lengths
 from .proxy import Proxy
 
 BEND = 1.0  # radians across an even layout's cell, from which cells become shorter
 BEND_POWER = 0.65  # of the curvature: between an even error (a half) and an even angle (one)
-MOST_TURN = 0.7  # radians in a cell, before scaling to the count: a finger needs four round it
+MOST_TURN = 1.1  # radians in a cell, before scaling to the count: a finger needs four round it
 MOST_FINER = 8  # times an even cell, for that; what is thinner still is left out
 BLUR = 0.6  # quad sides: finer bends are detail, which no cage of this size can show
 MOST_STRETCH = 4.0  # of a cell; longer ones are awkward to edit
@@ -89,9 +87,8 @@ def _least_for_lines(proxy: Proxy) -> Floats:
         return least
     tangents = np.zeros_like(mesh.points)
     tangents[mesh.tails[proxy.lines]] = unit(proxy.tangents[proxy.lines])
-    graph = sparse.csr_matrix((edge_lengths(mesh), mesh.edges.T), (len(least),) * 2)
     on_lines = np.unique(mesh.tails[proxy.lines])
-    distances, _, source = dijkstra(graph, False, on_lines, True, min_only=True)
+    distances, _, source = dijkstra(proxy.graph, False, on_lines, True, min_only=True)
     ends = source[mesh.edges[~np.isin(np.arange(len(mesh.edges)), mesh.edge_of[proxy.lines])]]
     gaps = mesh.points[ends[:, 1]] - mesh.points[ends[:, 0]]
     faces = np.abs(dot(tangents[ends], unit(gaps)[:, None])).max(axis=1) < FACING
@@ -108,13 +105,13 @@ def _least_for_lines(proxy: Proxy) -> Floats:
     return least[source] * (is_between & (distances <= norm(towards)))[:, None, None]
 
 
-def sizing_for(proxy: Proxy, quads: int, most_turn: float = MOST_TURN) -> Sizing:
+def sizing_for(proxy: Proxy, quads: int) -> Sizing:
     side = np.sqrt(proxy.mesh.areas.sum() / quads)
     curvature = _curvature(proxy, side)
     values, axes = np.linalg.eigh(curvature)
     densities = (1 + values.clip(0) * (side / BEND) ** 2) ** (BEND_POWER / 2) / side
     densities = np.maximum(
-        densities, (np.sqrt(values.clip(0)) / most_turn).clip(max=MOST_FINER / side)
+        densities, (np.sqrt(values.clip(0)) / MOST_TURN).clip(max=MOST_FINER / side)
     )
     densities = np.maximum(densities, densities[:, -1:] / MOST_STRETCH)
     metric = np.einsum("nik,nk,njk->nij", axes, densities**2, axes)
