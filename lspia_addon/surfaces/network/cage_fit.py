@@ -23,6 +23,7 @@ SLIDING = (0.1, 0.007)
 # Weights are against one for each unknown's share of the scan; this one evens out the quads.
 FIRST_FAIRING = 0.03
 LAST_FAIRING = 0.001  # small enough for the cage to reach the scan
+SMOOTH_MISS, MOST_FAIRER = 0.017, 10  # quad sides, by which a smooth shape is missed; and times
 FEWEST_PLACES = 1500  # on the surface; a smaller cage is sampled on finer levels
 MEASURED_PLACES = 5000  # likewise, for its distance
 MOST_SAMPLES, MOST_PLACES = 150, 64  # a quad, which bound those for the smallest cages
@@ -59,6 +60,11 @@ class CageFit:
             surface, cage.points, problem, slidings, "Fitting the cage"
         )
         return replace(cage, points=points)
+
+
+def fairing_for(miss: float) -> float:
+    """More for a cage that misses by this many quad sides: it would zigzag after the detail."""
+    return float(LAST_FAIRING * np.clip((miss / SMOOTH_MISS) ** 2, 1, MOST_FAIRER))
 
 
 def scatter_for(target: Target, cage: Cage) -> Scatter:

@@ -33,7 +33,7 @@ class CageLayout:
     cage: Cage
     lines: Floats
     warning: str | None = None
-    is_exact: bool = False  # if so, a fit could only blur it
+    rms: float | None = None  # of a new cage; if it is zero, a fit could only blur it
 
 
 def _target_on(mesh: Mesh, whole: Target) -> Target:
@@ -123,7 +123,8 @@ class CagePlanner:
             if len(self.seam):
                 places = places[tree_of(self.seam).query(places)[0] > MIRROR_SPACING]
             places = np.vstack([places, places * self.signs])
-        return CageLayout(cage, places, self._warning(found), not any(own.rms for own in found))
+        rms = float(np.sqrt(self.shares @ [own.rms**2 for own in found]))
+        return CageLayout(cage, places, self._warning(found), rms)
 
     def _warning(self, found: list[Candidate]) -> str | None:
         if self.shares @ [own.is_plain for own in found] > PLAIN_SHARE:

@@ -21,7 +21,7 @@ from ...solver.system import System
 from ...splines.spline import Spline
 from ...steps import Progress, Steps, between
 from ..closest_point_fit import ClosestPointProblem, iterate_closest_points
-from .cage_fit import FEWEST_PLACES, LAST_FAIRING, CageFit, covered_part, near_lines, scatter_for
+from .cage_fit import FEWEST_PLACES, CageFit, covered_part, fairing_for, near_lines, scatter_for
 from .cage_layout import CageLayout, CagePlanner
 from .detail import Detail
 from .kinks import Kinks
@@ -111,14 +111,15 @@ class NetworkFit:
         layout = yield from between(0, 0.5, planned)
         network, subdivide = network_over(layout.cage, signs=self.signs)
         yield None
-        of_cage = self._fairing(len(layout.cage.points), LAST_FAIRING)
+        side = np.sqrt(self.target.mesh.areas.sum() / len(layout.cage.sizes))
+        of_cage = self._fairing(len(layout.cage.points), fairing_for((layout.rms or 0) / side))
 
         def preview(points: Floats) -> tuple[Spline, ...]:
             return network.splines(network.unknowns(subdivide @ points))
 
         cage, points = layout.cage, network.cage.points
         rows, is_new = network.unknowns(points), self.own_cage is None
-        if not layout.is_exact:
+        if layout.rms != 0:
             scatter, solver = scatter_for(self.target, cage), self._constrained(cage.points)
             fit = CageFit(scatter, layout.lines, solver, of_cage, preview)
             cage = yield from between(0.5, 0.6, fit.run(cage, CAGE_ROUNDS * (2 - is_new), is_new))
