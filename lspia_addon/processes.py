@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 LIBRARY = Path(__file__).parent.name
-BLENDER_VARIABLE, PARENT_VARIABLE = "LSPIA_BLENDER", "LSPIA_PARENT"
+PARENT_VARIABLE = "LSPIA_PARENT"
 POLL_SECONDS = 0.003  # a small part of a tick, and long enough to leave the core to the child
 ORPHAN_SECONDS = 0.25  # between a child's looks at its parent
 # From the Windows API.
@@ -19,10 +19,9 @@ EXTENDED_LIMITS, KILL_ON_JOB_CLOSE, SET_QUOTA_AND_TERMINATE = 9, 0x2000, 0x101
 
 
 def blender_binary() -> str | None:
-    """The Blender application that the environment names, or that this process runs in."""
+    """The Blender application that this process runs in, if any."""
     running = getattr(getattr(sys.modules.get("bpy"), "app", None), "binary_path", "")
-    is_application = running and not Path(running).name.lower().startswith("python")
-    return os.environ.get(BLENDER_VARIABLE) or (running if is_application else None)
+    return running if running and not Path(running).name.lower().startswith("python") else None
 
 
 def python_environment() -> dict[str, str]:
@@ -31,10 +30,7 @@ def python_environment() -> dict[str, str]:
         str(Path(__file__).parents[1]),
         *(entry for entry in sys.path if entry.endswith("-packages")),
     ]
-    return os.environ | {
-        "PYTHONPATH": os.pathsep.join(folders),
-        BLENDER_VARIABLE: blender_binary() or "",
-    }
+    return os.environ | {"PYTHONPATH": os.pathsep.join(folders)}
 
 
 @cache

@@ -57,12 +57,15 @@ def compare(points, faces, fitted, samples=10_000):
     return {"rms": rms, "max": distances.max(), "stray": stray, "flipped": flipped}
 
 
-def seams(splines):
-    """The share of the edges that meet no other, and of the rest that kink by over a degree."""
+def seam_angles(splines, gap=1e-9):
+    """Along the patches' sides: places, their lengths, and the angle there in degrees.
+
+    It is NaN where no other side lies within `gap` of the diagonal.
+    """
     places, normals, lengths = [], [], []
     for spline in splines:
         for axis, end in np.ndindex(2, 2):
-            count = 8 * spline.spans[1 - axis]
+            count = 16 * spline.spans[1 - axis]
             axes = [(np.arange(count) + 0.5) / count] * 2
             axes[axis] = np.array([float(end)])
             tangents = [spline.grid(axes, key).reshape(-1, 3) for key in ((1, 0), (0, 1))]
@@ -71,11 +74,15 @@ def seams(splines):
             lengths.append(np.linalg.norm(tangents[1 - axis], axis=1) / count)
     places, normals, lengths = map(np.concatenate, (places, normals, lengths))
     gaps, found = cKDTree(places).query(places, 2)
-    joined = gaps[:, 1] < 1e-9 * diagonal(places)
-    kinked = (normals[found[:, 0]] * normals[found[:, 1]]).sum(axis=1) < np.cos(np.radians(1))
-    return lengths[~joined].sum() / lengths.sum(), lengths[joined & kinked].sum() / lengths[
-        joined
-    ].sum()
+    cosines = (normals[found[:, 0]] * normals[found[:, 1]]).sum(axis=1).clip(-1, 1)
+    is_joined = gaps[:, 1] < gap * diagonal(places)
+    return places, lengths, np.where(is_joined, np.degrees(np.arccos(cosines)), np.nan)
+
+
+def open_share(splines):
+    """Of the sides' length: what meets no other side."""
+    _, lengths, angles = seam_angles(splines)
+    return lengths[np.isnan(angles)].sum() / lengths.sum()
 
 
 def polyline(spline, count=4000):

@@ -34,31 +34,9 @@ def cage_rms(points, faces, cage):
     return judge.compare(points, faces, limit_surface(cage_object(cage)))["rms"]
 
 
-def seam_angles(splines, gap=1e-9):
-    """Along the patches' sides: places, their lengths, and the angle there in degrees.
-
-    It is NaN where no other side lies within `gap` of the diagonal.
-    """
-    places, normals, lengths = [], [], []
-    for spline in splines:
-        for axis, end in np.ndindex(2, 2):
-            count = 16 * spline.spans[1 - axis]
-            axes = [(np.arange(count) + 0.5) / count] * 2
-            axes[axis] = np.array([float(end)])
-            tangents = [spline.grid(axes, key).reshape(-1, 3) for key in ((1, 0), (0, 1))]
-            places.append(spline.grid(axes).reshape(-1, 3))
-            normals.append(judge.unit(np.cross(*tangents)))
-            lengths.append(np.linalg.norm(tangents[1 - axis], axis=1) / count)
-    places, normals, lengths = map(np.concatenate, (places, normals, lengths))
-    gaps, found = cKDTree(places).query(places, 2)
-    cosines = (normals[found[:, 0]] * normals[found[:, 1]]).sum(axis=1).clip(-1, 1)
-    is_joined = gaps[:, 1] < gap * judge.diagonal(places)
-    return places, lengths, np.where(is_joined, np.degrees(np.arccos(cosines)), np.nan)
-
-
 def kinked_share(splines, cage=None, degrees=0.1, gap=1e-9):
     """Of the seams' length. Those along the cage's creases are left out."""
-    places, lengths, angles = seam_angles(splines, gap)
+    places, lengths, angles = judge.seam_angles(splines, gap)
     counts = ~np.isnan(angles)
     if cage is not None and cage.creased.any():
         for _ in range(3):

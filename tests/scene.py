@@ -70,6 +70,13 @@ def evaluated(obj):
     ) < 0 else faces
 
 
+def saved(tmp_path_factory):
+    """The path of a copy of the open file, from which tests can start without fitting again."""
+    path = str(tmp_path_factory.mktemp("saved") / "scene.blend")
+    bpy.ops.wm.save_as_mainfile(filepath=path, copy=True)
+    return path
+
+
 def inventory():
     kinds = (
         "objects",

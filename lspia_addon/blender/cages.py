@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Floats, Ints, diagonal, norm
 from ..errors import FitError
 from ..geometry.cage import Cage
-from ..geometry.mesh import edge_keys
+from ..geometry.mesh import pair_keys
 from . import meshes, visibility
 from .alignment import Alignment
 from .as_fitted import origin_shift
@@ -39,8 +39,7 @@ def cage_part(cage: Cage) -> Part:
     mesh.shade_smooth()
     if cage.creased.any():
         keys, creases = (
-            edge_keys(ends[:, 0], ends[:, 1], len(cage.points))
-            for ends in (meshes.edge_ends(mesh), cage.creases)
+            pair_keys(ends, len(cage.points)) for ends in (meshes.edge_ends(mesh), cage.creases)
         )
         meshes.set_attribute(mesh, "crease_edge", "FLOAT", "EDGE", np.isin(keys, creases))
     meshes.set_attribute(mesh, REST, "FLOAT_VECTOR", "POINT", cage.points)

@@ -28,9 +28,7 @@ def stored(addon, tmp_path_factory):
     points *= 1 + 0.02 * np.sin(14 * points[:, 2:])  # ribs that the cage is too coarse for
     add_painted(points, faces).data.shade_smooth()
     bpy.ops.lspia.fit_surface(quads=60, make_cage=True, hide_scan=True)
-    path = str(tmp_path_factory.mktemp("bake") / "network.blend")
-    bpy.ops.wm.save_as_mainfile(filepath=path, copy=True)
-    return path
+    return scene.saved(tmp_path_factory)
 
 
 @pytest.fixture

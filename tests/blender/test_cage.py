@@ -29,9 +29,7 @@ def saved(addon, tmp_path_factory):
     bpy.ops.wm.read_homefile(use_empty=True)
     scene.add_mesh(*bumpy())
     bpy.ops.lspia.fit_surface(quads=60, network_cage=True)
-    path = str(tmp_path_factory.mktemp("cage") / "network.blend")
-    bpy.ops.wm.save_as_mainfile(filepath=path, copy=True)
-    return path
+    return scene.saved(tmp_path_factory)
 
 
 def opened(path):
@@ -50,7 +48,7 @@ def patches(main):
 
 
 def assert_closed_and_smooth(main):
-    assert not np.isnan(limit.seam_angles(patches(main), ROUNDED)[2]).any()
+    assert not np.isnan(judge.seam_angles(patches(main), ROUNDED)[2]).any()
     assert limit.kinked_share(patches(main), gap=ROUNDED) <= 0.001
 
 
@@ -244,7 +242,7 @@ def test_a_crease_on_the_cage_is_one_on_the_surface(network):
     for corner in cage.data.polygons[0].loop_indices:
         layer.data[cage.data.loops[corner].edge_index].value = 1
     bpy.ops.lspia.update_surface()
-    angles = limit.seam_angles(patches(main), ROUNDED)[2]
+    angles = judge.seam_angles(patches(main), ROUNDED)[2]
     assert not np.isnan(angles).any()
     assert angles.max() > 10
 

@@ -21,9 +21,7 @@ def stored(addon, tmp_path_factory):
     scan = scene.add_mesh(*shapes.blob(500))
     scan.rotation_euler, scan.location = (0.2, 0, 0.4), (1, 2, 3)
     bpy.ops.lspia.fit_surface(quads=60, make_cage=True)
-    path = str(tmp_path_factory.mktemp("output") / "network.blend")
-    bpy.ops.wm.save_as_mainfile(filepath=path, copy=True)
-    return path
+    return scene.saved(tmp_path_factory)
 
 
 @pytest.fixture

@@ -56,7 +56,7 @@ def test_an_all_round_cloud_closes(noise):
     points, faces = shapes.torus(160, 70)
     fit = fit_surface(points + np.random.default_rng(0).normal(0, noise, points.shape), quads=300)
     figures = judge.compare(points, faces, fit.splines)
-    assert judge.seams(fit.splines)[0] == 0
+    assert judge.open_share(fit.splines) == 0
     assert figures["max"] < 0.2
     assert figures["flipped"] == 0
 

@@ -11,16 +11,12 @@ from lspia_addon.surfaces.network.quads import remesh
 
 
 def assert_sound(points, faces, fit, rms=0.06, stray=0.3):
-    figures, (open_share, kinked) = (
-        judge.compare(points, faces, fit.splines),
-        judge.seams(fit.splines),
-    )
+    figures = judge.compare(points, faces, fit.splines)
     assert fit.report.layout == "network"
     assert figures["rms"] <= rms
     assert figures["stray"] <= stray
     assert figures["flipped"] <= 0.1
-    assert open_share == 0
-    assert kinked <= 0.01 or fit.cage.creased.any()
+    assert judge.open_share(fit.splines) == 0
     assert limit.kinked_share(fit.splines, fit.cage) <= 0.001
 
 
@@ -78,7 +74,7 @@ def test_holes_are_bridged_or_kept():
     faces = shapes.cut_disc(points, shapes.cut_disc(points, whole, (0, 0, 1), 0.35), (1, 0, 0), 0.3)
     assert_sound(points, whole, fit_surface(points, faces, quads=400), stray=0.4)
     kept = fit_surface(points, faces, quads=400, holes="keep")
-    assert judge.seams(kept.splines)[0] > 0
+    assert judge.open_share(kept.splines) > 0
     assert judge.compare(points, faces, kept.splines)["stray"] < 0.2
     assert cKDTree(judge.tessellate(kept.splines)[0]).query([(0, 0, 1), (1, 0, 0)])[0].min() > 0.25
 
@@ -90,7 +86,7 @@ def test_creases_keep_a_boxs_edges():
         fit_surface(points, faces, quads=300, crease_angle=angle) for angle in (179, None)
     )
     assert sharp.report.rms < min(3e-4, rounded.report.rms / 3)
-    assert judge.seams(sharp.splines)[0] == 0
+    assert judge.open_share(sharp.splines) == 0
     places, triangles = judge.tessellate(sharp.splines)
     assert np.linalg.det(places[triangles]).sum() / 6 == pytest.approx(3, rel=1e-3)
     ends = sharp.cage.points[sharp.cage.creases]
