@@ -29,6 +29,7 @@ CLOSED = (
     "genus_fertility",
     "closed_stanford_bunny",
 )
+COPIES = 7
 CAGES = {
     "spot.obj": 200,
     "closed_moai": 500,
@@ -144,6 +145,30 @@ def cages() -> None:
         )
 
 
+def disguised_cages() -> None:
+    """Each scan turned, scaled and reordered; every other copy has noise of 0.01 % too."""
+    row("scan", "cage rms: least, median, most", "patches: least, median, most", "most quads")
+    for name, quads in CAGES.items():
+        scan, found = scan_named(name), []
+        for seed in range(COPIES):
+            noise = np.random.default_rng(seed).normal(0, 1e-4 * (seed % 2), scan.points.shape)
+            points, faces = shapes.disguised(
+                scan.points + noise * diagonal(scan.points), scan.faces, seed, 3.0**seed
+            )
+            fit = fit_surface(points, faces, quads=quads)
+            # A turned scan has a larger box, which must not flatter the error.
+            growth = diagonal(points) / (3.0**seed * diagonal(scan.points))
+            rms = limit.cage_rms(points, faces, fit.cage) * growth
+            found.append((rms, fit.report.pieces, fit.report.quads))
+        errors, patches, counts = np.percentile(found, (0, 50, 100), axis=0).T
+        row(
+            name,
+            ", ".join(f"{own:.3f}" for own in errors),
+            ", ".join(f"{own:.0f}" for own in patches),
+            f"{counts[-1]:.0f}",
+        )
+
+
 def solids() -> None:
     row("input", "net", "boundary rms", "lattice rms", "inverted, %", "least scaled Jacobian")
     for name, control in SOLIDS.items():
@@ -176,4 +201,4 @@ def tolerances() -> None:
         )
 
 
-TABLES = (curves, patches, networks, cages, solids, tolerances)
+TABLES = (curves, patches, networks, cages, disguised_cages, solids, tolerances)
