@@ -37,6 +37,7 @@ from .cube_map import automatic_chart, marked_chart
 from .enclosing_box import enclosing_solid
 from .inversion import invert
 from .jacobians import scaled_jacobians
+from .lattice_fairing import fair_lattice
 from .lattice_fit import fitted_lattice
 from .net_size import AUTOMATIC_COUNT, net_for
 from .pose import lattice_counts, posing_net, posing_steps
@@ -116,10 +117,10 @@ def _ball_steps(
         )
     local_fit = yield from between(0.1, 0.75, steps)
     if not adaptive and max(local_fit.splines[0].shape) <= MAX_LATTICE_POINTS:
-        local_fit = replace(
-            local_fit,
-            lattice=(yield from between(0.75, 1, fitted_lattice(fit, local_fit.splines[0]))),
-        )
+        # A count or a tolerance asks for accuracy above all.
+        make = fitted_lattice if control or options.tolerance else fair_lattice
+        lattice = yield from between(0.75, 1, make(fit, local_fit.splines[0]))
+        local_fit = replace(local_fit, lattice=lattice)
     return replace(local_fit, iterations=fit.solver.iterations)
 
 

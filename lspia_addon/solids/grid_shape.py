@@ -58,14 +58,16 @@ class GridShape:
         volumes = self._corners(self.to_edges @ points)[0]
         return float(np.mean(volumes.reshape(8, -1).min(axis=0) <= 0))
 
-    def skew(self, points: Floats, softness: float = 0.0) -> tuple[float, Floats]:
+    def skew(
+        self, points: Floats, softness: float = 0.0, shortest: float = TINY**0.5
+    ) -> tuple[float, Floats]:
         """The sum over the cells of the mean of 1 / (scaled Jacobian) at their corners.
 
         Cuboids of any size are best. A folded corner costs infinitely much, unless it has
-        some `softness`.
+        some `softness`. An edge can then turn over, but only if it counts as `shortest` on its way.
         """
         edges = self.to_edges @ points
-        lengths = norm(edges)[:, None] + TINY
+        lengths = np.sqrt(dot(edges, edges) + shortest**2)[:, None]
         directions = edges / lengths
         volumes, cofactors = self._corners(directions)
         if not softness and volumes.min() <= 0:

@@ -8,8 +8,13 @@ from ..splines.spline import Spline, centres
 JACOBIAN_GRID = 60  # places an axis; the report's figures are defined on this grid
 
 
-def scaled_jacobians(solid: Spline, count: int = JACOBIAN_GRID) -> Floats:
-    """det J over the lengths of its columns, at the centres of a count^3 grid: 1 is a cuboid."""
-    du, dv, dw = (solid.grid([centres(count)] * 3, key) for key in np.eye(3, dtype=int).tolist())
+def scaled_jacobians_at(solid: Spline, axes: list[Floats]) -> Floats:
+    """det J over the lengths of its columns, on the grid of these parameters: 1 is a cuboid."""
+    du, dv, dw = (solid.grid(axes, key) for key in np.eye(3, dtype=int).tolist())
     scaled: Floats = dot(np.cross(du, dv), dw) / (norm(du) * norm(dv) * norm(dw) + TINY)
     return scaled
+
+
+def scaled_jacobians(solid: Spline, count: int = JACOBIAN_GRID) -> Floats:
+    """The same at the centres of a count^3 grid."""
+    return scaled_jacobians_at(solid, [centres(count)] * 3)

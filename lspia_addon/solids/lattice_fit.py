@@ -1,18 +1,17 @@
 """A solid fitted again in the basis of Blender's lattices."""
 
 from dataclasses import replace
-from functools import reduce
 
 import numpy as np
-from scipy import sparse
 
 from ..arrays import Floats, Mask
 from ..geometry.neighbours import tree_of
-from ..splines.lattice import Lattice, displacement_matrix
+from ..splines.lattice import Lattice
 from ..splines.spline import Spline
 from ..steps import Steps, between
 from .inversion import invert
 from .jacobians import scaled_jacobians
+from .lattice_fairing import point_moves
 from .refinement import untangled
 from .volume_fit import LATTICE, VolumeFit
 
@@ -34,9 +33,7 @@ def _without_spikes(lattice: Lattice, scan: Floats, reach: float) -> Steps[tuple
 def fitted_lattice(fit: VolumeFit, solid: Spline) -> Steps[Lattice]:
     """The lattice for a solid, fitted to the scan again in Blender's own basis."""
     lattice, held = Lattice.like(solid), np.zeros(solid.size, bool)
-    everything = reduce(
-        lambda a, b: sparse.kron(a, b, "csr"), map(displacement_matrix, lattice.shape)
-    )
+    everything = point_moves(lattice.shape)
     lattice, spikes = yield from _without_spikes(lattice, fit.target.mesh.points, MOST_REACH)
     for attempt in range(SPIKE_ROUNDS):
         held |= spikes

@@ -1,6 +1,8 @@
 """A solid for a closed mesh of genus zero: fit the boundary, fill the inside, and untangle."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
@@ -32,6 +34,14 @@ MOST_SAMPLES = 80_000  # bounds the time of a round
 DESCENT_STEPS = 25  # a round; the parameters then change, so none need converge
 
 
+class Penalty(Protocol):
+    """A value and its gradient by the control points, in the shape energy's units of one a cell."""
+
+    stiffness: Floats | float  # about its Hessian's diagonal
+
+    def __call__(self, rows: Floats) -> tuple[float, Floats]: ...
+
+
 @dataclass(frozen=True)
 class Schedule:
     """Rounds over which the shape energy's weight and softness fall, from the first to the last."""
@@ -52,6 +62,8 @@ STEP = Schedule(4, (2e-3, 2e-3), (3e-3, 1e-3), 1.5)
 LATTICE = Schedule(3, (2e-3, 2e-3), (3e-3, 1e-3))
 # For the last inverted places: a hard barrier on a dense grid.
 POLISH = Schedule(2, (2e-3, 2e-3), (3e-4, 1e-4), 3.5)
+# With a penalty on the weak spots, which are sought again after each round.
+SPOTS = Schedule(1, (2e-3, 2e-3), (1e-3, 1e-3))
 
 
 class VolumeFit:
@@ -125,6 +137,7 @@ class VolumeFit:
         schedule: Schedule,
         subspace: Sparse | None = None,
         coarseness: Floats | None = None,
+        penalties: Sequence[Penalty] = (),
     ) -> Steps[Spline]:
         """Rounds of parameter correction, each followed by a descent on distance and cell shape."""
         samples = yield from self._samples_for(solid)
@@ -144,7 +157,7 @@ class VolumeFit:
             system = yield from samples.system(solid, self.options, SLIDING, coarseness)
             shape.softness = softness[index]
             rows = yield from self._descended(
-                solid.rows, system, shape, weights[index] * side**2, subspace
+                solid.rows, system, shape, weights[index] * side**2, subspace, penalties
             )
             solid = Spline.from_rows(solid.bases, mirror(rows) if mirror else rows)
         return solid
@@ -159,18 +172,22 @@ class VolumeFit:
         shape: ShapeEnergy,
         weight: float,
         subspace: Sparse | None,
+        penalties: Sequence[Penalty],
     ) -> Steps[Floats]:
         pull = system.target - system.apply(rows)
 
         def energy(change: Floats) -> Steps[tuple[float, Floats]]:
             move = change if subspace is None else subspace @ change
             value, gradient = yield from shape(rows + move)
+            for own, slope in (penalty(rows + move) for penalty in penalties):
+                value, gradient = value + own, gradient + slope
             response = system.apply(move)
             gradient = weight * gradient + response - pull
             value = weight * value + float(np.sum(move * (response / 2 - pull)))
             return value, gradient if subspace is None else subspace.T @ gradient
 
-        diagonal, masses = weight * (yield from shape(rows, stiffness=True))[1], system.masses
+        diagonal, masses = (yield from shape(rows, stiffness=True))[1], system.masses
+        diagonal = weight * (diagonal + sum(penalty.stiffness for penalty in penalties))
         if subspace is not None:
             diagonal, masses = abs(subspace.T) @ diagonal, system.restricted(subspace).masses
         diagonal += DIAGONAL_SHARE * masses[:, None]

@@ -1,0 +1,97 @@
+"""Tidying a fitted lattice's grid, for as long as its accuracy allows."""
+
+from dataclasses import replace
+from functools import reduce
+
+import numpy as np
+from scipy import sparse
+
+from ..arrays import TINY, Floats, Sparse, dot, norm, spread
+from ..geometry.neighbours import tree_of
+from ..splines.lattice import Lattice, displacement_matrix
+from ..splines.spline import Spline, along
+from ..steps import Steps, between
+from .grid_shape import GridShape
+from .refinement import feet_on, upright
+from .volume_fit import LATTICE, VolumeFit
+from .weak_spots import WeakSpots
+
+# The weights of the grid's skew, against the shape energy, and the softness of each. They are
+# tried in turn, each from the last one's result.
+LADDER = ((0.01, 0.5), (0.03, 0.25), (0.08, 0.15), (0.2, 0.08))
+SKEW_STIFFNESS = 3.0  # about the diagonal of the skew's Hessian, in cells
+SHORTEST_EDGE = 0.15  # of a cell: an edge counts as no less, so that a backward one can turn over
+BENDING = 0.02  # more costs accuracy and unfolds no cell
+ACCURACY_SPARED = 1.08  # the rms may grow to the solid's, or by this factor from the best so far
+MEASURED = 3000  # points: they give the rms to a few percent
+# Of the diagonal: a point that is farther outside the scan is drawn in, and ends within about 0.1.
+LEASH, LEASH_WEIGHT = 0.065, 25.0
+
+
+def point_moves(shape: tuple[int, ...]) -> Sparse:
+    """From moves of a lattice's points to those of its solid's control points."""
+    return reduce(lambda a, b: sparse.kron(a, b, "csr"), map(displacement_matrix, shape))
+
+
+class _Untidiness:
+    """A penalty on the control points of a lattice's solid, for the grid that they stand for."""
+
+    def __init__(self, lattice: Lattice, fit: VolumeFit, weight: float, softness: float) -> None:
+        self.lattice, self.start = lattice, lattice.as_spline().control_points
+        self.weight, self.softness = weight, softness
+        self.grid, mesh = GridShape(lattice.shape), fit.target.mesh
+        self.inverses = [np.linalg.pinv(displacement_matrix(n).toarray()) for n in lattice.shape]
+        self.side = (abs(mesh.volume) / np.prod(np.subtract(lattice.shape, 1))) ** (1 / 3)
+        self.stiffness: Floats | float = SKEW_STIFFNESS * weight
+        points = lattice.points.reshape(-1, 3)
+        found = tree_of(mesh.points).query(points)[1]
+        heights = dot(points - mesh.points[found], mesh.vertex_normals[found])
+        self.outside = heights > -LEASH / 4  # or soon to be
+        self.anchors = mesh.points[found[self.outside]]
+
+    def points(self, rows: Floats) -> Floats:
+        moves = rows.reshape(self.start.shape) - self.start
+        for axis, inverse in enumerate(self.inverses):
+            moves = along(inverse, moves, axis)
+        points: Floats = self.lattice.points + moves
+        return points
+
+    def __call__(self, rows: Floats) -> tuple[float, Floats]:
+        points = self.points(rows).reshape(-1, 3) / self.side
+        skew, by_skew = self.grid.skew(points, self.softness, SHORTEST_EDGE)
+        bending, by_bending = self.grid.bending(points)
+        offsets = points[self.outside] - self.anchors / self.side
+        beyond = np.maximum(norm(offsets) - LEASH / self.side, 0)
+        value = self.weight * skew + BENDING * bending + LEASH_WEIGHT * (beyond @ beyond) / 2
+        gradient = self.weight * by_skew + BENDING * by_bending
+        gradient[self.outside] += (
+            LEASH_WEIGHT * offsets * (beyond / (norm(offsets) + TINY))[:, None]
+        )
+        gradient = gradient.reshape(self.lattice.points.shape) / self.side
+        for axis, inverse in enumerate(self.inverses):
+            gradient = along(inverse.T, gradient, axis)
+        return float(value), gradient.reshape(-1, 3)
+
+
+def _rms(solid: Spline, fit: VolumeFit) -> Steps[float]:
+    points = fit.target.points
+    distances = (yield from feet_on(solid, points[spread(len(points), MEASURED)])).distances
+    return float(np.sqrt(np.mean(distances**2)))
+
+
+def fair_lattice(fit: VolumeFit, solid: Spline) -> Steps[Lattice]:
+    """The tidiest of the ladder's lattices that is accurate enough, with no place inverted."""
+    lattice, spots, share = Lattice.like(solid), WeakSpots(), 1 / (len(LADDER) + 1)
+    moves, solids_rms, least = point_moves(lattice.shape), (yield from _rms(solid, fit)), np.inf
+    for rung, (weight, softness) in enumerate(LADDER):
+        untidiness, start = _Untidiness(lattice, fit, weight, softness), lattice.as_spline()
+        yield from spots.search(start)
+        steps = fit.optimised(start, LATTICE, moves, penalties=[untidiness, spots.push_on(start)])
+        tidier = yield from between(rung * share, (rung + 1) * share, steps)
+        rms = yield from _rms(tidier, fit)
+        if rms > max(solids_rms, ACCURACY_SPARED * least):
+            break
+        lattice, kept = replace(lattice, points=untidiness.points(tidier.rows)), untidiness
+        least = min(least, rms)
+    steps = upright(fit, lattice.as_spline(), moves, [kept], spots)
+    return replace(lattice, points=kept.points((yield from between(1 - share, 1, steps)).rows))

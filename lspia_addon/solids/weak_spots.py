@@ -1,0 +1,75 @@
+"""A penalty on the few places where a solid is inverted, or nearly so.
+
+The shape energy samples each cell a few times, and a solid can turn over in between.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from ..arrays import Floats, Sparse, dot, norm
+from ..splines.design import design_matrix
+from ..splines.spline import Spline, centres
+from ..steps import Steps
+from .jacobians import JACOBIAN_GRID, scaled_jacobians_at
+
+# The report's grid, and a place nearer each side, where most inversions begin.
+CHECKED = np.concatenate([[0.002], centres(JACOBIAN_GRID), [0.998]])
+BLOCK = 3  # places an axis, of which the weakest stands for all
+NEW_SPOTS, MOST_SPOTS = 300, 900  # the weakest of each search, and the latest of all searches
+WANTED = 0.05  # the scaled Jacobian below which a spot is pushed; a margin for the places between
+SHORTEST = 0.1  # of its usual length: a derivative counts as no less, so it can pass through zero
+FIRST_WEIGHT, GROWTH = 40.0, 2.5  # it grows whenever a push has left an inversion
+DAMPING = 5e-4  # on moves, in cells; without it a hard push would outweigh the scan
+ACTIVE_SHARE = 0.01  # about how much of their full stiffness the spots have at one time
+
+
+class WeakSpots:
+    """Half the squares by which the scaled Jacobians at the spots fall short, times a weight."""
+
+    def __init__(self) -> None:
+        self.params, self.weight = np.empty((0, 3)), FIRST_WEIGHT
+        self.stiffness: Floats | float = 0.0
+        self._slopes: Sparse = None
+
+    def search(self, solid: Spline) -> Steps[int]:
+        """Take in the weakest places of the solid. Returns the number of inverted ones."""
+        jacobians = np.empty((len(CHECKED),) * 3)
+        for start in range(0, len(CHECKED), 4 * BLOCK):
+            yield None
+            slab = slice(start, start + 4 * BLOCK)
+            jacobians[slab] = scaled_jacobians_at(solid, [CHECKED[slab], CHECKED, CHECKED])
+        weak = np.argwhere(jacobians < WANTED)
+        weak = weak[np.argsort(jacobians[tuple(weak.T)], kind="stable")]
+        blocks = np.ravel_multi_index(tuple(weak.T // BLOCK), jacobians.shape)
+        weakest = weak[np.sort(np.unique(blocks, return_index=True)[1])[:NEW_SPOTS]]
+        self.params = np.vstack([self.params, CHECKED[weakest]])[-MOST_SPOTS:]
+        return int(np.count_nonzero(jacobians <= 0))
+
+    def push_on(self, solid: Spline, harder: bool = False) -> "WeakSpots":
+        """The penalty, made ready for a descent from this solid."""
+        if not len(self.params):
+            return self
+        self.weight *= GROWTH if harder else 1
+        axes = np.eye(3, dtype=int).tolist()
+        usual = np.array([norm(solid.grid([centres(8)] * 3, axis)).mean() for axis in axes])
+        slopes = [design_matrix(solid.bases, self.params, axis) for axis in axes]
+        self._slopes = sparse.vstack([own / usual[k] for k, own in enumerate(slopes)], "csr")
+        self._start, self._damping = solid.rows, DAMPING / np.mean(usual / solid.spans) ** 2
+        squares = norm(self._slopes @ solid.rows) ** 2 + SHORTEST**2
+        full = self._slopes.power(2).T @ (1 / squares)
+        self.stiffness = self.weight * (ACTIVE_SHARE * full[:, None] + self._damping)
+        return self
+
+    def __call__(self, rows: Floats) -> tuple[float, Floats]:
+        if self._slopes is None:
+            return 0.0, np.zeros_like(rows)
+        columns, moves = (self._slopes @ rows).reshape(3, -1, 3), rows - self._start
+        lengths = np.sqrt(dot(columns, columns) + SHORTEST**2)[..., None]
+        units = columns / lengths
+        cofactors = np.cross(units[[1, 2, 0]], units[[2, 0, 1]])
+        jacobians = dot(units[0], cofactors[0])[:, None]
+        lacking = np.maximum(WANTED - jacobians, 0)
+        forces = lacking * (jacobians * units - cofactors) / lengths
+        value = float(np.sum(lacking**2) + self._damping * np.sum(moves**2)) / 2
+        gradient = self._slopes.T @ forces.reshape(-1, 3) + self._damping * moves
+        return self.weight * value, self.weight * gradient
