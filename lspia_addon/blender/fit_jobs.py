@@ -20,7 +20,7 @@ from .jobs import Job
 from .nurbs_in import read_lattice
 from .pins import pinned_options
 from .placement import is_identity, transformed
-from .record import ROLE, Record, fit_of
+from .record import ROLE, Record, fit_of, scan_pose
 from .results import build_result
 from .source import Source, current_selection, read_source
 from .steering import read_guides
@@ -139,6 +139,7 @@ def fit_job(
     """
     scan = record.require_source()
     source = read_source(scan, record.selection, in_effect(record.kind, record.settings))
+    record.state["pose"] = scan_pose(scan)
     if record.kind == "sections" and (main is None or "through" not in record.state):
         cursor = np.array(bpy.context.scene.cursor.location)
         record.state["through"] = transformed(source.placement.from_world, cursor).tolist()

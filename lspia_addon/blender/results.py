@@ -26,6 +26,7 @@ from .record import FIT, REPORT, Record
 from .renewal import Renewal
 from .scan_copies import scan_copy
 from .stored_network import StoredNetwork
+from .stored_tspline import store_tspline
 
 NAMES = {"curve": "Curve", "sections": "Sections", "surface": "Surface", "solid": "Solid"}
 WIRE_STEPS = 6  # segments along each side of a T-mesh's element
@@ -160,6 +161,7 @@ def build_result(
     record.state |= {key: value.tolist() for key, value in matrices.items()}
     delivery.warnings[:0] = fit.report.warnings
     for obj in (main, *twins):
+        store_tspline(obj, result.fit.tspline, delivery.changes)
         _store(obj, record, fit.report.to_dict() | {"warnings": delivery.warnings}, delivery)
     delivery.present(main)
     if record.settings.get("hide_scan"):
