@@ -1,20 +1,28 @@
 """The paper's example, as far as public data allows."""
 
+import time
 from functools import partial
+from itertools import product
 from math import prod
 
 import numpy as np
 from scipy.sparse.csgraph import structural_rank
 
-from lspia_addon import Spline, solve
-from lspia_addon.arrays import Floats, diagonal
+from lspia_addon import Spline, fit_solid, solve
+from lspia_addon.arrays import Floats, diagonal, norm
+from lspia_addon.follow.subject import locate
+from lspia_addon.formats.scan import read_scan
+from lspia_addon.geometry.frame import Frame
+from lspia_addon.solids.jacobians import scaled_jacobians
 from lspia_addon.splines.basis import Basis
 from lspia_addon.splines.design import design_matrix
+from lspia_addon.steps import drain
 
 from .common import IMAGES, data_path, row, timed
 
 POINTS = 43_994
 BASES = (Basis(30), Basis(21), Basis(33))
+PLAIN_STEPS = 300  # of the paper's iteration alone, from the unbent net
 METHODS = {"weighted": "#2a78d6", "uniform": "#8a8985", "accelerated": "#eb6834"}
 
 
@@ -78,4 +86,44 @@ def convergence() -> None:
     figure.savefig(IMAGES / "convergence.png", dpi=100)
 
 
-TABLES = (convergence,)
+def bent(points: Floats, scan: Floats) -> Floats:
+    """p + 0.15 sin(3 (y, z, x)), in units of the scan's diagonal and about its centre."""
+    frame = Frame.around(scan)
+    local = frame.local(points)
+    return frame.world(local + 0.15 * np.sin(3 * local[:, [1, 2, 0]]))
+
+
+def bent_ball_joint() -> None:
+    """The error is measured at the tetrahedra's centres, where there is no data."""
+    scan = read_scan(data_path("balljoint_derived.mesh"))
+    assert scan.tets is not None
+    centres, size = scan.points[scan.tets].mean(axis=1), diagonal(scan.points)
+    moved, wanted = bent(scan.points, scan.points), bent(centres, scan.points)
+    row("net", "empty", "by", "method", "steps", "seconds", "rms %", "largest %", "inverted %")
+    for control in ((12, 12, 12), tuple(basis.count for basis in BASES)):
+        fit = fit_solid(scan.points, scan.tets, control=control)
+        between = drain(locate(fit.splines, centres))[1]
+        design = design_matrix(fit.spline.bases, fit.params)
+        for by, method in product(("follow", "solve"), METHODS):
+            start = time.perf_counter()
+            if by == "follow":
+                followed = fit.follow(moved, method=method)
+                solid, steps = followed.spline, followed.report.iterations
+            else:
+                found = solve(design, moved, fit.spline.rows, method, 0, PLAIN_STEPS)
+                solid, steps = Spline.from_rows(fit.spline.bases, found.control_points), PLAIN_STEPS
+            seconds, errors = time.perf_counter() - start, norm(solid(between) - wanted) / size
+            row(
+                "x".join(map(str, control)),
+                fit.report.empty_control_points,
+                by,
+                method,
+                steps,
+                f"{seconds:.1f}",
+                f"{100 * np.sqrt(np.mean(errors**2)):.4f}",
+                f"{100 * errors.max():.2f}",
+                f"{100 * np.mean(scaled_jacobians(solid) <= 0):.2f}",
+            )
+
+
+TABLES = (convergence, bent_ball_joint)

@@ -7,7 +7,7 @@ import bpy
 
 from ..lspia_addon.dependencies import require_scipy
 from ..lspia_addon.errors import FitError
-from . import cage, files, fit, image, live, output, presets, properties, result, runs, view
+from . import cage, files, fit, follow, image, live, output, presets, properties, result, runs, view
 
 CLASSES = (
     *properties.CLASSES,
@@ -16,6 +16,7 @@ CLASSES = (
     *view.CLASSES,
     *output.CLASSES,
     *cage.CLASSES,
+    *follow.CLASSES,
     *presets.CLASSES,
     *files.CLASSES,
     *image.CLASSES,

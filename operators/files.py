@@ -39,10 +39,12 @@ class FileOperator:
 
 
 class Importer(FileOperator, ImportHelper):
-    def act(self, context: Any, path: Path) -> None:
+    def act(self: Any, context: Any, path: Path) -> None:
         from ..lspia_addon.blender.files import add_scan
 
-        add_scan(path.stem, read_scan(path))
+        add_scan(path.stem, scan := read_scan(path))
+        if scan.warning:
+            self.report({"WARNING"}, scan.warning)
 
 
 class LSPIA_OT_import_volume(Importer, bpy.types.Operator):

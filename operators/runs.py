@@ -83,7 +83,7 @@ class Run:
 
     def advance(self, context: Any) -> bool:
         """Work for one tick. Returns whether the result can enter the scene now."""
-        if not self.is_done:
+        if not self.is_done and not (self.job.reads_scene and self.attention.tool()):
             self._work()
         tool, news, now = self.attention.tool(), self.news, time.perf_counter()
         if not self.is_done:

@@ -2,9 +2,9 @@
 
 import bpy
 
-from . import menus, overlay, sidebar
+from . import follow, menus, overlay, sidebar
 
-CLASSES = (*menus.CLASSES, *sidebar.CLASSES)
+CLASSES = (*menus.CLASSES, *sidebar.CLASSES, *follow.CLASSES)
 
 
 def register() -> None:

@@ -12,7 +12,7 @@ from ..dispatch.request import FitWithBinding
 from ..errors import FitError
 from ..file_locks import patiently
 from ..formats.atomic import replacing
-from ..formats.hexahedra import hexahedra, write_vtu
+from ..formats.hexahedra import write_solid
 from ..formats.mesh_files import write_mesh
 from ..formats.scan import Scan
 from ..formats.step import write_step
@@ -20,13 +20,15 @@ from ..geometry.clean import distinct_corners
 from ..settings import Values
 from ..settings.declarations import CREASE_ANGLE
 from ..solids.tetrahedra import tet_faces
+from ..steps import drain
 from . import meshes, visibility
 from .bake import bake, baked_mesh
 from .delivery import Destination, activate, visible_collection
+from .fields import exported_fields, field_job, store_fields
 from .mesh_out import read_shapes
 from .nurbs_in import read_splines
 from .placement import Placement, far_offset
-from .record import ROLE, SCAN_TYPES, Record
+from .record import ROLE, SCAN_TYPES, Record, fit_of
 from .results import build_result
 from .source import store_tets
 
@@ -34,7 +36,7 @@ from .source import store_tets
 def add_scan(name: str, scan: Scan) -> Any:
     """A new, active mesh object.
 
-    A volume shows its boundary, and keeps its tetrahedra in the mesh.
+    A volume shows its boundary, and keeps its tetrahedra and its point data in the mesh.
     """
     faces, offset = scan.faces, far_offset(scan.points)
     if scan.tets is not None:
@@ -45,6 +47,7 @@ def add_scan(name: str, scan: Scan) -> Any:
     obj = bpy.data.objects.new(name, meshes.new_mesh(name, scan.points - offset, faces, edges))
     if scan.tets is not None:
         store_tets(obj.data, scan.tets)
+    store_fields(obj.data, scan.fields)
     obj.location = offset
     visible_collection().objects.link(obj)
     activate(obj)
@@ -123,6 +126,11 @@ def add_result(scan: Any, result: FitWithBinding, kind: str, values: Values) -> 
     return delivery.made
 
 
+def add_field(main: Any, name: str) -> None:
+    job = field_job(main, name)
+    job.finish(drain(job.pipeline()))
+
+
 def save_baked(path: Path, main: Any, resolution: int, fineness: float) -> list[str]:
     """Bake a result, and write the scene, or the baked surface alone. Returns the warnings."""
     for child in main.children:
@@ -159,4 +167,5 @@ def export_step(path: Path, objects: Sequence[Any], close_seams: bool = False) -
 
 def export_hexahedra(path: Path, lattice: Any) -> None:
     bpy.context.view_layer.update()
-    write_vtu(path, *hexahedra(read_splines(lattice, np.array(lattice.matrix_world, float))[0]))
+    (solid,) = read_splines(lattice, np.array(lattice.matrix_world, float))
+    write_solid(path, solid, None, exported_fields(lattice) if fit_of(lattice) else {})

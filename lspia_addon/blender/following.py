@@ -4,10 +4,12 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import bpy
 import numpy as np
 
-from ..arrays import diagonal
+from ..arrays import Floats, diagonal
 from ..errors import FitError
+from ..geometry.cage import Cage
 from ..splines.spline import Spline
 from ..steps import drain
 from ..surfaces.network.detail import Follower
@@ -16,8 +18,9 @@ from .as_fitted import UNMOVED, fitted_points, has_fitted_points, note_as_fitted
 from .cages import as_made
 from .carry_over import carry_over
 from .delivery import Delivery
+from .followed_keys import followed_keys
 from .keeping import Keeper
-from .models import Model, check_size, needs_evaluation, read_model
+from .models import Model, check_size, needs_evaluation, read_model, shaping_modifiers
 from .nets import base_points, key_points, write_key
 from .nurbs_out import surface_data, surface_points
 from .placement import is_flat, transformed
@@ -32,17 +35,18 @@ class Following:
     """The cage as it is now, and the surface that it drives."""
 
     def __init__(self, main: Any) -> None:
-        self.main, self.cage = main, companion(main, "Cage")
-        self.stored = StoredNetwork.of(main)
-        if self.cage is None or self.cage.type != "MESH":
+        self.main, self.stored = main, StoredNetwork.of(main)
+        if (cage := companion(main, "Cage")) is None or cage.type != "MESH":
             raise FitError(f"{main.name} has no cage; press Edit to make it.")
+        self.cage: Any = cage
         if main.data.library:
             raise FitError(f"{main.name} is linked from another file; make it local.")
         self.shift, self.to_cage = as_made(main)
         if is_flat(self.to_cage):
             raise FitError(f"{main.name} has been scaled flat; undo that.")
         placed = np.array(self.cage.matrix_parent_inverse, float) @ np.array(self.cage.matrix_basis)
-        self.model: Model = read_model(self.cage, self.to_cage @ placed)
+        self.matrix, self.keys = self.to_cage @ placed, followed_keys(self.cage.data)
+        self.model = self._model()
         self.faces = faces_checksum(self.model.cage)
         is_subdivided = any(modifier.type == "SUBSURF" for modifier in self.cage.modifiers)
         if not is_subdivided and self.faces != main.data[NETWORK]["faces"]:
@@ -55,22 +59,85 @@ class Following:
         data = self.main.data
         return self.faces == data[NETWORK]["faces"] and fitted_points(data) is not None
 
+    @property
+    def open_key(self) -> Any | None:
+        """The followed key that is in Edit Mode. The model is then that key, and not the Basis."""
+        key = self.cage.active_shape_key
+        return key if self.cage.data.is_editmode and key in self.keys.values() else None
+
+    def _model(self) -> Model:
+        """Without the keys that Follow made, since the surface has its own."""
+        cage, data = self.cage, self.cage.data
+        if not self.keys or data.is_editmode:
+            return read_model(cage, self.matrix)
+        if len(self.keys) + 1 == len(data.shape_keys.key_blocks) and not shaping_modifiers(cage):
+            model = read_model(cage, self.matrix, [])
+            points = transformed(self.matrix, base_points(data)[model.vertices])
+            return replace(model, cage=replace(model.cage, points=points))
+        probe = cage.copy()
+        try:
+            probe.data, probe.show_only_shape_key = data.copy(), False
+            for key in followed_keys(probe.data).values():
+                key.mute = True
+            return read_model(probe, self.matrix)
+        finally:
+            bpy.data.batch_remove([probe, probe.data])
+
+    @property
+    def rest(self) -> Cage | None:
+        """The cage with its present faces, where it was fitted; None if it has the fitted ones."""
+        cage, points = self.model.cage, self.model.rest
+        if self.faces == self.stored.faces:
+            return None
+        return cage if points is None else replace(cage, points=points)
+
     def _follower(self) -> Follower:
-        stored, cage, points = self.stored, self.model.cage, self.model.rest
-        rest = None
-        if self.faces != stored.faces:
-            rest = cage if points is None else replace(cage, points=points)
+        stored, rest = self.stored, self.rest
         key = (self.faces, rest and rest.points.tobytes(), stored.detail.offsets.tobytes())
         if key not in _last:
             _last.clear()
             _last[key] = Follower(stored.cage, stored.detail, rest)
         return _last[key]
 
-    def _splines(self, closes: bool) -> list[Spline]:
-        back, points = np.linalg.inv(self.to_cage), self.model.cage.points
-        follower = self._follower()
+    def _splines(self, closes: bool, points: Floats | None = None) -> list[Spline]:
+        back, follower = np.linalg.inv(self.to_cage), self._follower()
+        points = self.model.cage.points if points is None else points
         splines = drain(follower.smooth(points)) if closes else follower.rough(points)
         return [Spline(own.bases, transformed(back, own.control_points)) for own in splines]
+
+    def _key_offsets(self) -> tuple[Floats, dict[str, Floats]]:
+        """The model's Basis, and each followed key's offsets from it. A modifier hides them."""
+        data, vertices = self.cage.data, self.model.vertices
+        if not self.keys or shaping_modifiers(self.cage) or vertices.max() >= len(data.vertices):
+            return self.model.cage.points, {}
+        basis, shapes = transformed(self.matrix, base_points(data)[vertices]), {}
+        for name, key in self.keys.items():
+            shapes[name] = transformed(self.matrix, key_points(data, key)[vertices])
+            shapes[name] = self.model.cage.points if key == self.open_key else shapes[name]
+        return basis, {name: points - basis for name, points in shapes.items()}
+
+    def note_keys(self) -> None:
+        """The surface's followed keys are now those of the cage."""
+        offsets = self._key_offsets()[1]
+        self.main.data[NETWORK]["keys"] = {name: own.ravel() for name, own in offsets.items()}
+
+    def move_keys(self) -> None:
+        """Pass an edit of the cage's followed keys on to the surface's."""
+        data, (basis, offsets) = self.main.data, self._key_offsets()
+        noted, keys, is_stale = data[NETWORK].get("keys", {}), followed_keys(data), False
+        for name in offsets.keys() & keys.keys():
+            old, new = np.reshape(noted.get(name, ()), (-1, 3)), offsets[name]
+            if old.shape == new.shape and np.abs(new - old).max() <= UNMOVED * diagonal(basis):
+                continue
+            is_stale = True
+            if old.shape == new.shape:
+                before, after = (
+                    surface_points(self._splines(True, basis + own)) for own in (old, new)
+                )
+                write_key(data, keys[name], key_points(data, keys[name]) + after - before)
+        if is_stale:
+            self.note_keys()
+            data.update_tag()
 
     def move_points(self, closes: bool = True) -> None:
         """What the user has done to single patches stays. Unless it `closes`, seams may kink."""
@@ -110,6 +177,10 @@ class Following:
         if self.main.data.is_editmode:
             raise FitError(f"{self.main.name} is being edited; switch to Object Mode.")
         if self.keeps_patches:
+            self.move_keys()
+        if self.open_key:  # the Basis and new faces wait for the end of Edit Mode
+            return
+        if self.keeps_patches:
             self.move_points()
         if not self.keeps_patches:
             self._rebuild(delivery)
@@ -120,5 +191,5 @@ def follow_drag(main: Any) -> None:
     cage = companion(main, "Cage")
     if cage is not None and cage.type == "MESH" and not needs_evaluation(cage):
         following = Following(main)
-        if following.keeps_patches and not main.data.is_editmode:
+        if following.keeps_patches and not main.data.is_editmode and not following.open_key:
             following.move_points(closes=False)

@@ -23,6 +23,7 @@ class Job:
 
     The job ends if one of the `watched` objects goes. `keep` gives the pipeline that makes a result
     of the splines shown so far, which `to_world` places. `first_preview` has some to show at once.
+    A pipeline that `reads_scene` must wait while the user works with a tool.
     """
 
     pipeline: Pipeline
@@ -34,6 +35,7 @@ class Job:
     to_world: Floats | None = None
     keep: Callable[[tuple[Spline, ...]], Pipeline] | None = None
     first_preview: Callable[[], Steps[tuple[Spline, ...]]] | None = None
+    reads_scene: bool = False
     destination: Destination = field(default_factory=Destination.here)
 
     @property

@@ -1,4 +1,4 @@
-"""The deviation map's colours, and lengths as the scene shows them."""
+"""The colours of the deviation map and of a field, and lengths as the scene shows them."""
 
 from typing import Any
 
@@ -16,6 +16,16 @@ RAMP = (
     (0.95, 0.40, 0.10, 1.0),
     (0.55, 0.01, 0.01, 1.0),
 )
+FIELD, FIELD_VERSION = "lspia_field", 1  # on a cut-away view; see fields.py
+# From low to high, ever lighter, so that the order shows in grey too.
+FIELD_RAMP = (
+    (0.02, 0.00, 0.10, 1.0),
+    (0.04, 0.09, 0.45, 1.0),
+    (0.01, 0.32, 0.33, 1.0),
+    (0.16, 0.62, 0.10, 1.0),
+    (1.00, 0.85, 0.03, 1.0),
+)
+FIELD_TYPES = ("FLOAT", "INT", "FLOAT2", "FLOAT_VECTOR", "FLOAT_COLOR", "BYTE_COLOR")
 
 
 def length_text(length: float) -> str:
@@ -35,3 +45,25 @@ def legend(main: Any) -> list[tuple[tuple[float, float, float, float], str]]:
     shares = (-1, -0.5, 0, 0.5, 1)
     texts = [f"{'+' * (share > 0)}{length_text(share * painted[LIMIT])}" for share in shares]
     return list(zip(RAMP, texts, strict=True))[::-1]
+
+
+def is_field(attribute: Any) -> bool:
+    """Whether it holds numbers at the points. Painted colours may lie at the faces' corners."""
+    name, kind = attribute.name, attribute.data_type
+    is_at_points = attribute.domain == "POINT" or (attribute.domain == "CORNER" and "COLOR" in kind)
+    is_own = name.startswith((".", "lspia_")) or name in ("position", "custom_normal")
+    return is_at_points and kind in FIELD_TYPES and not is_own
+
+
+def shown_field(main: Any) -> dict[str, Any]:
+    """The note on a solid's cut-away view; empty if it shows no field."""
+    note = (companion(main, "Cut-Away") or {}).get(FIELD)
+    return note.to_dict() if note is not None and note["version"] <= FIELD_VERSION else {}
+
+
+def field_legend(main: Any) -> list[tuple[tuple[float, float, float, float], str]]:
+    """As `legend`, for a field that is no colour itself."""
+    if "low" not in (note := shown_field(main)):
+        return []
+    step = (note["high"] - note["low"]) / (len(FIELD_RAMP) - 1)
+    return [(own, f"{note['low'] + i * step:.4g}") for i, own in enumerate(FIELD_RAMP)][::-1]

@@ -9,6 +9,7 @@ import numpy as np
 from ..arrays import Floats
 from ..splines.spline import Spline
 from . import meshes
+from .nets import HANDLES
 from .private_edit import editing
 
 DISPLAY_VERTICES = 150_000  # of a whole surface's tessellation
@@ -31,8 +32,8 @@ def _set_bases(nurbs: Any, spline: Spline) -> None:
     nurbs.use_smooth = True
 
 
-def _add_bezier(data: Any, spline: Spline) -> None:
-    """One cubic segment a span, from the ends' points and tangents."""
+def bezier_points(spline: Spline) -> Floats:
+    """(n, 3, 3) left handles, points and right handles: one cubic segment a span."""
     basis = spline.bases[0]
     pieces = basis.powers @ spline.control_points[basis.indices]
     starts, ends = pieces[:, 0], pieces.sum(axis=1)
@@ -42,14 +43,16 @@ def _add_bezier(data: Any, spline: Spline) -> None:
     else:
         points = np.vstack([starts, ends[-1:]])
         leaving, arriving = np.vstack([leaving, arriving[-1:]]), np.vstack([leaving[:1], arriving])
+    return np.stack([points - arriving, points, points + leaving], axis=1)
+
+
+def _add_bezier(data: Any, spline: Spline) -> None:
+    basis, items = spline.bases[0], bezier_points(spline)
     bezier = data.splines.new("BEZIER")
-    bezier.bezier_points.add(len(points) - 1)
-    for name, values in (
-        ("co", points),
-        ("handle_left", points - arriving),
-        ("handle_right", points + leaving),
-    ):
-        meshes.write(bezier.bezier_points, name, values)
+    bezier.bezier_points.add(len(items) - 1)
+    for index, name in enumerate(HANDLES):
+        meshes.write(bezier.bezier_points, name, items[:, index])
+    arriving, leaving = np.diff(items, axis=1).swapaxes(0, 1)
     smooth = np.einsum("mk,mk->m", leaving, arriving) > 1e-9 * np.mean(leaving**2)
     for point, aligned in zip(bezier.bezier_points, smooth & (basis.degree > 1), strict=True):
         point.handle_left_type = point.handle_right_type = "ALIGNED" if aligned else "FREE"

@@ -2,7 +2,8 @@
 
 `data["lspia_network"]` holds the format's version, the cage as fitted, and its Detail, in the
 coordinates that the cage was made in. "faces" is the checksum of the cage that the patches were
-last built for, and "own" says that the user has made that cage's faces.
+last built for, and "own" says that the user has made that cage's faces. "keys" holds the
+offsets of the cage's followed shape keys that the surface's keys were last made for.
 """
 
 import zlib

@@ -17,7 +17,7 @@ from ..settings import SETTINGS
 from ..settings.declarations import BAKE, FINENESS, RESOLUTION
 from ..steps import Progress
 from .batch import run_batch
-from .flags import dimension, output_value
+from .flags import check_flags, dimension, output_value
 from .parser import make_parser
 from .plan import MESHES, TEXTURED, Task, UsageError, is_folder, plan
 from .single import report_entry, run_task
@@ -27,6 +27,7 @@ DONE, FAILED, USAGE, TOLERANCE_NOT_MET, INTERRUPTED = 0, 1, 2, 3, 130
 
 
 def _checked(args: argparse.Namespace) -> None:
+    check_flags(args)
     size = dimension(SETTINGS[args.kind]["control"])
     if args.control and len(args.control) not in (1, size):
         raise UsageError(f"--control for a {args.kind} is like {'x'.join(['16'] * size)}")
@@ -38,6 +39,13 @@ def _checked(args: argparse.Namespace) -> None:
             raise UsageError(f"{setting.flag} runs from {setting.low} to {setting.high}")
     if is_baked and ending not in TEXTURED:
         raise UsageError(f"--bake needs an output that holds textures: {' '.join(TEXTURED)}")
+    holders = (".json", ".vtu", ".blend") if args.kind == "solid" else (".json",)
+    if getattr(args, "field", None) and ending not in holders:
+        raise UsageError(f"--field needs an output that holds values: {' '.join(holders)}")
+    if getattr(args, "field", None) and getattr(args, "count", None):
+        raise UsageError("--field needs the scan's own points, and sections run between them")
+    if getattr(args, "field", None) and ending == ".blend" and len(args.field) > 1:
+        raise UsageError("the cut-away view of a .blend shows one --field; give one")
     if getattr(args, "resolution", None) and not is_baked:
         raise UsageError("--resolution is that of the baked maps; add --bake")
     if getattr(args, "fineness", None) and not is_baked and ending not in MESHES:

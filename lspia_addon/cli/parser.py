@@ -32,6 +32,13 @@ def _add_kind(kinds: Any, kind: str, summary: str) -> None:
     if kind == "image":
         add("--mask", type=Path, metavar="IMAGE", help="white where the holes are")
     else:
+        add(
+            "--field",
+            action="append",
+            default=[],
+            metavar="NAME",
+            help="also fit these values at the input's points; it may be repeated",
+        )
         add("--object", metavar="NAME", help="the scan in a .blend input")
         add(
             "--units",

@@ -15,8 +15,9 @@ from ..dispatch.request import FitWithBinding, Request
 from ..errors import OUT_OF_MEMORY, FitError
 from ..fitting.result import Fit
 from ..formats.atomic import check_writable
-from ..formats.hexahedra import hexahedra, write_vtu
+from ..formats.hexahedra import write_solid
 from ..formats.mesh_files import write_mesh
+from ..formats.point_data import Fields, chosen_fields
 from ..formats.scan import read_scan
 from ..formats.spline_json import write_json
 from ..formats.step import MILLIMETRES, write_step
@@ -49,14 +50,16 @@ def _extent(points: Floats, cells: Ints | None) -> float:
 
 
 def _write_plain(
-    path: Path, name: str, fit: Fit, millimetres: float, args: argparse.Namespace
+    path: Path, name: str, fit: Fit, values: Fields, millimetres: float, args: argparse.Namespace
 ) -> None:
+    fields = {own: fit.fields(data) for own, data in values.items()}
     if path.suffix.lower() in MESHES:
         write_mesh(path, name, tessellate(fit.splines, output_value(args, FINENESS)))
     elif path.suffix.lower() == ".json":
-        write_json(path, fit)
+        write_json(path, fit, fields)
     elif path.suffix.lower() == ".vtu":
-        write_vtu(path, *hexahedra(fit.spline, fit.tspline.mesh if fit.tspline else None))
+        mesh = fit.tspline.mesh if fit.tspline else None
+        write_solid(path, fit.spline, mesh, {own: field for own, (field,) in fields.items()})
     else:
         write_step(path, [(name, fit.splines)], millimetres)
 
@@ -65,6 +68,8 @@ def _write_scene(path: Path, main: Any, fit: Fit, args: argparse.Namespace) -> F
     """The scene that holds a result, baked if asked. Returns the fit with any further warnings."""
     from ..blender import files
 
+    for name in args.field:
+        files.add_field(main, name)
     if not output_value(args, BAKE):
         files.save_blend(path)
         return fit
@@ -87,6 +92,9 @@ def _fit_scan(task: Task, args: argparse.Namespace, watch: Watch) -> Fit:
     kind, scan, to_blend = kind_of(args), read_scan(task.input), _needs_scene(task, args)
     values = settings_of(args, _extent(scan.points, scan.faces if scan.tets is None else scan.tets))
     options = pipeline_options(kind, values)
+    if args.field and scan.warning:
+        raise FitError(scan.warning)
+    fields = chosen_fields(scan.fields, args.field, task.input.name)
     if kind == "solid" and to_blend:
         check_lattice(values)
     if kind == "solid" and output_value(args, BAKE):  # Blender may import other vertices than ours
@@ -97,7 +105,7 @@ def _fit_scan(task: Task, args: argparse.Namespace, watch: Watch) -> Fit:
     )
     if not to_blend:
         _write_plain(
-            task.output, task.input.stem, result.fit, MILLIMETRES[args.units or "mm"], args
+            task.output, task.input.stem, result.fit, fields, MILLIMETRES[args.units or "mm"], args
         )
         return result.fit
     from ..blender import files
@@ -112,19 +120,21 @@ def _fit_scan(task: Task, args: argparse.Namespace, watch: Watch) -> Fit:
 
 def _fit_blend(task: Task, args: argparse.Namespace, watch: Watch) -> Fit:
     from ..blender import files
+    from ..blender.fields import read_field
     from ..blender.fit_jobs import new_fit_job
     from ..blender.source import read_source
 
     scan = files.open_scan_object(task.input, args.object)
     source = read_source(scan, None, {})
     values = settings_of(args, _extent(source.points, source.faces))
+    fields = {name: read_field(scan, name)[0] for name in args.field}
     job = new_fit_job(kind_of(args), scan, values, _needs_scene(task, args))
     result: FitWithBinding = drain(job.pipeline(), watch)
     if _needs_scene(task, args):
         return _write_scene(task.output, job.finish(result).made, result.fit, args)
     millimetres = MILLIMETRES[args.units] if args.units else files.scene_millimetres()
     fit = result.fit.moved(source.placement.to_world)
-    _write_plain(task.output, scan.name, fit, millimetres, args)
+    _write_plain(task.output, scan.name, fit, fields, millimetres, args)
     return result.fit
 
 

@@ -14,9 +14,6 @@ from ..fitting.deviation import deviation_steps
 from ..fitting.measure import measured_indices
 from ..fitting.report import Report
 from ..fitting.result import Data, Fit, as_given
-from ..geometry.cage import Cage
-from ..geometry.frame import Frame
-from ..solids.inversion import invert
 from ..solids.jacobians import scaled_jacobians
 from ..solids.sides import boundary
 from ..solver.iterations import check_method
@@ -26,9 +23,10 @@ from ..steps import Steps, drain
 from ..surfaces.network.detail import Detail, Follower
 from .fields import as_values, field_steps
 from .local_maps import whole_map
-from .nets import CHUNK, Graph, Net, NetworkNet, SplineNet, TSplineNet, lattice_net
-from .problem import problem_at, problem_of, without_strays
-from .tracker import BENDING, Tracked, Tracker, exact_map
+from .nets import CHUNK, Net, NetworkNet, SplineNet, TSplineNet, lattice_net
+from .problem import problem_at, without_strays
+from .subject import locate
+from .tracker import BENDING, Tracked, Tracker, cage_tracker, exact_map
 
 LEAST_BENDING = 1e-5  # who gives the parameters wants the least-squares spline at them
 STALE_WARNINGS = ("is inverted", "tolerance")  # what a fit says of these is measured again
@@ -63,20 +61,6 @@ def _weights(fit: Fit) -> Steps[Floats]:
     return without_strays(weights, data.points, distances, fit.report.max)
 
 
-def in_solid(solid: Spline, points: Floats, guess: Floats | None) -> Steps[tuple[Floats, Floats]]:
-    """As `invert`, at any place and size."""
-    frame = Frame.around(solid.rows)
-    local = Spline(solid.bases, frame.local(solid.control_points))
-    params, distances = yield from invert(local, frame.local(points), guess)
-    return params, distances * frame.size
-
-
-def cage_tracker(net: NetworkNet, cage: Cage) -> Steps[Tracker]:
-    """A cage follows the network's own finer points: `rows[: net.count]`."""
-    problem = yield from problem_of(net.subdivide, np.arange(net.count), np.ones(net.count))
-    return Tracker(Graph.of_cage(cage), problem, net.rows[: net.count])
-
-
 @dataclass(frozen=True, eq=False)
 class Origin:
     """A fit that has been followed. Every later one is found from it, so a long chain of them
@@ -106,7 +90,7 @@ def _origin_of(fit: Fit) -> Steps[Origin]:
         rider = yield from cage_tracker(net, fit.cage)
     elif fit.lattice:
         solid, grid = fit.lattice.as_spline(), lattice_net(fit.lattice)
-        params, _ = yield from in_solid(solid, points[used], fit.params[used])
+        _, params, _ = yield from locate([solid], points[used], fit.params[used])
         problem = yield from problem_at(grid, 0 * used, params, weights[used])
         of_box = solid(params) - problem.design @ grid.rows
         rider = Tracker(grid, problem, points[used] - of_box)
@@ -140,7 +124,7 @@ def _distances(fit: Fit, splines: tuple[Spline, ...], measured: Floats) -> Steps
     """As the fit itself measured them."""
     points, is_solid = _data_of(fit).points[measured], fit.report.kind == "solid"
     if is_solid and fit.report.layout == "given":
-        return (yield from in_solid(splines[0], points, fit.params[measured]))[1]
+        return (yield from locate(splines, points, fit.params[measured]))[2]
     return np.abs(
         (yield from deviation_steps(boundary(splines[0]) if is_solid else splines, points))
     )

@@ -14,17 +14,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, norm
 from ..fitting.constrained_solver import PLAIN_STEPS
-from ..geometry.cage import mixed, picker
+from ..geometry.cage import Cage, mixed, picker
 from ..geometry.frame import Frame
 from ..settings.declarations import METHOD
 from ..solver.iterations import iterate
 from ..solver.system import absolute_row_sums
 from ..steps import Steps
 from .local_maps import Neighbourhoods, turned, whole_map
-from .nets import Graph, Net
-from .problem import Problem
+from .nets import Graph, Net, NetworkNet
+from .problem import Problem, problem_of
 
 BENDING = 1e-2  # against one for a typical control point's data: less lets a hollow solid fold
 TOLERANCE = 1e-4  # of the start's residual, which is already small
@@ -95,8 +95,13 @@ class Tracker:
         rows = rows * frame.size + graph.is_point * frame.centre
         return Tracked(rows, found.control_points - guess, found.iterations)
 
-    def misses(self, rows: Floats, points: Floats) -> Floats:
-        """How much farther than as fitted each point lies from its place on the net."""
-        gaps = np.linalg.norm(self.problem.design @ rows - points[self.problem.used], axis=1)
-        more: Floats = (gaps - np.linalg.norm(self.detail, axis=1) * self.frame.size).clip(0)
-        return more
+    def miss(self, rows: Floats, points: Floats) -> float:
+        """The rms of how much farther than as fitted the points lie from their places."""
+        gaps = norm(self.problem.design @ rows - points[self.problem.used])
+        return float(np.sqrt(np.mean((gaps - norm(self.detail) * self.frame.size).clip(0) ** 2)))
+
+
+def cage_tracker(net: NetworkNet, cage: Cage) -> Steps[Tracker]:
+    """A cage follows the network's own finer points: `rows[: net.count]`."""
+    problem = yield from problem_of(net.subdivide, np.arange(net.count), np.ones(net.count))
+    return Tracker(Graph.of_cage(cage), problem, net.rows[: net.count])

@@ -1,6 +1,8 @@
 """A solid as a hexahedral mesh, in a VTK .vtu file."""
 
+from collections.abc import Mapping
 from pathlib import Path
+from xml.sax.saxutils import quoteattr
 
 import numpy as np
 
@@ -17,8 +19,8 @@ VTK_HEXAHEDRON = 12  # VTK's number for this kind of cell
 FEWEST_CELLS = 24  # along the longest direction, so that a small net still shows its curves
 
 
-def hexahedra(solid: Spline, mesh: TMesh | None = None) -> tuple[Floats, Ints]:
-    """Points and (h, 8) cells: the T-mesh's elements, or an even grid that includes every knot."""
+def hexahedral_params(solid: Spline, mesh: TMesh | None = None) -> tuple[Floats, Ints]:
+    """(n, 3) parameters and (h, 8) cells: the T-mesh's, or an even grid with every knot."""
     if mesh is None:
         mesh = TMesh.uniform(
             tuple(spans * -(-FEWEST_CELLS // max(solid.spans)) for spans in solid.spans)
@@ -28,16 +30,28 @@ def hexahedra(solid: Spline, mesh: TMesh | None = None) -> tuple[Floats, Ints]:
     used, cells = np.unique(
         np.ravel_multi_index(tuple(corners.reshape(-1, 3).T), shape), return_inverse=True
     )
-    return solid(grid_params([np.linspace(0, 1, count) for count in shape])[used]), cells.reshape(
-        -1, 8
-    )
+    return grid_params([np.linspace(0, 1, count) for count in shape])[used], cells.reshape(-1, 8)
 
 
-def write_vtu(path: Path, points: Floats, cells: Ints) -> None:
+def hexahedra(solid: Spline, mesh: TMesh | None = None) -> tuple[Floats, Ints]:
+    """Their points and cells."""
+    params, cells = hexahedral_params(solid, mesh)
+    return solid(params), cells
+
+
+def write_vtu(
+    path: Path, points: Floats, cells: Ints, fields: Mapping[str, Floats] | None = None
+) -> None:
+    """`fields` are (n, channels) values at the points."""
+
     def array(kind: str, attribute: str, values: Floats) -> str:
         text = " ".join(map(repr, values.ravel().tolist()))
         return f'<DataArray type="{kind}" {attribute} format="ascii">{text}</DataArray>'
 
+    point_data = [
+        array("Float64", f'Name={quoteattr(name)} NumberOfComponents="{own.shape[1]}"', own)
+        for name, own in (fields or {}).items()
+    ]
     lines = [
         '<?xml version="1.0"?>',
         '<VTKFile type="UnstructuredGrid" version="0.1" byte_order="LittleEndian">',
@@ -48,6 +62,16 @@ def write_vtu(path: Path, points: Floats, cells: Ints) -> None:
         array("Int64", 'Name="connectivity"', cells),
         array("Int64", 'Name="offsets"', 8 * np.arange(1, len(cells) + 1)),
         array("UInt8", 'Name="types"', np.full(len(cells), VTK_HEXAHEDRON)),
-        "</Cells></Piece></UnstructuredGrid></VTKFile>\n",
+        "</Cells>",
+        *(["<PointData>", *point_data, "</PointData>"] if point_data else []),
+        "</Piece></UnstructuredGrid></VTKFile>\n",
     ]
     write_text(path, "\n".join(lines))
+
+
+def write_solid(
+    path: Path, solid: Spline, mesh: TMesh | None, fields: Mapping[str, Spline]
+) -> None:
+    """With `fields` over the solid's parameters."""
+    params, cells = hexahedral_params(solid, mesh)
+    write_vtu(path, solid(params), cells, {name: own(params) for name, own in fields.items()})

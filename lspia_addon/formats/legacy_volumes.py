@@ -2,13 +2,16 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from ..arrays import Floats, Ints
 from ..errors import FitError
+from .point_data import Fields, tetgen_point_data, vtk_point_data
 from .scan import cut_short
 from .text import count, data_lines, decode, numbers, whole
 
@@ -39,6 +42,7 @@ class Cells:
     points: Floats
     tets: Ints
     counts: Counter[str]
+    read_fields: Callable[[], Fields] = dict
 
 
 def _rows(lines: list[list[str]], width: int, what: str) -> list[list[str]]:
@@ -79,7 +83,9 @@ def read_tetgen(path: Path) -> Cells:
             raise FitError(f"a TetGen mesh is two files, and {options[0].name} is not beside it.")
         tables.append(data_lines(decode(found.read_bytes())))
     corners = [row[1:5] for row in _rows(tables[1], 5, "tetrahedra")]
-    return _labelled(_rows(tables[0], 4, "nodes"), corners, Counter())
+    nodes = _rows(tables[0], 4, "nodes")
+    read_fields = partial(tetgen_point_data, tables[0][0], nodes)
+    return replace(_labelled(nodes, corners, Counter()), read_fields=read_fields)
 
 
 def read_vtk(raw: bytes) -> Cells:
@@ -109,4 +115,5 @@ def read_vtk(raw: bytes) -> Cells:
         if name == "tetra":
             tets.append(cells[at + 1 : at + 5])
         at += cells[at] + 1
-    return Cells(points, np.array(tets, int).reshape(-1, 4), Counter(names))
+    read_fields = partial(vtk_point_data, raw, bool(binary), len(points))
+    return Cells(points, np.array(tets, int).reshape(-1, 4), Counter(names), read_fields)

@@ -1,7 +1,7 @@
 """What a reader returns, and the choice of reader by a file's ending."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from importlib import import_module
 from pathlib import Path
 
@@ -24,12 +24,18 @@ READERS = {
 
 @dataclass(frozen=True, eq=False)
 class Scan:
-    """(n, 3) points, with whichever of (f, 3) faces, (e, 2) edges and (t, 4) tets there are."""
+    """(n, 3) points, with whichever of (f, 3) faces, (e, 2) edges and (t, 4) tets there are.
+
+    `fields` are (n, channels) values at the points, by name. If the file's could not be read, its
+    shape still can, and the `warning` says why.
+    """
 
     points: Floats
     faces: Ints | None = None
     edges: Ints | None = None
     tets: Ints | None = None
+    fields: dict[str, Floats] = field(default_factory=dict)
+    warning: str | None = None
 
 
 def read_scan(path: Path) -> Scan:

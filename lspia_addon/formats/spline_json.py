@@ -1,6 +1,7 @@
 """Splines as JSON: degrees, knots and control points that any B-spline library can evaluate."""
 
 import json
+from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -30,7 +31,10 @@ def _described(spline: Spline) -> dict[str, Any]:
     }
 
 
-def write_json(path: Path, fit: "Fit") -> None:
+def write_json(
+    path: Path, fit: "Fit", fields: Mapping[str, Sequence[Spline]] | None = None
+) -> None:
+    """Each of the `fields` has a spline for each of the fit's."""
     # A T-spline solid's tensor form is many times its size, so it is not written.
     exact = fit.splines if fit.tspline is None or fit.report.kind == "surface" else ()
     document = {"format": FORMAT, "version": VERSION, "splines": [*map(_described, exact)]}
@@ -40,6 +44,8 @@ def write_json(path: Path, fit: "Fit") -> None:
             "knots": fit.tspline.knots.tolist(),
             "control_points": fit.tspline.control_points.tolist(),
         }
+    if fields:
+        document["fields"] = {name: [*map(_described, own)] for name, own in fields.items()}
     write_text(path, json.dumps(document | {"report": fit.report.to_dict()}) + "\n")
 
 
@@ -57,12 +63,15 @@ def _restored(entry: dict[str, Any]) -> Spline:
     return Spline(bases, points[tuple(slice(basis.count) for basis in bases)])
 
 
-def load_splines(path: str | PathLike[str]) -> tuple[Spline, ...]:
-    """The tensor-product splines of a .json file that `lspia fit` wrote."""
+def load_splines(path: str | PathLike[str], field: str | None = None) -> tuple[Spline, ...]:
+    """The tensor-product splines of a .json file that `lspia fit` wrote, or those of a `field`."""
     try:
         document = json.loads(decode(Path(path).read_bytes()))
         if document["format"] != FORMAT or document["version"] > VERSION:
             raise ValueError(f"it is not {FORMAT} up to version {VERSION}")
-        return tuple(map(_restored, document["splines"]))
+        if field is not None and field not in document.get("fields", {}):
+            raise ValueError(f"it has no field named {field!r}")
+        entries = document["splines"] if field is None else document["fields"][field]
+        return tuple(map(_restored, entries))
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise FitError(f"Cannot read splines from {path}: {error}.") from None

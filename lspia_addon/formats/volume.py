@@ -6,6 +6,8 @@ import tempfile
 import warnings
 from collections import Counter
 from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 
@@ -13,6 +15,7 @@ import numpy as np
 
 from ..errors import FitError
 from .legacy_volumes import Cells, read_gmsh_1, read_tetgen, read_vtk
+from .point_data import as_fields, gmsh_point_data
 from .scan import Scan, cut_short
 from .text import decode
 
@@ -40,7 +43,9 @@ def _through_meshio(module: str, content: bytes, ending: str) -> Cells:
     for block in mesh.cells:
         counts[block.type] += len(block.data)
     tets = [block.data[:, :4] for block in mesh.cells if "tetra" in block.type.lower()]
-    return Cells(mesh.points, np.vstack([np.empty((0, 4), int), *tets]), counts)
+    return Cells(
+        mesh.points, np.vstack([np.empty((0, 4), int), *tets]), counts, mesh.point_data.copy
+    )
 
 
 def _as_text(raw: bytes) -> bytes:
@@ -55,11 +60,12 @@ def _gmsh(path: Path) -> Cells:
     raw = _as_text(path.read_bytes())
     if raw.startswith(b"$NOD"):
         return read_gmsh_1(decode(raw))
-    # Data after the elements is not needed, and meshio trips over some of it.
+    # meshio trips over some of the data after the elements, and ignores its nodes' labels.
     mesh, end, _ = raw.partition(b"$EndElements")
     if not end:
         raise cut_short("its elements are complete")
-    return _through_meshio("gmsh", mesh + end + b"\n", ".msh")
+    cells = _through_meshio("gmsh", mesh + end + b"\n", ".msh")
+    return replace(cells, read_fields=partial(gmsh_point_data, raw))
 
 
 def _vtk(path: Path) -> Cells:
@@ -93,4 +99,8 @@ def read(path: Path) -> Scan:
         raise FitError(
             f"it has no tetrahedra; it holds {len(cells.points):,} points and {held} cells."
         )
-    return Scan(np.asarray(cells.points, float), tets=cells.tets.astype(np.intp))
+    scan = Scan(np.asarray(cells.points, float), tets=cells.tets.astype(np.intp))
+    try:
+        return replace(scan, fields=as_fields(cells.read_fields(), len(cells.points)))
+    except FitError as error:
+        return replace(scan, warning=f"The point data of {path.name} is left out: {error}")
