@@ -23,7 +23,7 @@ from ..steps import Steps, drain
 from ..surfaces.network.detail import Detail, Follower
 from .fields import as_values, field_steps
 from .local_maps import whole_map
-from .nets import CHUNK, Net, NetworkNet, SplineNet, TSplineNet, lattice_net
+from .nets import CHUNK, Net, NetworkNet, SplineNet, TSplineNet, lattice_net, network_net
 from .problem import problem_at, without_strays
 from .subject import locate
 from .tracker import BENDING, Tracked, Tracker, cage_tracker, exact_map
@@ -38,9 +38,9 @@ def _data_of(fit: Fit) -> Data:
     return fit._data
 
 
-def _net_of(fit: Fit) -> Net:
+def _net_of(fit: Fit) -> Steps[Net]:
     if fit.cage:
-        return NetworkNet(Follower(fit.cage, fit._detail), fit.cage.points)
+        return (yield from network_net(Follower(fit.cage, fit._detail), fit.cage.points))
     if fit.tspline:
         return TSplineNet(fit.tspline)
     return SplineNet(fit.splines, is_welded=fit.report.kind == "curve")
@@ -82,7 +82,11 @@ def _origin_again(fit: Fit) -> Origin:
 
 
 def _origin_of(fit: Fit) -> Steps[Origin]:
-    weights, net, points = (yield from _weights(fit)), _net_of(fit), _data_of(fit).points
+    weights, net, points = (
+        (yield from _weights(fit)),
+        (yield from _net_of(fit)),
+        _data_of(fit).points,
+    )
     problem = yield from problem_at(net, fit.pieces, fit.params, weights)
     body = Tracker(net, problem, points, LEAST_BENDING if fit.report.layout == "given" else BENDING)
     rider, used, of_box = None, body.problem.used, np.zeros(3)
@@ -192,5 +196,5 @@ def follow_steps(fit: Fit, points: ArrayLike, method: str) -> Steps[Fit]:
 def fields_steps(fit: Fit, values: ArrayLike) -> Steps[tuple[Spline, ...]]:
     checked = as_values(values, len(_data_of(fit).points))
     fit = fit._origin[0].fit if fit._origin else fit
-    weights = yield from _weights(fit)
-    return (yield from field_steps(_net_of(fit), fit.pieces, fit.params, weights, checked))
+    weights, net = (yield from _weights(fit)), (yield from _net_of(fit))
+    return (yield from field_steps(net, fit.pieces, fit.params, weights, checked))

@@ -140,15 +140,11 @@ class TSplineNet(Net):
 
 
 class NetworkNet(Net):
-    """A network's shared unknowns, with its cage at these `points`."""
+    """A network's shared unknowns: the `rows` that `network_net` finds."""
 
-    def __init__(self, follower: Follower, points: Floats) -> None:
-        self.network, self.kinks, self.subdivide = (
-            follower.network,
-            follower.kinks,
-            follower.subdivide,
-        )
-        fine, rows = self.network.cage, follower.unknowns(points)
+    def __init__(self, follower: Follower, rows: Floats) -> None:
+        self.network, self.kinks = follower.network, follower.kinks
+        self.subdivide, fine = follower.subdivide, follower.network.cage
         pairs = np.column_stack([fine.tails, fine.heads])
         super().__init__(rows, pairs, follower.owners[len(fine.points) :])
         self.bases = [spline.bases for spline in self.network.splines(rows)]
@@ -164,3 +160,9 @@ class NetworkNet(Net):
 
     def smoothed(self, rows: Floats) -> Steps[Floats]:
         return self.kinks.closed(rows, self.allowed)
+
+
+def network_net(follower: Follower, points: Floats) -> Steps[NetworkNet]:
+    """With its cage at these points. New faces have kinks at first, which are no part of a move."""
+    rows = yield from follower.kinks.closed(follower.unknowns(points), follower.allowed)
+    return NetworkNet(follower, rows)

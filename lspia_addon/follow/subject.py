@@ -17,7 +17,7 @@ from ..splines.tspline import TSpline
 from ..steps import Progress, Steps, between
 from ..surfaces.network.detail import Detail, Follower
 from .fields import field_steps
-from .nets import Net, NetworkNet, SplineNet, TSplineNet, lattice_net
+from .nets import Net, NetworkNet, SplineNet, TSplineNet, lattice_net, network_net
 from .problem import problem_at, without_strays
 from .tracker import Tracker, cage_tracker
 
@@ -85,11 +85,11 @@ class Subject:
     largest: float
     run_between: bool = False
 
-    def _net(self) -> Net:
+    def _net(self) -> Steps[Net]:
         shape = self.shape
         if isinstance(shape, Network):
             follower = Follower(shape.cage, shape.detail, shape.rest)
-            return NetworkNet(follower, (shape.rest or shape.cage).points)
+            return (yield from network_net(follower, (shape.rest or shape.cage).points))
         if isinstance(shape, Lattice):
             return lattice_net(shape)
         if isinstance(shape, TSpline):
@@ -120,7 +120,7 @@ class Subject:
     def moves(self, poses: Sequence[Placed], in_turn: bool) -> Steps[list[Move]]:
         """For each pose of the points. If they come `in_turn`, each starts from the one before."""
         yield Progress("Finding the parameters", 0.0)
-        net, moves, last, rider = self._net(), [], None, None
+        net, moves, last, rider = (yield from self._net()), [], None, None
         problem = yield from problem_at(net, *(yield from self._located(net)))
         tracker = Tracker(net, problem, self.points)
         if isinstance(net, NetworkNet) and isinstance(self.shape, Network):
@@ -138,7 +138,7 @@ class Subject:
     def field(self, values: Floats) -> Steps[tuple[Spline, ...]]:
         """(n, channels) values at the points, over each of the shape's pieces."""
         yield Progress("Fitting the field", 0.0)
-        net = self._net()
+        net = yield from self._net()
         return (yield from field_steps(net, *(yield from self._located(net)), values))
 
 

@@ -242,7 +242,7 @@ def test_a_network_and_its_cage_play_together_and_stay_editable():
     rest = own_points(result, scan)
     bpy.ops.lspia.follow()
     keys_of(result)["Bend"].value = 1
-    assert norm(own_points(result, scan) - bend(rest)).max() < 0.01 * diagonal(points)
+    assert norm(own_points(result, scan) - bend(rest)).max() < 0.02
 
 
 def test_what_cannot_be_followed_is_refused_and_changes_nothing():
