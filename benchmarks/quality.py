@@ -160,7 +160,7 @@ def disguised_cages() -> None:
             growth = diagonal(points) / (3.0**seed * diagonal(scan.points))
             rms = limit.cage_rms(points, faces, fit.cage) * growth
             found.append((rms, fit.report.pieces, fit.report.quads))
-        errors, patches, counts = np.percentile(found, (0, 50, 100), axis=0).T
+        errors, patches, counts = np.percentile(np.array(found, float), (0, 50, 100), axis=0).T
         row(
             name,
             ", ".join(f"{own:.3f}" for own in errors),

@@ -14,7 +14,9 @@ import numpy as np
 sys.path.insert(0, str(Path(__file__).parent))
 import sample_scans
 import window_cage
+import window_follow
 import window_mid_fit
+import window_pose
 import window_ticks
 from window_control import (
     EXTENSION,
@@ -167,7 +169,7 @@ def other_fits() -> Script:
     assert len(active().data.splines) > 5
     yield from screenshot("network")
     yield from press("Z", ctrl=True)
-    yield from finished("fit_solid")
+    yield from finished("fit_solid", pose=False)
     assert active().type == "LATTICE"
     with in_viewport():
         bpy.ops.view3d.view_all()
@@ -193,7 +195,13 @@ def run() -> Script:
     )
     assert not {"scipy", "meshio"} & set(sys.modules), "enabling imports neither scipy nor meshio"
     scenarios = [first_fit, redo_panel, interruptions, *window_mid_fit.SCENARIOS]
-    scenarios += [window_cage.cage, other_fits, command_line]
+    scenarios += [
+        window_cage.cage,
+        window_pose.pose,
+        window_follow.follow,
+        other_fits,
+        command_line,
+    ]
     scenarios = [own for own in scenarios if own.__name__ in (JOB["only"] or [own.__name__])]
     if JOB["ticks"]:
         scenarios = [window_ticks.measure_ticks]

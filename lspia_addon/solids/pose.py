@@ -20,6 +20,7 @@ from .pose_wrap import MARGIN, Wrap
 from .refinement import feet_on
 
 POSING_COUNT = 400  # points at most, with no settings: few enough to pick by hand
+FEWEST = 27  # at any detail; fewer cannot be drawn in
 # On the faces, and as many of the vertices: far closer together than an outer point comes to them.
 PLACES = 20_000
 GUARD_SPACING = 0.25  # of a cell; the solid's sides cannot bend much in between
@@ -72,7 +73,7 @@ def posing_steps(
 ) -> Steps[LocalFit]:
     """The lattice round the faces, which need not be clean, or else round the points."""
     yield Progress("Finding the box", 0.0)
-    most = prod(control) if control else POSING_COUNT * options.detail**3
+    most = prod(control) if control else max(POSING_COUNT * options.detail**3, FEWEST)
     count = round(PLACES * max(most / POSING_COUNT, 1) ** (2 / 3))
     mesh = None if faces is None else Mesh(points, faces)
     points = points if faces is None else points[np.flatnonzero(np.bincount(faces.ravel()))]

@@ -49,7 +49,7 @@ def posing_counts(sides: Floats, most: float) -> tuple[int, ...]:
     """The finest grid of near cubes with at most this many points, and two or more an axis."""
     spans = np.outer(np.geomspace(1, 4 * MAX_LATTICE_POINTS, 1000), sides / sides.max())
     counts = (spans.round() + 1).clip(2, MAX_LATTICE_POINTS)
-    return tuple(int(count) for count in counts[counts.prod(axis=1) <= max(most, 8)][-1])
+    return tuple(int(count) for count in counts[counts.prod(axis=1) <= most][-1])
 
 
 def box_lattice(box: Box, counts: tuple[int, ...], margin: float) -> Lattice:

@@ -24,7 +24,9 @@ from .inversion import invert
 MARGIN = 0.06  # between the scan and the solid's sides; it covers what lies between the guards
 CLEARANCE = 0.12  # where an outer point would rest: far enough to be seen and picked
 REACH = 0.3  # of a point in one round, over which the distances are taken as linear
-SKEW, BENDING, STRETCH, TURNING = 1.0, 0.6, 0.2, 0.5
+SKEW, BENDING = 1.0, 0.6  # for square corners and smooth lines
+STRETCH = 0.2  # keeps points on the limbs, which would else slide to the trunk
+TURNING = 0.5  # keeps rows level, so that a box selects them
 ENCLOSING = 300.0  # a fingertip bears the pull of about ten points, and must yield under MARGIN
 DAMPING = 0.05  # of the barrier on a round's moves
 DESCENT_STEPS = 15  # a round; the distances then change, so none need converge
@@ -71,11 +73,12 @@ class Wrap:
         edges = self.grid.to_edges @ box.points.reshape(-1, 3)
         self.lengths, self.directions = norm(edges), unit(edges)
         self.cell = float(self.lengths.mean())
-        self.iterations = 0
+        self.enclosing, self.iterations = ENCLOSING, 0
         self.mirror = None if signs is None else Mirror.of_net(box.blend, signs)
 
     def guard(self, points: Floats) -> None:
-        """Keep these inside too."""
+        """Keep these inside too, and all of them more firmly."""
+        self.enclosing *= 2
         self.guards, self.params = np.vstack([self.guards, points]), None
 
     def slipped(self, points: Floats) -> Steps[Mask]:
@@ -121,14 +124,14 @@ class Wrap:
             value += np.sum(distances + CLEARANCE**2 / distances)
             gradient[outer] += away * (1 - (CLEARANCE / distances) ** 2)[:, None]
             lacking = np.maximum(MARGIN - walls.depths - walls.rows @ moves.ravel(), 0)
-            gradient -= ENCLOSING * (back @ lacking).reshape(-1, 3)
-            return float(value + ENCLOSING * (lacking @ lacking) / 2), gradient
+            gradient -= self.enclosing * (back @ lacking).reshape(-1, 3)
+            return float(value + self.enclosing * (lacking @ lacking) / 2), gradient
 
         by_edges = abs(grid.from_edges) @ norm(grid.to_edges @ start) ** -2
         stiffness = (SKEW + STRETCH + TURNING) * by_edges + BENDING * grid.bending_matrix.diagonal()
         stiffness = self.tidiness * stiffness + 2 * DAMPING / radii**2
         touching = (back.power(2) @ (walls.depths < 1.2 * MARGIN)).reshape(-1, 3).sum(axis=1)
-        scales = 1 / (stiffness + ENCLOSING * touching / 3)[:, None]
+        scales = 1 / (stiffness + self.enclosing * touching / 3)[:, None]
         points = start + (yield from descend(energy, np.zeros_like(start), scales, DESCENT_STEPS))
         self.iterations += DESCENT_STEPS
         points = self.cell * (self.mirror(points) if self.mirror else points)
