@@ -122,10 +122,11 @@ class Request:
         if self.bound is None or fit.lattice is None:
             return FitWithBinding(fit)
         yield Progress("Binding the scan", 0.0)
-        is_selection = len(self.bound) > len(self.points)
-        return FitWithBinding(
-            fit, (yield from bind(fit.lattice, self.bound, self._is_posing, is_selection))
-        )
+        turning = np.inf
+        if len(self.bound) > len(self.points):  # a selection: no more than its own detail
+            turning = 0 if self._is_posing else fit.report.lattice_max or fit.report.max
+        binding = yield from bind(fit.lattice, self.bound, self._is_posing, turning)
+        return FitWithBinding(fit, binding)
 
     def steps(self) -> Steps[FitWithBinding]:
         yield Progress("Starting", 0.0)

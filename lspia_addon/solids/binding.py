@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Floats, chunks, dot, norm
+from ..arrays import TINY, Floats, chunks, dot, norm
 from ..geometry.frame import Frame
 from ..splines.lattice import Lattice
 from ..splines.spline import Spline
@@ -20,9 +20,6 @@ NO_DETAIL = 1e-6  # of the diagonal: less is not worth probes
 # From the probes' centre to each, in cells. Nearer ones would magnify an edit in the detail.
 PROBE_STEP = 1.5
 FLAT = 1e-7  # of the probes' spread: a direction in which they have less cannot carry detail
-# Of the diagonal. Beyond this from a lattice that was fitted to a selection, the rest of the scan
-# is carried along and not swung round, as by a lever.
-SELECTION_REACH = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,8 +63,12 @@ def _least_shares(steps: Floats, detail: Floats) -> Floats:
     return dot(steps, np.linalg.solve(spread, detail[..., None]).transpose(0, 2, 1))
 
 
-def bind(lattice: Lattice, points: Floats, encloses: bool, is_selection: bool) -> Steps[Binding]:
-    """If the lattice's blend `encloses` the points, they have exact parameters and no detail."""
+def bind(lattice: Lattice, points: Floats, encloses: bool, turning: float) -> Steps[Binding]:
+    """If the lattice's blend `encloses` the points, they have exact parameters and no detail.
+
+    Only the length `turning` of a vertex's detail turns. So the rest of a scan whose selection
+    was fitted goes along with the nearest side, and is not swung round as by a lever.
+    """
     frame = Frame.around(lattice.points.reshape(-1, 3))
     own = Lattice(
         frame.local(lattice.points), frame.local(lattice.origin), lattice.edges / frame.size
@@ -83,10 +84,8 @@ def bind(lattice: Lattice, points: Floats, encloses: bool, is_selection: bool) -
         yield None
         offsets[part] = local[part] - solid(params[part])
         detail = local[part] - blend(params[part])
-        lengths = norm(detail)
-        if is_selection:
-            detail *= SELECTION_REACH / np.maximum(lengths, SELECTION_REACH)[:, None]
-        if (has_detail := lengths > NO_DETAIL).any():
+        detail *= np.minimum(turning / frame.size / (norm(detail) + TINY), 1)[:, None]
+        if (has_detail := norm(detail) > NO_DETAIL).any():
             rows = part.start + np.flatnonzero(has_detail)
             at = params[rows], centres[rows, None] + steps
             shares[rows] = _least_shares(_steps_to(blend, *at), detail[has_detail])

@@ -295,9 +295,12 @@ def solid_steps(
             "lattice_rms": float(np.sqrt(np.mean(distances**2))) * frame.size,
             "lattice_max": float(distances.max()) * frame.size,
         }
-    if facts["inverted"]:
+    inverted, what = facts["inverted"], "solid"
+    if lattice and not inverted:
+        inverted, what = np.mean(scaled_jacobians(lattice.as_spline()) <= 0), "lattice's solid"
+    if inverted:
         local_fit = local_fit.warned(
-            f"{100 * facts['inverted']:.2g} % of the solid is inverted; try more control points, "
+            f"{100 * inverted:.2g} % of the {what} is inverted; try more control points, "
             "or mark the six sides."
         )
     locate = partial(_inverse, solid, frame, cloud.copy())

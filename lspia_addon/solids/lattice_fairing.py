@@ -1,5 +1,6 @@
 """Tidying a fitted lattice's grid, for as long as its accuracy allows."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import reduce
 
@@ -12,7 +13,8 @@ from ..splines.lattice import Lattice, displacement_matrix
 from ..splines.spline import Spline, along
 from ..steps import Steps, between
 from .grid_shape import GridShape
-from .refinement import feet_on, upright
+from .refinement import feet_on
+from .upright import FIRMNESS, upright
 from .volume_fit import LATTICE, VolumeFit
 from .weak_spots import WeakSpots
 
@@ -26,6 +28,9 @@ ACCURACY_SPARED = 1.08  # the rms may grow to the solid's, or by this factor fro
 MEASURED = 3000  # points: they give the rms to a few percent
 # Of the diagonal: a point that is farther outside the scan is drawn in, and ends within about 0.1.
 LEASH, LEASH_WEIGHT = 0.065, 25.0
+# At its sides, Blender adds half a rest cell to a lattice's slope, which can turn a blade or a
+# finger inside out. A rest box of this share cures that, but costs some single precision.
+SMALL_REST = 0.03
 
 
 def point_moves(shape: tuple[int, ...]) -> Sparse:
@@ -79,9 +84,11 @@ def _rms(solid: Spline, fit: VolumeFit) -> Steps[float]:
     return float(np.sqrt(np.mean(distances**2)))
 
 
-def fair_lattice(fit: VolumeFit, solid: Spline) -> Steps[Lattice]:
-    """The tidiest of the ladder's lattices that is accurate enough, with no place inverted."""
-    lattice, spots, share = Lattice.like(solid), WeakSpots(), 1 / (len(LADDER) + 1)
+def _faired(
+    fit: VolumeFit, solid: Spline, lattice: Lattice, firmnesses: Sequence[float]
+) -> Steps[tuple[Lattice, int]]:
+    """The tidiest of the ladder's lattices that is accurate enough, and its inverted places."""
+    spots, share = WeakSpots(), 1 / (len(LADDER) + 1)
     moves, solids_rms, least = point_moves(lattice.shape), (yield from _rms(solid, fit)), np.inf
     for rung, (weight, softness) in enumerate(LADDER):
         untidiness, start = _Untidiness(lattice, fit, weight, softness), lattice.as_spline()
@@ -93,5 +100,20 @@ def fair_lattice(fit: VolumeFit, solid: Spline) -> Steps[Lattice]:
             break
         lattice, kept = replace(lattice, points=untidiness.points(tidier.rows)), untidiness
         least = min(least, rms)
-    steps = upright(fit, lattice.as_spline(), moves, [kept], spots)
-    return replace(lattice, points=kept.points((yield from between(1 - share, 1, steps)).rows))
+    pushing = upright(fit, lattice.as_spline(), moves, [kept], spots, firmnesses)
+    pushed, left = yield from between(1 - share, 1, pushing)
+    return replace(lattice, points=kept.points(pushed.rows)), left
+
+
+def fair_lattice(fit: VolumeFit, solid: Spline) -> Steps[Lattice]:
+    """For the default net: as tidy as its accuracy allows, with no place inverted."""
+    like = Lattice.like(solid)
+    first, left = yield from between(0, 0.8, _faired(fit, solid, like, FIRMNESS[:1]))
+    if not left:
+        return first
+    edges = SMALL_REST * like.edges
+    small = Lattice(like.points, like.origin + (like.edges - edges).sum(axis=0) / 2, edges)
+    second, fewer = yield from between(
+        0.8, 1, _faired(fit, solid, small.nearest_to(solid), FIRMNESS)
+    )
+    return second if fewer < left else first

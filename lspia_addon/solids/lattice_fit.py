@@ -12,7 +12,7 @@ from ..steps import Steps, between
 from .inversion import invert
 from .jacobians import scaled_jacobians
 from .lattice_fairing import point_moves
-from .refinement import untangled
+from .upright import untangled
 from .volume_fit import LATTICE, VolumeFit
 
 MOST_REACH = 0.08  # of the diagonal: no lattice point lies much farther outside the scan

@@ -1,10 +1,7 @@
 """The ways to reach a solid: on a given net, refined to a tolerance, or as a T-spline."""
 
-from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
 from ..arrays import Floats
 from ..fitting.local_fit import LocalFit
@@ -16,61 +13,19 @@ from ..splines.basis import Basis
 from ..splines.spline import Spline
 from ..splines.tmesh import TMesh
 from ..steps import Steps, between
-from .jacobians import scaled_jacobians
 from .net_size import AUTOMATIC_COUNT, net_for
 from .sides import boundary, on_cube
-from .volume_fit import POLISH, REFINE, SPOTS, STEP, UNTANGLE, Penalty, VolumeFit
-from .weak_spots import WeakSpots
+from .upright import untangled
+from .volume_fit import REFINE, STEP, UNTANGLE, VolumeFit
 
 MOST_FOR_TOLERANCE = 40_000  # control points: twice the paper's example, and minutes of work
 UNTANGLE_SPANS = 2000  # a net of more cells is untangled at half its spans first
-MOST_POLISHES = 3  # the shape's weight grows each time, and more would cost accuracy
-# Control points. The polish's grid is too coarse for a net of fewer, so its weak spots are sought.
-SMALL_NET = 4000
-MOST_PUSHES = 16  # on the weak spots, each harder than the last; a few nearly always serve
 T_MESH_CELLS = 300  # of the first T-mesh: coarse enough to untangle quickly
 MOST_FINEST_CELLS = 200_000  # the work is done on the finest grid, so this bounds time and memory
 
 
 def feet_on(solid: Spline, points: Floats) -> Steps[Feet]:
     return Finder(boundary(solid)).find(points)
-
-
-def upright(
-    fit: VolumeFit,
-    solid: Spline,
-    subspace: sparse.csr_matrix | None = None,
-    penalties: Sequence[Penalty] = (),
-    spots: WeakSpots | None = None,
-) -> Steps[Spline]:
-    """More rounds, which push ever harder on the weak spots, while any place is inverted."""
-    spots = spots or WeakSpots()
-    best, fewest = solid, (yield from spots.search(solid))
-    for attempt in range(MOST_PUSHES):
-        if not fewest:
-            break
-        pushing = [*penalties, spots.push_on(solid, harder=attempt > 0)]
-        steps = fit.optimised(solid, SPOTS, subspace, penalties=pushing)
-        solid = yield from between(1 - 0.5**attempt, 1 - 0.5 ** (attempt + 1), steps)
-        if (count := (yield from spots.search(solid))) < fewest:
-            best, fewest = solid, count
-    return best
-
-
-def untangled(
-    fit: VolumeFit, solid: Spline, subspace: sparse.csr_matrix | None = None
-) -> Steps[Spline]:
-    """More rounds on a denser grid, with more weight on cell shape, while any cell is inverted."""
-    if solid.size <= SMALL_NET:
-        return (yield from upright(fit, solid, subspace))
-    for attempt in range(MOST_POLISHES):
-        yield None
-        if scaled_jacobians(solid).min() > 0:
-            break
-        weight = POLISH.weights[0] * 2.5**attempt
-        steps = fit.optimised(solid, replace(POLISH, weights=(weight, weight)), subspace)
-        solid = yield from between(attempt / MOST_POLISHES, (attempt + 1) / MOST_POLISHES, steps)
-    return solid
 
 
 def on_net(fit: VolumeFit, control: tuple[int, ...]) -> Steps[LocalFit]:

@@ -10,24 +10,38 @@ from ..arrays import Floats, Sparse, dot, norm
 from ..splines.design import design_matrix
 from ..splines.spline import Spline, centres
 from ..steps import Steps
-from .jacobians import JACOBIAN_GRID, scaled_jacobians_at
+from .jacobians import JACOBIAN_GRID, scaled_jacobians_at, scaled_volumes
 
 # The report's grid, and a place nearer each side, where most inversions begin.
 CHECKED = np.concatenate([[0.002], centres(JACOBIAN_GRID), [0.998]])
 BLOCK = 3  # places an axis, of which the weakest stands for all
-NEW_SPOTS, MOST_SPOTS = 300, 900  # the weakest of each search, and the latest of all searches
+NEW_SPOTS, MOST_SPOTS = 300, 2400  # the weakest of each search, and the latest of all searches
+SUSPECT = 0.25  # a block whose weakest place is below this is searched between the places
+CLOSER = 4  # steps of that search, each half as long as the last
 WANTED = 0.05  # the scaled Jacobian below which a spot is pushed; a margin for the places between
 SHORTEST = 0.1  # of its usual length: a derivative counts as no less, so it can pass through zero
-FIRST_WEIGHT, GROWTH = 40.0, 2.5  # it grows whenever a push has left an inversion
+FIRST_WEIGHT, GROWTH = 40.0, 2.5  # of the weight after a push that helps; else of the damping
 DAMPING = 5e-4  # on moves, in cells; without it a hard push would outweigh the scan
 ACTIVE_SHARE = 0.01  # about how much of their full stiffness the spots have at one time
+
+
+def _weakest_near(solid: Spline, params: Floats) -> Steps[tuple[Floats, Floats]]:
+    """From each of these places, downhill: the place reached, and its scaled Jacobian."""
+    ways, rows = np.vstack([np.zeros(3), np.eye(3), -np.eye(3)]), np.arange(len(params))
+    for step in 0.5 ** np.arange(1, CLOSER + 1).repeat(2) / JACOBIAN_GRID:
+        yield None
+        tries = (params[:, None] + step * ways).clip(CHECKED[0], CHECKED[-1])
+        tangents = solid.tangents(tries.reshape(-1, 3))[1]
+        jacobians = scaled_volumes(*tangents.transpose(1, 0, 2)).reshape(tries.shape[:2])
+        params = tries[rows, jacobians.argmin(axis=1)]
+    return params, jacobians.min(axis=1)
 
 
 class WeakSpots:
     """Half the squares by which the scaled Jacobians at the spots fall short, times a weight."""
 
     def __init__(self) -> None:
-        self.params, self.weight = np.empty((0, 3)), FIRST_WEIGHT
+        self.params, self.weight, self.caution = np.empty((0, 3)), FIRST_WEIGHT, DAMPING
         self.stiffness: Floats | float = 0.0
         self._slopes: Sparse = None
 
@@ -38,23 +52,30 @@ class WeakSpots:
             yield None
             slab = slice(start, start + 4 * BLOCK)
             jacobians[slab] = scaled_jacobians_at(solid, [CHECKED[slab], CHECKED, CHECKED])
-        weak = np.argwhere(jacobians < WANTED)
+        weak = np.argwhere(jacobians < SUSPECT)
         weak = weak[np.argsort(jacobians[tuple(weak.T)], kind="stable")]
         blocks = np.ravel_multi_index(tuple(weak.T // BLOCK), jacobians.shape)
         weakest = weak[np.sort(np.unique(blocks, return_index=True)[1])[:NEW_SPOTS]]
-        self.params = np.vstack([self.params, CHECKED[weakest]])[-MOST_SPOTS:]
-        return int(np.count_nonzero(jacobians <= 0))
+        if not len(weakest):
+            return 0
+        places, least = yield from _weakest_near(solid, CHECKED[weakest])
+        self.params = np.vstack([self.params, places[least < WANTED]])[-MOST_SPOTS:]
+        return int(np.count_nonzero(jacobians <= 0) + np.count_nonzero(least <= 0))
 
-    def push_on(self, solid: Spline, harder: bool = False) -> "WeakSpots":
+    def adapt(self, has_helped: bool) -> None:
+        """The next push is harder; or after one that went too far, shorter."""
+        self.weight *= GROWTH if has_helped else 1
+        self.caution *= 1 if has_helped else GROWTH
+
+    def push_on(self, solid: Spline) -> "WeakSpots":
         """The penalty, made ready for a descent from this solid."""
         if not len(self.params):
             return self
-        self.weight *= GROWTH if harder else 1
         axes = np.eye(3, dtype=int).tolist()
         usual = np.array([norm(solid.grid([centres(8)] * 3, axis)).mean() for axis in axes])
         slopes = [design_matrix(solid.bases, self.params, axis) for axis in axes]
         self._slopes = sparse.vstack([own / usual[k] for k, own in enumerate(slopes)], "csr")
-        self._start, self._damping = solid.rows, DAMPING / np.mean(usual / solid.spans) ** 2
+        self._start, self._damping = solid.rows, self.caution / np.mean(usual / solid.spans) ** 2
         squares = norm(self._slopes @ solid.rows) ** 2 + SHORTEST**2
         full = self._slopes.power(2).T @ (1 / squares)
         self.stiffness = self.weight * (ACTIVE_SHARE * full[:, None] + self._damping)

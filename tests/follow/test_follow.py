@@ -149,7 +149,8 @@ def test_inner_vertices_move_a_solid_whose_boundary_stays():
     moved = points.copy()
     moved[:, 0] += 0.1 * np.sin(np.pi * points / (1, 1.2, 1.5)).prod(axis=1)
     followed = fit.follow(moved)
-    assert norm(followed.spline(fit.params) - moved).max() < 0.005
+    moves = followed.spline(fit.params) - fit.spline(fit.params)
+    assert norm(moves - (moved - points)).max() < 0.003
     mirrored = fit.follow(points * (-1, 1, 1)).report
     assert mirrored.inverted == 1 and "inverted" in mirrored.warnings[-1]
 

@@ -1,3 +1,4 @@
+import grids
 import judge
 import numpy as np
 import pytest
@@ -13,10 +14,10 @@ from lspia_addon.splines.spline import centres, grid_params
 from lspia_addon.steps import drain
 
 
-def inverted_share(solid):
-    """By finite differences, at the centres of a 60^3 grid."""
+def inverted_share(solid, count=60):
+    """By finite differences, at the centres of a grid. The report's has 60 cells a side."""
     axes = [
-        [centres(60) + step * (i == axis) for i in range(3)]
+        [centres(count) + step * (i == axis) for i in range(3)]
         for axis in range(3)
         for step in (1e-6, -1e-6)
     ]
@@ -143,7 +144,6 @@ REAL = {
     "tets/liver2.msh": (20, 0.1, 0),
     "tets/bunny_ipc.msh": (27, 0.3, 0.005),
     "tets/hand.mesh": (27, 0.3, 0.005),
-    "tets/armadillo_4k.node": (None, 0.8, 0.005),
 }
 
 
@@ -159,3 +159,17 @@ def test_real_volumes(data, name):
         assert judge.compare(scan.points, faces, outward_boundary(solid))["rms"] <= rms
         assert inverted_share(solid) <= inverted
     assert farthest_spike(fit, scan.points[np.unique(faces)]) <= 0.1
+
+
+@pytest.mark.parametrize(
+    ("name", "rms", "folded"),
+    [("scans/closed_stanford_bunny_holes.obj", 0.3, 30), ("tets/armadillo_4k.node", 0.6, 40)],
+)
+def test_the_default_lattice_is_upright_and_fair(data, name, rms, folded):
+    points, faces = grids.closed_scan(data / name)
+    fit = fit_solid(points, faces=faces)
+    for solid in (fit.spline, fit.lattice.as_spline()):
+        assert judge.compare(points, faces, outward_boundary(solid))["rms"] <= rms
+        assert inverted_share(solid) == inverted_share(solid, 47) == 0
+    assert grids.folded(fit.lattice.points) <= folded
+    assert farthest_spike(fit, points[np.unique(faces)]) <= 0.1
