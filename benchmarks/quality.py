@@ -11,7 +11,9 @@ from lspia_addon.arrays import Floats, diagonal
 
 from .common import data_path, row, scan_named
 
-judge, limit, ripples, shapes = map(import_module, ("judge", "limit", "ripples", "shapes"))
+grids, judge, limit, ripples, shapes = map(
+    import_module, ("grids", "judge", "limit", "ripples", "shapes")
+)
 OPEN = (
     "open_max_face",
     "open_mountain",
@@ -37,6 +39,8 @@ CAGES = {
     "human.obj": 1000,
     "sword.obj": 1000,
 }
+POSED = ("human.obj", "hand.obj", "genus_fertility", "closed_stanford_bunny")
+UNSET = ("closed_moai", "hand.obj", "closed_stanford_bunny", "armadillo_4k.node", "human.obj")
 SOLIDS = {
     "balljoint_derived": (30, 21, 33),
     "closed_moai": (20, 20, 20),
@@ -187,6 +191,37 @@ def solids() -> None:
         )
 
 
+def default_solids() -> None:
+    row("input", "net", "boundary rms", "lattice rms", "folded cells, %", "warnings")
+    for name in UNSET:
+        points, faces = grids.closed_scan(data_path(name))
+        fit = fit_solid(points, faces=faces)
+        assert fit.lattice and fit.report.lattice_rms
+        errors = np.array([fit.report.rms, fit.report.lattice_rms]) / fit.report.diagonal
+        row(
+            name,
+            "x".join(map(str, fit.lattice.shape)),
+            *(f"{100 * error:.2f}" for error in errors),
+            f"{grids.folded(fit.lattice.points):.0f}",
+            " ".join(fit.report.warnings),
+        )
+
+
+def posing() -> None:
+    row("scan", "points", "folded cells, %", "buried points, %", "gap, of a box's")
+    for name in POSED:
+        points, faces = grids.closed_scan(data_path(name))
+        lattice = fit_solid(points, faces=faces, pose=True).lattice
+        assert lattice
+        row(
+            name,
+            "x".join(map(str, lattice.shape)),
+            f"{grids.folded(lattice.points):.0f}",
+            f"{grids.buried(lattice.points, points, faces):.0f}",
+            f"{grids.gap_ratio(lattice.points, points, faces):.2f}",
+        )
+
+
 def tolerances() -> None:
     row("scan", "layout", "control points", "within 0.2 %", "seconds")
     for path in sorted(data_path("open_max_face").parent.iterdir()):
@@ -201,4 +236,14 @@ def tolerances() -> None:
         )
 
 
-TABLES = (curves, patches, networks, cages, disguised_cages, solids, tolerances)
+TABLES = (
+    curves,
+    patches,
+    networks,
+    cages,
+    disguised_cages,
+    solids,
+    default_solids,
+    posing,
+    tolerances,
+)

@@ -85,7 +85,7 @@ def _cut_away_refusal(context: Any) -> str | None:
     return fit_refusal(context) or (
         None
         if companion(active_fit(context), "Cut-Away")
-        else "Select a solid with a cut-away view"
+        else "Select an accurate solid, with its cut-away view"
     )
 
 

@@ -8,7 +8,7 @@ import bpy
 from ..lspia_addon.blender import visibility
 from ..lspia_addon.blender.delivery import Delivery, Destination
 from ..lspia_addon.blender.record import fit_of
-from ..lspia_addon.blender.subjects import MADE_MESH, is_made_mesh, subject_of, zebra_of
+from ..lspia_addon.blender.subjects import MADE_MESH, is_made_mesh, posed_copy, subject_of, zebra_of
 from ..lspia_addon.dependencies import require_scipy
 from ..lspia_addon.errors import FitError
 from ..lspia_addon.settings.declarations import CLOSE_SEAMS, FINENESS, RESOLUTION
@@ -116,6 +116,8 @@ class LSPIA_OT_bake(ShowingOperator, bpy.types.Operator):
     def refusal(cls, context: Any) -> str | None:
         obj = context.active_object
         main = fit_of(subject_of(obj))
+        if main is not None and posed_copy(main):
+            return "The posed copy has the scan's own materials already"
         is_fit = is_made_mesh(obj) or (main is not None and visibility.covers_scan(main))
         return None if is_fit else "Select a fitted surface or solid, or the mesh made of one"
 

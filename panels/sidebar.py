@@ -6,7 +6,7 @@ import bpy
 
 from ..lspia_addon.blender.legend import legend, length_text
 from ..lspia_addon.blender.record import FIT, REPORT, Record, fit_of, report_of
-from ..lspia_addon.blender.subjects import is_made_mesh, subject_of
+from ..lspia_addon.blender.subjects import is_made_mesh, posed_copy, subject_of
 from ..lspia_addon.blender.visibility import (
     covers_scan,
     hidden_scans,
@@ -173,6 +173,9 @@ class LSPIA_PT_output(Tab, bpy.types.Panel):
     def draw(self: Any, context: Any) -> None:
         layout, subject = self.layout, subject_of(context.active_object)
         main, kind = fit_of(subject), subject and subject.type
+        if main and posed_copy(main):  # the rest would work on the lattice's own sides
+            layout.operator("lspia.make_mesh")
+            return
         if kind in ("SURFACE", "LATTICE") or active_zebra(context):
             layout.operator("lspia.zebra", depress=bool(active_zebra(context)))
         if subject:

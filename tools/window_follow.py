@@ -89,7 +89,7 @@ def _field() -> Script:
     points, faces = sample_scans.pebbled_ball(2000)
     yield from new_scan(points, faces)
     library("blender.fields").store_fields(active().data, {"heat": 300 + 50 * points[:, 2:]})
-    yield from finished("fit_solid", control=(6, 6, 6))
+    yield from finished("fit_solid", pose=False, control=(6, 6, 6))
     yield from finished("show_field")
     assert viewport()[0].spaces.active.shading.color_type == "VERTEX"
     with in_viewport():

@@ -12,8 +12,10 @@ from typing import Any
 import bpy
 import numpy as np
 
+from ..errors import FitError
 from ..solids.binding import Binding
 from . import meshes
+from .as_fitted import AS_FITTED
 from .parts import Part
 from .transaction import Transaction
 
@@ -161,3 +163,16 @@ def bound_part(copy: Any, binding: Binding) -> Part:
                 changes.set(modifier, "node_group", _group(wanted[other.index(purpose)]))
 
     return Part(copy, dress=dress, redress=redress, shaped_by="LATTICE")
+
+
+def frozen_mesh(bound: Any, name: str) -> Any:
+    """A new mesh of the copy as it is posed, without what binds it."""
+    graph = bpy.context.evaluated_depsgraph_get()
+    if not (shown := bound.evaluated_get(graph)).is_evaluated or bound.hide_viewport:
+        raise FitError(f"{bound.name} is disabled in this view layer; enable it.")
+    mesh = bpy.data.meshes.new_from_object(shown, preserve_all_data_layers=True, depsgraph=graph)
+    for own in {REST, OFFSET, CENTRE, *STEPS, *SHARES} & set(mesh.attributes.keys()):
+        mesh.attributes.remove(mesh.attributes[own])
+    mesh.pop(AS_FITTED, None)
+    mesh.name = name
+    return mesh

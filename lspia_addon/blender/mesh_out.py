@@ -20,6 +20,7 @@ from ..splines.spline import Spline
 from ..steps import drain
 from . import meshes
 from .alignment import align
+from .bound_copy import frozen_mesh
 from .delivery import Delivery, show_in_local_views
 from .fit_jobs import fit_job
 from .nurbs_in import facing_out, read_exactly
@@ -27,7 +28,7 @@ from .placement import Placement, as_matrix, is_flat, transformed
 from .record import SCAN_TYPES, Record, companion, fit_of, report_of
 from .seams import ROUNDING, describe_gaps, edited_patches
 from .source import read_source
-from .subjects import MADE_MESH, MADE_MESH_VERSION
+from .subjects import MADE_MESH, MADE_MESH_VERSION, posed_copy
 
 UV_MAP = "UVMap"  # Blender's own name, so that a join merges it with other meshes' maps
 
@@ -94,7 +95,7 @@ def _t_spline_solid(main: Any, matrix: Floats) -> list[Spline]:
     return [fit.moved(matrix @ np.linalg.inv(to_fit)).spline]
 
 
-def make_mesh(subject: Any, fineness: float, close_seams: bool, delivery: Delivery) -> Any:
+def _of_splines(subject: Any, fineness: float, close_seams: bool, warnings: list[str]) -> Any:
     """The new object has the subject's place and materials, and a scale of one."""
     obj = (companion(subject, "Boundary") or subject) if subject.type == "MESH" else subject
     placement = Placement.of(obj)
@@ -103,7 +104,7 @@ def make_mesh(subject: Any, fineness: float, close_seams: bool, delivery: Delive
     shapes = (
         _t_spline_solid(obj, placement.from_object)
         if obj.type == "MESH"
-        else read_shapes(obj, placement.from_object, close_seams, delivery.warnings)
+        else read_shapes(obj, placement.from_object, close_seams, warnings)
     )
     mesh, data = mesh_of(shapes, fineness), bpy.data.meshes.new(f"{subject.name} Mesh")
     fill_polygons(data, mesh)
@@ -119,6 +120,15 @@ def make_mesh(subject: Any, fineness: float, close_seams: bool, delivery: Delive
             "source": Record.of(fit_of(obj)).source,
             "to_scan": (to_scan @ np.linalg.inv(placement.from_object)).ravel().tolist(),
         }
+    return made
+
+
+def make_mesh(subject: Any, fineness: float, close_seams: bool, delivery: Delivery) -> Any:
+    if (bound := posed_copy(subject)) is not None and bound.type == "MESH":
+        made = bpy.data.objects.new(name := f"{subject.name} Mesh", frozen_mesh(bound, name))
+        made.matrix_world = bound.matrix_world
+    else:
+        made = _of_splines(subject, fineness, close_seams, delivery.warnings)
     delivery.collection.objects.link(made)
     show_in_local_views(made)
     return made

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from .record import fit_of
+from .record import companion, fit_of, report_of
 
 MADE_MESH, MADE_MESH_VERSION = "lspia_mesh", 1  # see mesh_out.py
 ZEBRA, ZEBRA_VERSION = "lspia_zebra", 1  # see zebra.py
@@ -16,6 +16,11 @@ def subject_of(obj: Any) -> Any | None:
     if obj is not None and ZEBRA in obj:
         obj = obj.parent
     return obj if obj is None or obj.type in SPLINE_TYPES else fit_of(obj)
+
+
+def posed_copy(subject: Any) -> Any | None:
+    """A posing lattice's shape is its bound copy, and not its own sides."""
+    return companion(subject, "Bound") if report_of(subject).get("layout") == "pose" else None
 
 
 def zebra_of(obj: Any) -> Any | None:

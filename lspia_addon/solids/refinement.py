@@ -1,6 +1,5 @@
 """The ways to reach a solid: on a given net, refined to a tolerance, or as a T-spline."""
 
-
 import numpy as np
 
 from ..arrays import Floats

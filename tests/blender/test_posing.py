@@ -117,6 +117,22 @@ def test_one_arm_rises_and_the_other_stays(data):
     assert np.abs(shown - points)[other_side].max() < 1e-5 * size[0]
 
 
+def test_make_mesh_gives_the_posed_scan():
+    lattice, scan = fitted(*shapes.torus(20, 8), pose=True, control=(4, 4, 2))
+    place(lattice, world_points(lattice) @ QUARTER)
+    assert not bpy.ops.lspia.bake.poll()
+    for _ in range(2):  # the copy is out of sight by then
+        scene.select(lattice)
+        bpy.ops.lspia.make_mesh(alone=True)
+        made = bpy.context.active_object
+        (points, faces), (wanted, own) = scene.evaluated(made), scene.evaluated(scan)
+        assert np.allclose(points, wanted @ QUARTER, atol=1e-4) and len(faces) == len(own)
+        assert np.linalg.det(points[faces]).sum() == pytest.approx(
+            np.linalg.det(wanted[own]).sum(), 1e-3
+        )
+        assert not made.modifiers and "lspia_rest" not in made.data.attributes
+
+
 def test_the_command_line(tmp_path, capsys):
     scan, output = (
         shapes.write_obj(tmp_path / "ring.obj", *shapes.torus(20, 8)),
