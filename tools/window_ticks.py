@@ -77,4 +77,5 @@ def measure_ticks() -> Script:
     yield from _row("patch", "fit_surface", sample_scans.pebbled_sheet(round(count**0.5)))
     ball = sample_scans.pebbled_ball(count)
     yield from _row("network", "fit_surface", ball)
-    yield from _row("solid", "fit_solid", ball)
+    yield from _row("solid", "fit_solid", ball, pose=False)
+    yield from _row("posing lattice", "fit_solid", ball, pose=True)
