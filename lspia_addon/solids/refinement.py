@@ -12,9 +12,10 @@ from ..splines.basis import Basis
 from ..splines.spline import Spline
 from ..splines.tmesh import TMesh
 from ..steps import Steps, between
+from .jacobians import scaled_jacobians
 from .net_size import AUTOMATIC_COUNT, net_for
 from .sides import boundary, on_cube
-from .upright import untangled
+from .upright import untangled, upright
 from .volume_fit import REFINE, STEP, UNTANGLE, VolumeFit
 
 MOST_FOR_TOLERANCE = 40_000  # control points: twice the paper's example, and minutes of work
@@ -32,6 +33,8 @@ def on_net(fit: VolumeFit, control: tuple[int, ...]) -> Steps[LocalFit]:
     fine = np.prod([basis.spans for basis in bases]) > UNTANGLE_SPANS
     first = tuple(basis.with_spans(-(-basis.spans // 2)) for basis in bases) if fine else bases
     solid = yield from between(0, 0.35, fit.optimised((yield from fit.start(first)), UNTANGLE))
+    if fine and scaled_jacobians(solid).min() <= 0:  # a finer net would only lock the tangle in
+        solid, _ = yield from between(0.35, 0.35, upright(fit, solid, firmnesses=(1,)))
     solid = yield from between(0.35, 0.8, fit.optimised(solid.in_bases(bases), REFINE))
     solid = yield from between(0.8, 1, untangled(fit, solid))
     return LocalFit((solid,), (yield from feet_on(solid, fit.target.points)).distances)

@@ -5,11 +5,12 @@ import pytest
 import shapes
 from scipy.spatial import Delaunay, cKDTree
 
-from lspia_addon import FitError, fit_solid
+from lspia_addon import FitError, Spline, fit_solid
 from lspia_addon.formats.scan import read_scan
 from lspia_addon.solids.inversion import invert
 from lspia_addon.solids.sides import outward_boundary
 from lspia_addon.solids.tetrahedra import tet_faces, tets_of
+from lspia_addon.splines.basis import Basis
 from lspia_addon.splines.spline import centres, grid_params
 from lspia_addon.steps import drain
 
@@ -129,6 +130,17 @@ def test_a_singular_system_at_given_parameters():
     assert np.abs(fit.spline(params) - points).max() < 1e-4
 
 
+def test_points_behind_a_skin_that_is_turned_over_get_their_parameters():
+    bases = (Basis(30), Basis(30), Basis(30))
+    layers = np.append([0, -1e-3], np.linspace(0.9, 1, 28))
+    solid = Spline(
+        bases, np.stack(np.meshgrid(*[bases[0].greville] * 2, layers, indexing="ij"), -1)
+    )
+    points = np.random.default_rng(0).uniform(0.02, 0.98, (200, 3))
+    params, distances = drain(invert(solid, points))
+    assert distances.max() < 1e-8 and np.allclose(solid(params), points)
+
+
 def test_tolerance_and_symmetry():
     points, faces = shapes.blob(3000)
     fit = fit_solid(points, faces=faces, tolerance=0.004, symmetry="X")
@@ -138,18 +150,18 @@ def test_tolerance_and_symmetry():
 
 
 REAL = {
-    "tets/balljoint_derived.mesh": ((30, 21, 33), 0.04, 0),
-    "scans/closed_moai.stl": (20, 0.1, 0),
-    "scans/closed_bone_femur.obj": ((16, 16, 31), 0.1, 0),
-    "tets/liver2.msh": (20, 0.1, 0),
-    "tets/bunny_ipc.msh": (27, 0.3, 0.005),
-    "tets/hand.mesh": (27, 0.3, 0.005),
+    "tets/balljoint_derived.mesh": ((30, 21, 33), 0.04),
+    "scans/closed_moai.stl": (20, 0.1),
+    "scans/closed_bone_femur.obj": ((16, 16, 31), 0.1),
+    "tets/liver2.msh": (20, 0.1),
+    "tets/bunny_ipc.msh": (27, 0.1),
+    "tets/hand.mesh": (27, 0.1),
 }
 
 
 @pytest.mark.parametrize("name", REAL)
 def test_real_volumes(data, name):
-    scan, (control, rms, inverted) = read_scan(data / name), REAL[name]
+    scan, (control, rms) = read_scan(data / name), REAL[name]
     fit = fit_solid(scan.points, scan.tets, faces=scan.faces, control=control)
     faces = scan.faces
     if faces is None:
@@ -157,8 +169,11 @@ def test_real_volumes(data, name):
         faces = every[outer]
     for solid in (fit.spline, fit.lattice.as_spline()):
         assert judge.compare(scan.points, faces, outward_boundary(solid))["rms"] <= rms
-        assert inverted_share(solid) <= inverted
+        assert inverted_share(solid) == 0
     assert farthest_spike(fit, scan.points[np.unique(faces)]) <= 0.1
+    if scan.tets is not None:  # the inner vertices too
+        misses = np.linalg.norm(fit.spline(fit.params) - scan.points, axis=1)
+        assert misses[np.unique(scan.tets)].max() <= 1.5 * fit.report.max
 
 
 @pytest.mark.parametrize(
