@@ -6,6 +6,7 @@ from typing import Any
 import bpy
 import numpy as np
 
+from ..fcurves import fcurves_of
 from ..nets import point_paths
 from ..transaction import Transaction
 from .transfer import Transfer, copy_settings
@@ -14,19 +15,8 @@ OF_A_POINT = re.compile(r"(points|vertices|edges|polygons|splines|uv_layers|attr
 STILL = 1e-6  # of the largest move: a point that moves less gets no keyframes
 
 
-def _fcurves(player: Any) -> Any:
-    """Those of an AnimData's or a strip's action. Since Blender 4.4, its slot has its own."""
-    if player is None or player.action is None:
-        return ()
-    if not hasattr(player, "action_slot"):
-        return player.action.fcurves
-    strips = (strip for layer in player.action.layers for strip in layer.strips)
-    bags = (strip.channelbag(player.action_slot) for strip in strips if player.action_slot)
-    return next((bag.fcurves for bag in bags if bag), ())
-
-
 def keyed_points(data: Any) -> list[Any]:
-    return [curve for curve in _fcurves(data.animation_data) if OF_A_POINT.match(curve.data_path)]
+    return [curve for curve in fcurves_of(data.animation_data) if OF_A_POINT.match(curve.data_path)]
 
 
 def _play(player: Any, action: Any, like: Any) -> None:
@@ -42,7 +32,7 @@ def _copy_tracks(old: Any, new: Any, is_same_net: bool) -> bool:
         copy = new.nla_tracks.new()
         copy_settings(track, copy)
         for strip in track.strips:
-            moves_points = any(OF_A_POINT.match(curve.data_path) for curve in _fcurves(strip))
+            moves_points = any(OF_A_POINT.match(curve.data_path) for curve in fcurves_of(strip))
             is_whole &= not len(strip.fcurves) and not len(strip.modifiers)
             if strip.type != "CLIP" or strip.action is None or (moves_points and not is_same_net):
                 is_whole = False
@@ -94,7 +84,7 @@ def resample_keyed_points(transfer: Transfer) -> None:
         return
     _play(new.animation_data, old.animation_data.action.copy(), old.animation_data)
     for curve in keyed_points(new):
-        _fcurves(new.animation_data).remove(curve)
+        fcurves_of(new.animation_data).remove(curve)
     index_of = {path: index for index, path in enumerate(point_paths(old))}
     places = [c for c in curves if c.data_path in index_of and c.array_index < 3 and not c.mute]
     if len(places) < len(curves) or any(len(curve.modifiers) for curve in curves):
