@@ -42,7 +42,8 @@ def _shows_a_grid() -> bool:
 
 
 def _open(path: Path | None) -> Script:
-    yield from new_scan(*sample_scans.pebbled_ball(5000))
+    points, faces = sample_scans.pebbled_ball(5000)
+    yield from new_scan(points * (2, 0.3, 0.3), faces)  # all arms
     with in_viewport():
         if path is not None:
             bpy.ops.object.delete()

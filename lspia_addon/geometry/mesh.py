@@ -162,11 +162,14 @@ class Mesh:
         links = links + links.T
         return (sparse.diags(np.asarray(links.sum(axis=1)).ravel()) - links).tocsr()
 
-    def sample(self, count: int) -> tuple[Ints, Floats]:
-        """Places spread evenly by area, the same every time: faces and (m, 3) barycentrics."""
-        index = np.arange(count) + 0.5
-        ends = np.cumsum(self.areas)
-        faces = np.searchsorted(ends, index / count * ends[-1]).clip(max=len(ends) - 1)
+    def sample(self, count: int, jittered: bool = False) -> tuple[Ints, Floats]:
+        """Places spread evenly by area, the same every time: faces and (m, 3) barycentrics.
+
+        On a regular grid of more faces than places they can fall into lines, unless `jittered`.
+        """
+        index, ends = np.arange(count) + 0.5, np.cumsum(self.areas)
+        jitter = np.random.default_rng(0).uniform(-0.5, 0.5, count) if jittered else 0
+        faces = np.searchsorted(ends, (index + jitter) / count * ends[-1]).clip(max=len(ends) - 1)
         plastic = 1.324717957244746  # its inverse powers give the evenest sequence in a square
         u, v = index / plastic % 1, index / plastic**2 % 1
         outside = u + v > 1

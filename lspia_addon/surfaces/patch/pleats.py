@@ -16,6 +16,7 @@ from .chart import relative_trust
 
 PLACES = 12_000  # with the next, a neighbourhood reaches about 1 % of the diagonal
 NEIGHBOURS = 8  # enough to tell a smooth place from noise or an edge
+AROUND = 4  # places whose mean is the scan's normal; in a tight bend the nearest alone is off
 TILT = np.radians(8)  # a surface that is off by more shows it in plain shading
 ROUGHEST_FOLD = 0.5  # radians: where the scan's normals spread more, it has no clear front
 STEPS_A_SPAN = 5  # at which a patch is looked at: a pleat is narrower than a span
@@ -44,7 +45,7 @@ class ScanNormals:
 
 def scan_normals(target: Target) -> Steps[ScanNormals]:
     mesh = target.mesh
-    faces, barycentrics = mesh.sample(PLACES)
+    faces, barycentrics = mesh.sample(PLACES, jittered=True)
     places = mesh.interpolate(mesh.points, faces, barycentrics)
     tree = tree_of(places)
     neighbours = yield from nearest(tree, places, NEIGHBOURS)
@@ -72,10 +73,12 @@ def _pleated_share(spline: Spline, scan: ScanNormals) -> Steps[float]:
     axes = [centres(min(max(STEPS_A_SPAN * n, FEWEST_STEPS), MOST_STEPS)) for n in spline.spans]
     places = spline.grid(axes).reshape(-1, 3)
     vectors = np.cross(spline.grid(axes, (1, 0)), spline.grid(axes, (0, 1))).reshape(-1, 3)
-    found = yield from nearest(scan.tree, places)
+    around = yield from nearest(scan.tree, places, AROUND)
+    found = around[:, 0]
     own_mean = unit(sum_by(found, vectors, PLACES)[scan.neighbours].sum(axis=1))[found]
     yield None
-    normals, theirs, spreads = unit(vectors), scan.normals[found], scan.spreads[found]
+    normals, spreads = unit(vectors), scan.spreads[found]
+    theirs = unit(scan.normals[around].sum(axis=1))
     pleated = (spreads < TILT) & (norm(normals - theirs) > TILT)
     folded = (spreads < ROUGHEST_FOLD) & (dot(normals, theirs) < 0)
     counted = (pleated | folded) & (norm(normals - own_mean) > TILT)

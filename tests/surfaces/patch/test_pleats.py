@@ -72,6 +72,17 @@ def test_a_net_that_is_only_coarse_has_no_pleats():
     assert not is_warned(fit)
 
 
+def test_a_fluted_tube_on_a_fine_regular_grid_has_no_pleats():
+    along, around = np.mgrid[0 : 1.2 * np.pi : 200j, 0 : 2 * np.pi : 80j].reshape(2, -1)
+    radius = 0.32 + 0.06 * np.cos(3 * around + 4 * along)
+    reach = 1 + radius * np.cos(around)
+    points = np.column_stack(
+        [reach * np.cos(along), reach * np.sin(along), radius * np.sin(around)]
+    )
+    report = fit_surface(points, shapes.grid_faces(200, 80)).report
+    assert (report.layout, report.warnings) == ("tube", ())
+
+
 @pytest.mark.parametrize("is_cloud", [False, True])
 def test_noise_is_not_taken_for_pleats(is_cloud):
     points, faces = shapes.sheet(50, 50)
