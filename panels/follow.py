@@ -13,7 +13,7 @@ MOST_FIELDS = 24  # buttons; a script can name any other
 
 
 class LSPIA_PT_follow(Tab, bpy.types.Panel):
-    bl_label, bl_options = "Follow", {"DEFAULT_CLOSED"}
+    bl_label, bl_options, bl_order = "Follow", {"DEFAULT_CLOSED"}, 2
 
     @classmethod
     def poll(cls, context: Any) -> bool:

@@ -163,7 +163,7 @@ def _with_setting(layout: Any, context: Any, operator: str, name: str) -> None:
 
 
 class LSPIA_PT_output(Tab, bpy.types.Panel):
-    bl_label = "Finish"
+    bl_label, bl_order = "Finish", 1
 
     @classmethod
     def poll(cls, context: Any) -> bool:
