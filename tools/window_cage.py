@@ -86,6 +86,25 @@ def _remodel(name: str) -> Script:
     yield from until(lambda: len(_points(bpy.data.objects[name])) == count)
 
 
+def _tear(name: str, title: str) -> Script:
+    """Move one patch's corner, and open the export's dialog."""
+    point = bpy.data.objects[name].data.splines[0].points[0]
+    was = point.co.copy()
+    point.co.x += 0.03 * max(active().dimensions)
+    with in_viewport():
+        bpy.ops.lspia.export_step("INVOKE_DEFAULT")
+    yield from until(lambda: len(bpy.context.window_manager.windows) > 1)
+    dialog = bpy.context.window_manager.windows[-1]
+    yield from wait(1)
+    export = dialog.screen.areas[0].spaces[0].active_operator
+    assert "open" in export.gaps and export.close_seams, "it says where, and offers to close it"
+    yield from screenshot(f"{title}_torn")
+    with bpy.context.temp_override(window=dialog, area=dialog.screen.areas[0]):
+        bpy.ops.file.cancel()
+    yield from until(lambda: len(bpy.context.window_manager.windows) == 1)
+    point.co = was
+
+
 def _one_scan(path: Path | None) -> Script:
     title = f"{path.parent.name}_{path.stem}" if path else "ball"
     yield from _open(path)
@@ -100,6 +119,7 @@ def _one_scan(path: Path | None) -> Script:
     yield from _click("zebra")
     yield from screenshot(f"{title}_zebra")
     yield from _click("zebra")
+    yield from _tear(name, title)
     with in_viewport():
         bpy.ops.lspia.export_step(filepath=str(Path(JOB["output"], f"{title}.step")))
     yield from _click("bake", resolution=512)
