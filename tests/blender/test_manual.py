@@ -38,3 +38,18 @@ def test_the_reference_names_everything_that_is_public(capsys):
             missing("command-line.md", set(re.findall(r"--[a-z-]+[a-z]", capsys.readouterr().out)))
             == []
         )
+
+
+def test_every_link_leads_to_a_file_and_a_heading():
+    def anchors(page):
+        headings = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
+        return {re.sub(r"[^\w -]", "", text.lower()).replace(" ", "-") for text in headings}
+
+    docs, linked = scene.ROOT / "docs", set()
+    for page in (scene.ROOT / "README.md", *docs.glob("*.md")):
+        for name, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", page.read_text()):
+            path = page.parent / name if name else page
+            assert path.is_file(), f"{page.name} links to {name}"
+            assert not anchor or anchor in anchors(path), f"{page.name} links to {name}#{anchor}"
+            linked.add(path.resolve())
+    assert {path.resolve() for path in docs.rglob("*.*")} <= linked
