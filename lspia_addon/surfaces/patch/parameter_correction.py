@@ -18,6 +18,7 @@ from .samples import Samples
 FIRST_SLIDING = 0.03
 LAST_SLIDING = 0.003  # nearly free, so that control points gather at the detail
 STEPS_A_ROUND = 15  # of LSPIA; the parameters then change, so none need converge
+STEPS_AGAINST_PLEATS = 25  # their penalty stiffens the system, which shortens each step
 
 
 def fit_with_correction(
@@ -52,7 +53,9 @@ def fit_with_correction(
         elif index:
             boost = tolerance_boost(boost, norm(offsets), tolerance)
         system = yield from energy.system(spline, samples.weighted(boost), tangents, sliding)
-        for penalty in ((yield from pleats.system(spline)), guard.system(spline)):
+        slopes = yield from pleats.system(spline)
+        for penalty in (slopes, guard.system(spline)):
             system = system + penalty if penalty else system
-        spline = yield from solver.improve(spline, system, STEPS_A_ROUND)
+        steps = STEPS_AGAINST_PLEATS if slopes else STEPS_A_ROUND
+        spline = yield from solver.improve(spline, system, steps)
     return spline, samples
