@@ -11,11 +11,18 @@ from scipy.spatial import cKDTree
 REFITS = ["refit", "more_detail", "less_detail"]
 
 
-@pytest.fixture
-def lattice():
+@pytest.fixture(scope="module")
+def fitted_solid(addon, tmp_path_factory):
+    bpy.ops.wm.read_homefile(use_empty=True)
     scan = scene.add_mesh(*shapes.blob(500))
     scan.rotation_euler, scan.location = (0.3, 0, 0.5), (2, 1, 0)
     bpy.ops.lspia.fit_solid(control=(6, 6, 7))
+    return scene.saved(tmp_path_factory)
+
+
+@pytest.fixture
+def lattice(fitted_solid):
+    bpy.ops.wm.open_mainfile(filepath=fitted_solid)
     return bpy.context.object
 
 
