@@ -22,6 +22,7 @@ from .transaction import Transaction
 REST, OFFSET, CENTRE = "lspia_rest", "lspia_detail", "lspia_probe_centre"
 STEPS, SHARES = [f"lspia_probe_{axis}" for axis in "uvw"], ["lspia_ahead", "lspia_behind"]
 OWNER, SHARE, IS_PROBE = "lspia_owner", "lspia_share", "lspia_is_probe"  # between the modifiers
+HAS_DETAIL = "lspia_has_detail"  # within the first modifier
 PURPOSE = "lspia_attribute"  # marks a node group as ours, whatever it is called
 
 
@@ -80,24 +81,34 @@ def _add_offset(graph: _Graph) -> None:
 
 
 def _to_rest_with_probes(graph: _Graph) -> None:
+    source = graph.geometry
     _to_rest(graph)
     graph.store(OWNER, "INT", graph.node("GeometryNodeInputIndex")[0])
     shares = [graph.read(name) for name in SHARES]
     size = graph.vectors(
         "LENGTH", graph.vectors("ADD", *map(partial(graph.vectors, "ABSOLUTE"), shares))
     )
-    needs_probes = {0: size, 1: graph.read(IS_PROBE, "BOOLEAN")}
+    graph.store(HAS_DETAIL, "BOOLEAN", size)
+    needs_probes = dict(enumerate(graph.read(name, "BOOLEAN") for name in (HAS_DETAIL, IS_PROBE)))
     selection = graph.node("FunctionNodeBooleanMath", needs_probes, operation="NIMPLY")[0]
+    # Each extrusion copies every attribute, so the large ones are read from the input instead.
+    for name in (REST, CENTRE, *STEPS, *SHARES):
+        graph.then("GeometryNodeRemoveAttribute", {"Name": name})
+    owner = graph.read(OWNER, "INT")
+
+    def of_owner(value: Any, kind: str) -> Any:
+        inputs = {0: source, "Value": value, "Index": owner}
+        return graph.node("GeometryNodeSampleIndex", inputs, data_type=kind)["Value"]
+
     to_centre = graph.vectors("SUBTRACT", graph.read(CENTRE), graph.read(REST))
     for way, three in zip(("ADD", "SUBTRACT"), shares, strict=True):
         for step, share in zip(STEPS, graph.node("ShaderNodeSeparateXYZ", {0: three}), strict=True):
-            inputs = {
-                "Selection": selection,
-                "Offset": graph.vectors(way, to_centre, graph.read(step)),
-            }
+            offset = of_owner(graph.vectors(way, to_centre, graph.read(step)), "FLOAT_VECTOR")
+            inputs = {"Selection": selection, "Offset": offset}
             probes = graph.then("GeometryNodeExtrudeMesh", inputs, mode="VERTICES")["Top"]
-            graph.store(SHARE, "FLOAT", share, probes)
+            graph.store(SHARE, "FLOAT", of_owner(share, "FLOAT"), probes)
             graph.store(IS_PROBE, "BOOLEAN", True, probes)
+    graph.then("GeometryNodeRemoveAttribute", {"Name": HAS_DETAIL})
 
 
 def _add_detail(graph: _Graph) -> None:
