@@ -51,6 +51,15 @@ class Report:
     lattice_rms: float | None = None
     lattice_max: float | None = None
     version: int = REPORT_VERSION
+    # The points that the fit set aside, `rejected` among them, and the errors with those counted.
+    left_out: int = 0
+    rms_all: float | None = None
+    max_all: float | None = None
+    # The shape of curves and surfaces; None where it was not measured.
+    overshoot: float | None = None  # from the result to the data, beyond the data's own spacing
+    unsupported: float | None = None  # the share of the result that overshoots
+    folded: float | None = None  # the share of it that doubles back
+    crossings: int | None = None  # places where it passes through itself, and the data does not
 
     @classmethod
     def of(
@@ -69,6 +78,7 @@ class Report:
             "points": len(distances),
             "measured_points": len(distances),
         }
+        measured |= {"rms_all": measured["rms"], "max_all": measured["max"]}
         return cls(**(measured | fields))
 
     def to_dict(self) -> dict[str, Any]:
