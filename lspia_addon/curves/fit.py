@@ -17,7 +17,7 @@ from ..fitting.options import FitOptions
 from ..fitting.pins import Pins
 from ..fitting.result import Fit
 from ..fitting.symmetry import frame_for, mirror_signs
-from ..settings.declarations import DEGREE, DETAIL, METHOD
+from ..settings.declarations import DEGREE, DETAIL, METHOD, ORDER, THROUGH
 from ..splines.spline import Spline
 from ..steps import Progress, Steps, blocking, relay
 from .ordering import loose_path
@@ -85,6 +85,8 @@ def curve_steps(
     closed: bool | None = None,
     corner_angle: float | None = None,
     pins: Mapping[Any, ArrayLike] | None = None,
+    order: str = ORDER.keyword_default,
+    through: bool = THROUGH.keyword_default,
 ) -> Steps[Fit]:
     """Fit a B-spline curve to each chain of `edges`, or to loose points if there are none.
 
@@ -98,6 +100,8 @@ def curve_steps(
     closed          detected if None
     corner_angle    keep turns of more than this many degrees sharp
     pins            {index: position} of control points that stay; needs `control` and one curve
+    order           of loose points: "given" by the rows, "find" it, or "auto"
+    through         pass through every point
     """
     options, signs = (
         FitOptions(degree, smoothing, method, tolerance, detail),
@@ -107,6 +111,7 @@ def curve_steps(
         inputs.as_control(control, 1, degree),
         inputs.as_angle("corner angle", corner_angle),
     )
+    inputs.as_choice("order", order, ORDER.lower_choices)
     cloud = inputs.as_points(points, 2)
     shares = inputs.as_weights(weights, len(cloud))
     if params is not None:

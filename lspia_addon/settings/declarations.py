@@ -169,6 +169,30 @@ CLOSED = Setting(
     keyword="closed",
     as_keyword={"OPEN": False, "CLOSED": True}.get,
 )
+ORDER = Setting(
+    "order",
+    "AUTO",
+    "Order",
+    "The order in which the curve visits loose points",
+    choices={
+        "AUTO": "Automatic: Keep the points' order where it is a plausible path",
+        "GIVEN": "Given: One curve, in the order of the rows or vertices",
+        "FIND": "Find: Ignore the points' order, and join neighbours",
+    },
+    section="Shape",
+    flag="--order",
+    keyword="order",
+    as_keyword=str.lower,
+)
+THROUGH = Setting(
+    "through",
+    False,
+    "Through Points",
+    "Pass through every point: none is taken for noise or left out",
+    section="Shape",
+    flag="--through",
+    keyword="through",
+)
 AXIS = Setting(
     "axis",
     "Z",
@@ -457,7 +481,7 @@ def _unless_posing(*settings: Setting) -> list[Setting]:
 
 # In the order in which each section draws them.
 _BY_KIND = {
-    "curve": (*_FIRST, CONTROL, CLOSED, *_CURVE, *_LAST, *_STEERING),
+    "curve": (*_FIRST, CONTROL, CLOSED, ORDER, THROUGH, *_CURVE, *_LAST, *_STEERING),
     "sections": (AXIS, COUNT, USE_CURSOR, *_FIRST, CONTROL, *_CURVE, *_LAST),
     "surface": (
         *_FIRST,
