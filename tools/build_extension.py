@@ -24,14 +24,8 @@ PLATFORMS = {
 }
 # By Python version. 1.15 is the last scipy that accepts the numpy 1.24 of Blender 4.2.
 SCIPY = {"3.11": "scipy==1.15.3", "3.13": "scipy==1.17.1"}
-# meshio, and what it imports that Blender does not ship.
-PURE = (
-    "meshio==5.3.5",
-    "rich==14.0.0",
-    "markdown-it-py==3.0.0",
-    "mdurl==0.1.2",
-    "pygments==2.19.2",
-)
+# laspy needs only numpy. The readers of .laz and .e57 are compiled, and stay an extra of pip's.
+PURE = ("laspy==2.7.0",)
 
 
 def wheel(requirement: str, python: str, platform: str) -> Path:

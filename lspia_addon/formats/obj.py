@@ -1,5 +1,6 @@
 """Wavefront OBJ: vertices, faces and lines."""
 
+from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 
@@ -23,7 +24,7 @@ def read(path: Path) -> Scan:
     ends: list[str] = []
     sizes, seen_by_face, seen_by_edge = [], [], []
     for keyword, *words in data_lines(decode(path.read_bytes()).replace("\\\n", " ")):
-        if keyword in ("v", "f") and len(words) < 3:
+        if keyword == "v" and len(words) < 3:
             raise FitError(
                 f"the line '{' '.join([keyword, *words])[:60]}' is cut short; export it again."
             )
@@ -40,4 +41,6 @@ def read(path: Path) -> Scan:
     edges = _indices(ends, np.array(seen_by_edge)).reshape(-1, 2) if ends else None
     counts = np.array(sizes, np.intp)
     indices = _indices(corners, np.repeat(np.array(seen_by_face, np.intp), counts))
-    return polygon_scan(numbers(vertices).reshape(-1, 3), counts, indices, edges)
+    scan = polygon_scan(numbers(vertices).reshape(-1, 3), counts, indices, edges)
+    warning = f"Skipped {(counts < 3).sum():,} of the faces, for having fewer than three corners."
+    return replace(scan, warnings=(warning,)) if (counts < 3).any() else scan

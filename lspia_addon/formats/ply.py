@@ -1,5 +1,6 @@
 """PLY, as text or in either byte order: vertices, faces and edges."""
 
+import re
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -8,7 +9,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..errors import FitError
-from .scan import Scan, cut_short, polygon_scan
+from .scan import Scan, cut_short, polygon_scan, strip_triangles
 from .text import count, data_lines, decode, numbers, whole
 
 SCALARS = {
@@ -20,13 +21,15 @@ SCALARS = {
         "u2": "ushort uint16",
         "i4": "int int32",
         "u4": "uint uint32",
+        "i8": "int64",
+        "u8": "uint64",
         "f4": "float float32",
         "f8": "double float64",
     }.items()
     for name in names.split()
 }
 BYTE_ORDERS = {"ascii": None, "binary_little_endian": "<", "binary_big_endian": ">"}
-NEEDED = ("vertex", "face", "edge")
+NEEDED = ("vertex", "face", "edge", "tristrips")
 
 
 @dataclass
@@ -122,13 +125,30 @@ def _scalars(table: dict[str, tuple[Ints, Floats]], names: list[str]) -> Floats 
         return np.column_stack([table[name][1] for name in names]).astype(float)
 
 
+def _corner_lists(table: dict[str, tuple[Ints, Floats]], what: str) -> tuple[Ints, Ints]:
+    """Each row's number of vertex indices, and the indices."""
+    if not table:
+        return np.empty(0, np.intp), np.empty(0, np.intp)
+    if not (found := table.get("vertex_indices") or table.get("vertex_index")):
+        raise FitError(f"its {what} have no vertex_indices; export it again.")
+    return found[0], whole(found[1])
+
+
+def _from_strips(lengths: Ints, corners: Ints) -> Ints:
+    """A strip ends with its row, or at an index of -1."""
+    corners = np.insert(corners, np.cumsum(lengths), -1)
+    ends = np.flatnonzero(corners == -1)
+    return strip_triangles(np.diff(ends, prepend=-1) - 1, np.delete(corners, ends))
+
+
 def read(path: Path) -> Scan:
     raw = path.read_bytes()
     if b"end_header" not in raw and b"\0" in raw[:4]:  # text saved as UTF-16
         raw = decode(raw).encode()
-    head, found, body = raw.partition(b"end_header")
+    end = re.search(rb"[\r\n][ \t]*end_header", raw)  # a comment may hold the word too
+    head, body = (raw[: end.start()], raw[end.end() :]) if end else (raw, b"")
     is_text, elements = _header(decode(head[:1_000_000]))
-    if not found:
+    if not end:
         raise cut_short("its header is complete")
     body = numbers(decode(body).split()).tobytes() if is_text else body.partition(b"\n")[2]
     while elements and elements[-1].name not in NEEDED:
@@ -141,8 +161,7 @@ def read(path: Path) -> Scan:
     if points is None:
         raise FitError("it has no vertices with x, y and z.")
     edges = _scalars(tables.get("edge", {}), ["vertex1", "vertex2"])
-    faces, none = tables.get("face", {}), np.empty(0, np.intp)
-    if faces and not {"vertex_indices", "vertex_index"} & set(faces):
-        raise FitError("its faces have no vertex_indices; export it again.")
-    sizes, corners = faces.get("vertex_indices") or faces.get("vertex_index") or (none, none)
-    return polygon_scan(points, sizes, whole(corners), None if edges is None else whole(edges))
+    sizes, corners = _corner_lists(tables.get("face", {}), "faces")
+    if len(strips := _from_strips(*_corner_lists(tables.get("tristrips", {}), "strips"))):
+        sizes, corners = np.append(sizes, np.full(len(strips), 3)), np.append(corners, strips)
+    return polygon_scan(points, sizes, corners, None if edges is None else whole(edges))

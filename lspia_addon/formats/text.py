@@ -1,6 +1,7 @@
 """Decoding text files and the numbers in them, in one place."""
 
 import codecs
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -14,6 +15,8 @@ MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# As C libraries print them: nan, -nan(ind), 1.#QNAN, -1.#IND00, inf, 1.#INF.
+NOT_FINITE = r"[-+]?(?:[qs]?nan[qs]?(?:\(\w*\))?|inf(?:inity)?|1[.,]#[qsi]\w*(?:[-+]\d+)?)"
 
 
 def decode(raw: bytes) -> str:
@@ -30,13 +33,39 @@ def decode(raw: bytes) -> str:
     return text
 
 
+def as_plain_text(raw: bytes) -> bytes:
+    """A text file in plain UTF-8 with Unix line ends; a binary file as it is."""
+    if re.search(rb"^[ \t]*BINARY\s+DATASET", raw[:1000], re.MULTILINE | re.IGNORECASE):
+        return raw  # a small one may hold no zero byte
+    try:
+        return decode(raw).lstrip().encode()
+    except FitError:
+        return raw
+
+
+def _respelled(words: list[str]) -> list[float]:
+    """As Windows and Fortran print numbers, and programs that follow a locale's decimal comma."""
+    mark, values = "." if any("." in word for word in words) else ",", []
+    for word in words:
+        try:
+            values.append(float(word.replace(mark, ".").lower().replace("d", "e")))
+        except ValueError:
+            if not re.fullmatch(NOT_FINITE, word, re.IGNORECASE):
+                raise FitError(
+                    f"{word[:40]!r} stands where a number should be; export it again."
+                ) from None
+            values.append(np.nan)
+    return values
+
+
 def numbers(words: Sequence[str] | Sequence[Sequence[str]]) -> Floats:
     try:
         return np.array(words, float)
-    except ValueError as error:
-        word = str(error).partition(": ")[2][:40]
-        cause = f"{word} stands where a number should be" if word else "a line has too few numbers"
-        raise FitError(f"{cause}; export it again.") from None
+    except ValueError:
+        table = np.array(words, object)
+    if not all(isinstance(word, str) for word in table.flat):
+        raise FitError("a line has too few numbers; export it again.")
+    return np.reshape(_respelled(table.ravel().tolist()), table.shape)
 
 
 def whole(values: Floats) -> Ints:

@@ -1,7 +1,9 @@
 import struct
+from contextlib import suppress
 
 import numpy as np
 import pytest
+from formats import samples
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -17,15 +19,6 @@ def table(separator=" ", mark=".", end="\n", head="", before="", after=""):
     return head + "".join(
         before + separator.join(row).replace(".", mark) + after + end for row in ROWS
     )
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(name, content):
-        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_scan(tmp_path / name)
-
-    return read
 
 
 @pytest.mark.parametrize(
@@ -71,14 +64,15 @@ def test_two_columns_and_named_columns(read):
         ("a.xyz", table() + "1 2\n", "line 5 has no number in column 3"),
         ("a.xyz", table() + "1 two 3\n", "line 5 has 'two'"),
         ("a.csv", "1,5,2,5,3,5\n4,25,5,0,6,75\n", "may part columns or mark decimals"),
-        ("a.csv", "x,y,z\nn/a,1.5,2\n" + table(","), "line 2 has 'n/a'"),
+        ("a.csv", "x,y,z\nlost,1.5,2\n" + table(","), "line 2 has 'lost'"),
         ("a.csv", table(",") + "#DIV/0!,1,2\n", "line 5 has '#DIV/0!'"),
         ("a.csv", "1,234;2,500;3\n", "decimals or thousands"),
         ("a.csv", "1,5;2.5;3\n", "mixes decimal"),
         ("a.xyz", "1 .1 .2 .3\n2 .4 .5 .6\n3 .7 .8 .9\n", "may be an index"),
         ("a.pts", table(head="9\n"), "truncated"),
         ("a.xyz", b"\x01\x02\x00\x03" * 9, "binary"),
-        ("a.fbx", "x", "ending"),
+        ("a.3ds", "x", "ending"),
+        ("a.fbx", "x", "File > Import"),
         ("a.obj", "v 0 0 0\nf 1 2 3\n", "beyond the 1"),
         ("a.off", "OFF\n99999999999 0 0\n0 0 0\n", "truncated"),
         (
@@ -187,9 +181,24 @@ def test_a_truncated_mesh_is_refused(read, name):
             read(name, content[:length])
 
 
+@pytest.mark.parametrize("name", sorted({*samples.clouds(), *samples.volumes()}))
+def test_a_truncated_file_never_gives_fewer_points_silently(read, name):
+    content = (samples.clouds() | samples.volumes())[name]
+    whole = len(read(name, content).points)
+    for length in range(1, len(content), 7):
+        with suppress(FitError):
+            count = len(read(name, content[:length]).points)
+            # Between two scans, nothing tells that another was to come.
+            assert count == whole or (name, count) in (("a.pts", 2), ("a.ptx", 3)), length
+
+
 FUZZED = (
     mesh_files()
     | volume_files()
+    | samples.clouds()
+    | samples.volumes()
+    | {"a.asc": samples.GRID.encode(), "a.txt": table(", ", before="{", after="}").encode()}
+    | {"a.dat": table(before="Point 7 ", head="Name X Y Z\n").encode()}
     | {"a.csv": table(";", ",", head="x;y;z\n").encode(), "a.xyz": table().encode()}
 )
 PIECES = [b"", b"\n", b" ", b"-1", b"9" * 25, b"nan", b"\xff", b"\0", b",", b'"', b"1e999", b"0"]
@@ -214,7 +223,7 @@ def test_a_damaged_file_is_read_or_refused(tmp_path_factory, name, edits):
         assert name in str(error)
         return
     assert scan.points.shape[1] == 3
-    for cells in (scan.faces, scan.tets):
+    for cells in (scan.faces, scan.edges, scan.tets):
         assert cells is None or not cells.size or 0 <= cells.min() <= cells.max() < len(scan.points)
 
 

@@ -1,0 +1,1 @@
+"""The mesh files of simulation programs: Medit, Gmsh, TetGen and VTK."""
