@@ -10,7 +10,7 @@ from ..lspia_addon.blender.record import ROLE, fit_of
 from ..lspia_addon.blender.subjects import subject_of
 from ..lspia_addon.dependencies import require_scipy
 from ..lspia_addon.errors import FitError
-from ..lspia_addon.formats.scan import POINT_LISTS, VOLUMES, read_scan
+from ..lspia_addon.formats.scan import CLOUDS, POINT_LISTS, VOLUMES, describe_columns, read_scan
 from ..lspia_addon.settings.declarations import CLOSE_SEAMS
 from .modal import allowed, refuse
 from .notes import draw_note
@@ -42,8 +42,10 @@ class Importer(FileOperator, ImportHelper):
     def act(self: Any, context: Any, path: Path) -> None:
         from ..lspia_addon.blender.files import add_scan
 
-        add_scan(path.stem, scan := read_scan(path))
-        if scan.warning:
+        add_scan(path.stem, scan := read_scan(path, getattr(self, "columns", "").strip()))
+        origin = f" from {describe_columns(scan.columns)}" if scan.columns else ""
+        self.report({"INFO"}, f"Read {len(scan.points):,} points{origin}")
+        if scan.warning:  # as one, since the status bar shows only the last
             self.report({"WARNING"}, scan.warning)
 
 
@@ -55,10 +57,16 @@ class LSPIA_OT_import_volume(Importer, bpy.types.Operator):
 
 
 class LSPIA_OT_import_points(Importer, bpy.types.Operator):
-    """Import a list of points, such as XYZ or CSV, or an OFF mesh"""
+    """Import a list of points, a scanner's cloud, a height grid, VTK polydata or an OFF mesh"""
 
     bl_idname, bl_label, bl_options = "lspia.import_points", "Import Points", {"UNDO"}
-    filter_glob: _filter(*POINT_LISTS, ".off")  # type: ignore[valid-type]
+    filter_glob: _filter(*POINT_LISTS, *CLOUDS, ".vtk", ".vtp", ".off")  # type: ignore[valid-type]
+    columns: bpy.props.StringProperty(  # type: ignore[valid-type]
+        name="Columns",
+        description="A point list's x, y and any z, by name or by number from 1, such as 2,3,4. "
+        "If this is empty, they are found",
+        options={"SKIP_SAVE"},
+    )
 
 
 def _exportable(context: Any) -> list[Any]:
@@ -112,6 +120,32 @@ class LSPIA_OT_export_step(FileOperator, ExportHelper, bpy.types.Operator):
             self.report({"WARNING"}, warning)
 
 
+class LSPIA_OT_export_dxf(FileOperator, ExportHelper, bpy.types.Operator):
+    """Write the selected curves as splines for laser cutters and CAM, at the scene's scale"""
+
+    bl_idname, bl_label, filename_ext = "lspia.export_dxf", "Export DXF", ".dxf"
+    filter_glob: _filter(".dxf")  # type: ignore[valid-type]
+    flat: bpy.props.BoolProperty(  # type: ignore[valid-type]
+        name="Lay Flat",
+        description="Turn the curves' plane into the drawing's x and y, as 2D programs need it",
+        options={"SKIP_SAVE"},
+    )
+
+    @staticmethod
+    def _curves(context: Any) -> list[Any]:
+        return [obj for obj in context.selected_objects if obj.type == "CURVE"]
+
+    @classmethod
+    def poll(cls, context: Any) -> bool:
+        return allowed(cls, None if cls._curves(context) else "Select curves")
+
+    def act(self: Any, context: Any, path: Path) -> None:
+        from ..lspia_addon.blender.files import export_dxf
+
+        for warning in export_dxf(path, self._curves(context), self.flat):
+            self.report({"WARNING"}, warning)
+
+
 class LSPIA_OT_export_hexahedra(FileOperator, ExportHelper, bpy.types.Operator):
     """Write the active solid as a hexahedral mesh"""
 
@@ -137,5 +171,6 @@ CLASSES = (
     LSPIA_OT_import_volume,
     LSPIA_OT_import_points,
     LSPIA_OT_export_step,
+    LSPIA_OT_export_dxf,
     LSPIA_OT_export_hexahedra,
 )

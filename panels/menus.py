@@ -45,11 +45,12 @@ def _import_entries(self: Any, context: Any) -> None:
     self.layout.operator(
         "lspia.import_volume", text="Tetrahedral Mesh (.mesh/.msh/.node/.vtk/.vtu)"
     )
-    self.layout.operator("lspia.import_points", text="Points (.xyz/.csv/.off)")
+    self.layout.operator("lspia.import_points", text="Points (.xyz/.csv/.pcd/.las/.ptx/.vtp/.off)")
 
 
 def _export_entries(self: Any, context: Any) -> None:
     self.layout.operator("lspia.export_step", text="STEP (.step)")
+    self.layout.operator("lspia.export_dxf", text="DXF Splines (.dxf)")
     self.layout.operator("lspia.export_hexahedra", text="Hexahedral Mesh (.vtu)")
 
 

@@ -14,6 +14,7 @@ import tempfile
 import zipfile
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 
 EXTENSION = "bl_ext.user_default.lspia"
 RESOURCES = "BLENDER_USER_RESOURCES"
@@ -50,15 +51,36 @@ def _install(archive: Path) -> None:
     )
 
 
+def _check_files(scratch: Path, points: Any) -> None:
+    """The bundled laspy, on this Blender's numpy, and this Blender's own importers."""
+    import bpy
+
+    laspy = importlib.import_module("laspy")
+    cloud = laspy.create()
+    cloud.x, cloud.y, cloud.z = points.T
+    cloud.write(scratch / "cloud.las")
+    bpy.ops.lspia.import_points(filepath=str(scratch / "cloud.las"))
+    assert len(bpy.context.object.data.vertices) == len(points)
+    bpy.ops.wm.read_homefile(use_empty=True)
+    bpy.ops.mesh.primitive_cube_add()
+    bpy.ops.export_scene.gltf(filepath=str(scratch / "cube.glb"))
+    bpy.ops.export_scene.fbx(filepath=str(scratch / "cube.fbx"))
+    bpy.ops.wm.usd_export(filepath=str(scratch / "cube.usdc"))
+    scene_files = importlib.import_module(f"{EXTENSION}.lspia_addon.blender.scene_files")
+    for path in scratch.glob("cube.*"):
+        cube = scene_files.read_scene_file(path, None)
+        assert (len(cube.points), len(cube.faces)) == (8, 12), path
+
+
 def check(zips: Path, scratch: Path) -> None:
     import bpy
 
-    assert not any(map(find_spec, ("scipy", "meshio", "lspia_addon"))), "this Python is not bare"
+    assert not any(map(find_spec, ("scipy", "laspy", "lspia_addon"))), "this Python is not bare"
     validator = Path(bpy.utils.system_resource("SCRIPTS"), "addons_core/bl_pkg/cli/blender_ext.py")
     for archive in zips.glob("*.zip"):
         subprocess.run([sys.executable, validator, "validate", archive], check=True)
     _install(next(zips.glob("*linux-x64.zip")))
-    assert not {"scipy", "meshio"} & set(sys.modules), "enabling imports neither scipy nor meshio"
+    assert not {"scipy", "laspy"} & set(sys.modules), "enabling imports neither scipy nor laspy"
 
     scans = runpy.run_path(str(Path(__file__).with_name("sample_scans.py")))
     files, scan, jobs, fit_jobs, settings, steps = (
@@ -96,6 +118,7 @@ def check(zips: Path, scratch: Path) -> None:
     (scratch / "one.mesh").write_text(TETRAHEDRON)
     bpy.ops.lspia.import_volume(filepath=str(scratch / "one.mesh"))
     assert len(bpy.context.object.data.polygons) == 4
+    _check_files(scratch, sheet[0][::50])
     print(f"The extension works in Blender {bpy.app.version_string}.")
 
 

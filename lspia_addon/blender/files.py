@@ -12,9 +12,10 @@ from ..dispatch.request import FitWithBinding
 from ..errors import FitError
 from ..file_locks import patiently
 from ..formats.atomic import replacing
+from ..formats.dxf import write_dxf
 from ..formats.hexahedra import write_solid
 from ..formats.mesh_files import write_mesh
-from ..formats.scan import Scan
+from ..formats.scan import SCENES, Scan
 from ..formats.step import write_step
 from ..geometry.clean import distinct_corners
 from ..settings import Values
@@ -26,10 +27,11 @@ from .bake import bake, baked_mesh
 from .delivery import Destination, activate, visible_collection
 from .fields import exported_fields, field_job, store_fields
 from .mesh_out import read_shapes
-from .nurbs_in import read_splines
+from .nurbs_in import read_nurbs, read_splines
 from .placement import Placement, far_offset
 from .record import ROLE, SCAN_TYPES, Record, fit_of
 from .results import build_result
+from .scene_files import import_joined
 from .source import store_tets
 
 
@@ -67,8 +69,11 @@ def _imported(path: Path) -> Any:
     return bpy.context.selected_objects[0]
 
 
-def add_coloured_scan(path: Path, scan: Scan) -> Any:
-    """To an empty scene: the scan that was read from a file, with its textures and colours."""
+def add_coloured_scan(path: Path, scan: Scan, name: str | None = None) -> Any:
+    """To an empty scene: the scan that was read from a file, with its textures and colours.
+
+    `name` is that of the object that was read, in a file of several.
+    """
     obj = _imported(path) if path.suffix.lower() in (".obj", ".ply") else None
     if obj is not None and (offset := far_offset(scan.points)).any():  # the importer lost digits
         points = scan.points
@@ -79,6 +84,8 @@ def add_coloured_scan(path: Path, scan: Scan) -> Any:
         meshes.write(obj.data.attributes["position"].data, "vector", points - offset)
         obj.location = offset
         obj.data.update()
+    if path.suffix.lower() in SCENES:
+        obj = import_joined(path, name, far_offset(scan.points))
     obj = obj or add_scan(path.stem, scan)
     obj.name = path.stem
     if not obj.data.has_custom_normals:  # facets are no detail of the shape
@@ -163,6 +170,13 @@ def export_step(path: Path, objects: Sequence[Any], close_seams: bool = False) -
     ]
     write_step(path, parts, scene_millimetres())
     return warnings
+
+
+def export_dxf(path: Path, curves: Sequence[Any], flat: bool = False) -> list[str]:
+    """Returns the warnings."""
+    bpy.context.view_layer.update()
+    parts = [(obj.name, read_nurbs(obj, np.array(obj.matrix_world, float))) for obj in curves]
+    return write_dxf(path, parts, scene_millimetres(), flat)
 
 
 def export_hexahedra(path: Path, lattice: Any) -> None:

@@ -5,6 +5,8 @@ import re
 from math import isfinite, radians
 from typing import Any
 
+from ..errors import FitError
+from ..formats.tables.columns import parse_columns
 from ..settings import SETTINGS, Setting, Values, completed
 from ..settings.declarations import BAKE, FINENESS, RESOLUTION
 from .plan import UsageError
@@ -28,6 +30,14 @@ def count(text: str) -> int:
     if len(_counts(text)) > 1:
         raise argparse.ArgumentTypeError(f"{text!r} is not one whole number")
     return int(text)
+
+
+def columns(text: str) -> str:
+    try:
+        parse_columns(text)
+    except FitError as error:
+        raise argparse.ArgumentTypeError(str(error).rstrip(".")) from None
+    return text
 
 
 def _amount(text: str) -> float:

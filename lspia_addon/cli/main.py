@@ -46,6 +46,8 @@ def _checked(args: argparse.Namespace) -> None:
         raise UsageError("--field needs the scan's own points, and sections run between them")
     if getattr(args, "field", None) and ending == ".blend" and len(args.field) > 1:
         raise UsageError("the cut-away view of a .blend shows one --field; give one")
+    if getattr(args, "flat", None) and ending != ".dxf":
+        raise UsageError("--flat needs a .dxf as the output")
     if getattr(args, "resolution", None) and not is_baked:
         raise UsageError("--resolution is that of the baked maps; add --bake")
     if getattr(args, "fineness", None) and not is_baked and ending not in MESHES:

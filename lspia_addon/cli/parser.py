@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from ..version import version
-from .flags import add_flags, count
+from .flags import add_flags, columns, count
 from .plan import OUTPUTS
 
 UNITS = ("um", "mm", "cm", "m", "km", "in", "ft")
@@ -39,12 +39,20 @@ def _add_kind(kinds: Any, kind: str, summary: str) -> None:
             metavar="NAME",
             help="also fit these values at the input's points; it may be repeated",
         )
-        add("--object", metavar="NAME", help="the scan in a .blend input")
+        add(
+            "--columns",
+            type=columns,
+            metavar="X,Y,Z",
+            help="a point list's columns, by name or by number from 1; two leave z at 0",
+        )
+        add("--object", metavar="NAME", help="the scan in a .blend, glTF, FBX or USD input")
         add(
             "--units",
             choices=UNITS,
-            help="the input's unit, for STEP; default: mm, or a .blend's own",
+            help="the input's unit, for STEP and DXF; default: mm, or a .blend's own",
         )
+    if kind == "curve":
+        add("--flat", action="store_true", help="for a .dxf, turn the curves' plane into x and y")
     add("--report", type=Path, metavar="REPORT.json", help="write the report here")
     add("--jobs", type=count, default=1, metavar="N", help="inputs to fit at a time")
     add("--skip-existing", action="store_true", help="leave out inputs whose output is there")

@@ -7,14 +7,14 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..formats.mesh_files import material_paths
-from ..formats.scan import READERS
+from ..formats.scan import READERS, SCENES
 
 IMAGES = (".png", ".jpg", ".jpeg", ".tif", ".tiff", ".exr")
 SPLINES = (".blend", ".step", ".stp", ".json")
 MESHES = (".obj", ".ply", ".glb", ".stl")
 TEXTURED = (".blend", ".glb", ".obj")
 OUTPUTS = {
-    "curve": (*SPLINES, *MESHES[:3]),
+    "curve": (*SPLINES, ".dxf", *MESHES[:3]),
     "surface": (*SPLINES, *MESHES),
     "solid": (*SPLINES, *MESHES, ".vtu"),
     "image": (*IMAGES, *SPLINES),
@@ -48,7 +48,7 @@ def is_folder(path: Path) -> bool:
 
 
 def _files(folder: Path, kind: str) -> list[Path]:
-    endings = IMAGES if kind == "image" else (*READERS, ".blend")
+    endings = IMAGES if kind == "image" else (*READERS, *SCENES, ".blend")
     try:
         files = sorted(
             p

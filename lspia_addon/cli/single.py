@@ -2,7 +2,7 @@
 
 import argparse
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
@@ -15,10 +15,11 @@ from ..dispatch.request import FitWithBinding, Request
 from ..errors import OUT_OF_MEMORY, FitError
 from ..fitting.result import Fit
 from ..formats.atomic import check_writable
+from ..formats.dxf import write_dxf
 from ..formats.hexahedra import write_solid
 from ..formats.mesh_files import write_mesh
 from ..formats.point_data import Fields, chosen_fields
-from ..formats.scan import read_scan
+from ..formats.scan import SCENES, Scan, describe_columns, no_columns, read_scan
 from ..formats.spline_json import write_json
 from ..formats.step import MILLIMETRES, write_step
 from ..geometry.tessellation import tessellate
@@ -49,10 +50,19 @@ def _extent(points: Floats, cells: Ints | None) -> float:
     return (diagonal(used) or 1.0) if len(used) and np.isfinite(used).all() else 1.0
 
 
+def _warned(fit: Fit, before: Sequence[str] = (), after: Sequence[str] = ()) -> Fit:
+    return replace(
+        fit, report=replace(fit.report, warnings=(*before, *fit.report.warnings, *after))
+    )
+
+
 def _write_plain(
     path: Path, name: str, fit: Fit, values: Fields, millimetres: float, args: argparse.Namespace
-) -> None:
+) -> list[str]:
+    """Returns any further warnings."""
     fields = {own: fit.fields(data) for own, data in values.items()}
+    if path.suffix.lower() == ".dxf":
+        return write_dxf(path, [(name, fit.splines)], millimetres, args.flat)
     if path.suffix.lower() in MESHES:
         write_mesh(path, name, tessellate(fit.splines, output_value(args, FINENESS)))
     elif path.suffix.lower() == ".json":
@@ -62,6 +72,7 @@ def _write_plain(
         write_solid(path, fit.spline, mesh, {own: field for own, (field,) in fields.items()})
     else:
         write_step(path, [(name, fit.splines)], millimetres)
+    return []
 
 
 def _write_scene(path: Path, main: Any, fit: Fit, args: argparse.Namespace) -> Fit:
@@ -76,24 +87,29 @@ def _write_scene(path: Path, main: Any, fit: Fit, args: argparse.Namespace) -> F
     more = files.save_baked(
         path, main, output_value(args, RESOLUTION), output_value(args, FINENESS)
     )
-    return replace(fit, report=replace(fit.report, warnings=(*fit.report.warnings, *more)))
+    return _warned(fit, after=more)
 
 
 def _needs_scene(task: Task, args: argparse.Namespace) -> bool:
     return _is_blend(task.output) or bool(output_value(args, BAKE))
 
 
-def _fit_scan(task: Task, args: argparse.Namespace, watch: Watch) -> Fit:
+def _read(path: Path, args: argparse.Namespace) -> Scan:
+    is_scene = path.suffix.lower() in SCENES
+    if getattr(args, "sides", None) not in (None, "auto") or (args.object and not is_scene):
+        raise FitError(f"--object and --sides are for .blend inputs, and {path.name} is not one.")
+    if not is_scene:
+        return read_scan(path, args.columns, needs_height=args.kind != "curve")
+    from ..blender.scene_files import read_scene_file
+
+    return read_scene_file(path, args.object)
+
+
+def _fit_scan(task: Task, scan: Scan, args: argparse.Namespace, watch: Watch) -> Fit:
     """The fit runs on the file's own numbers, so a .blend's single precision does not enter it."""
-    if getattr(args, "sides", None) not in (None, "auto") or args.object:
-        raise FitError(
-            f"--object and --sides are for .blend inputs, and {task.input.name} is not one."
-        )
-    kind, scan, to_blend = kind_of(args), read_scan(task.input), _needs_scene(task, args)
+    kind, to_blend = kind_of(args), _needs_scene(task, args)
     values = settings_of(args, _extent(scan.points, scan.faces if scan.tets is None else scan.tets))
     options = pipeline_options(kind, values)
-    if args.field and scan.warning:
-        raise FitError(scan.warning)
     fields = chosen_fields(scan.fields, args.field, task.input.name)
     if kind == "solid" and to_blend:
         check_lattice(values)
@@ -103,16 +119,16 @@ def _fit_scan(task: Task, args: argparse.Namespace, watch: Watch) -> Fit:
     result = drain(
         Request(kind, scan.points, scan.faces, scan.edges, scan.tets, options, bound).steps(), watch
     )
+    result = replace(result, fit=_warned(result.fit, before=scan.warnings))
     if not to_blend:
-        _write_plain(
-            task.output, task.input.stem, result.fit, fields, MILLIMETRES[args.units or "mm"], args
-        )
-        return result.fit
+        millimetres = MILLIMETRES[args.units or "mm"]
+        more = _write_plain(task.output, task.input.stem, result.fit, fields, millimetres, args)
+        return _warned(result.fit, after=more)
     from ..blender import files
 
     files.empty_scene()
     if output_value(args, BAKE):
-        obj = files.add_coloured_scan(task.input, scan)
+        obj = files.add_coloured_scan(task.input, scan, args.object)
     else:
         obj = files.add_scan(task.input.stem, scan)
     return _write_scene(task.output, files.add_result(obj, result, kind, values), result.fit, args)
@@ -134,8 +150,8 @@ def _fit_blend(task: Task, args: argparse.Namespace, watch: Watch) -> Fit:
         return _write_scene(task.output, job.finish(result).made, result.fit, args)
     millimetres = MILLIMETRES[args.units] if args.units else files.scene_millimetres()
     fit = result.fit.moved(source.placement.to_world)
-    _write_plain(task.output, scan.name, fit, fields, millimetres, args)
-    return result.fit
+    more = _write_plain(task.output, scan.name, fit, fields, millimetres, args)
+    return _warned(result.fit, after=more)
 
 
 def _fit_image(task: Task, args: argparse.Namespace, watch: Watch) -> Fit:
@@ -173,26 +189,33 @@ def report_entry(task: Task, status: str, **fields: Any) -> dict[str, Any]:
     return {"input": str(task.input), "output": str(task.output), "status": status, **fields}
 
 
+def _check_task(task: Task, args: argparse.Namespace) -> None:
+    check_writable(task.output)
+    ending = task.input.suffix.lower()
+    if getattr(args, "columns", None) and ending in (".blend", *SCENES):
+        raise FitError(f"Cannot read {task.input.name}: {no_columns()}")
+    if output_value(args, BAKE):
+        _require_blender("Baked maps")
+    if args.kind == "image" or _is_blend(task.input) or _is_blend(task.output):
+        _require_blender("Images" if args.kind == "image" else ".blend files")
+    if ending in SCENES:
+        _require_blender(f"{ending} inputs")
+
+
 def run_task(task: Task, args: argparse.Namespace, watch: Watch) -> dict[str, Any]:
     """The task's entry in the report, whether it worked or not."""
+    scan = Scan(np.empty((0, 3)))
     try:
-        check_writable(task.output)
-        if output_value(args, BAKE):
-            _require_blender("Baked maps")
-        if args.kind == "image" or _is_blend(task.input) or _is_blend(task.output):
-            _require_blender("Images" if args.kind == "image" else ".blend files")
-        run = (
-            _fit_image
-            if args.kind == "image"
-            else _fit_blend
-            if _is_blend(task.input)
-            else _fit_scan
-        )
-        report = run(task, args, watch).report
-    except FitError as error:
-        return report_entry(task, "failed", error=str(error))
+        _check_task(task, args)
+        if args.kind == "image" or _is_blend(task.input):
+            report = (_fit_image if args.kind == "image" else _fit_blend)(task, args, watch).report
+        else:
+            report = _fit_scan(task, scan := _read(task.input, args), args, watch).report
+    except FitError as error:  # how the file was read may be the cause
+        origin = scan.columns and f"The points are from {describe_columns(scan.columns)}."
+        said = filter(None, [str(error), scan.warning, origin or None])
+        return report_entry(task, "failed", error=" ".join(said))
     except MemoryError:
         return report_entry(task, "failed", error=OUT_OF_MEMORY)
-    return report_entry(
-        task, "tolerance_not_met" if report.tolerance_met is False else "done", **report.to_dict()
-    )
+    status = "tolerance_not_met" if report.tolerance_met is False else "done"
+    return report_entry(task, status, **report.to_dict(), columns=list(scan.columns) or None)

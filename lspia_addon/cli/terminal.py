@@ -4,6 +4,7 @@ import shutil
 import sys
 from typing import Any
 
+from ..formats.scan import describe_columns
 from ..steps import Progress
 
 BAR_WIDTH = 24  # leaves room for the stage in 80 columns
@@ -53,6 +54,11 @@ def show_entry(entry: dict[str, Any]) -> None:
     )
     errors = f"rms {entry['rms']:.4g}, max {entry['max']:.4g}{within}"
     figures = f"{entry['control_points']:,} control points, {errors}"
+    if left_out := entry["left_out"]:
+        figures += f"; {left_out:,} {'point' if left_out == 1 else 'points'} left out"
+        figures += "" if entry["rms_all"] is None else f", rms {entry['rms_all']:.4g} with them"
+    if entry.get("columns"):
+        figures += f"; from {describe_columns(entry['columns'])}"
     print(
         _printable(f"{entry['output']}: {entry['kind']} ({entry['layout']}){pieces}, {figures}"),
         flush=True,
