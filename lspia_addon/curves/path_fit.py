@@ -17,8 +17,6 @@ from ..fitting.least_squares import (
 from ..fitting.local_fit import LocalFit
 from ..fitting.options import FitOptions
 from ..fitting.pins import Pins
-from ..fitting.report import meets
-from ..fitting.stopping import StoppingRule
 from ..fitting.symmetry import Mirror
 from ..geometry.closest import Finder, project
 from ..geometry.neighbours import Tree, tree_of
@@ -26,7 +24,8 @@ from ..splines.basis import Basis
 from ..splines.fairing import fairing_matrix
 from ..splines.spline import Spline, centres
 from ..steps import Progress, Steps
-from .paths import Path, crossings
+from .paths import Path
+from .polylines import crossings
 
 SPREADING_ROUNDS = 4  # each is a whole solve, and moves the parameters only a little
 # The weight of distance along the curve, by round: firm at first, so points keep their order.
@@ -42,9 +41,6 @@ LOOP_PLACES = 16  # a span, at which loops are looked for: a loop can be far sma
 LOOP_ROUNDS = 12  # further rounds while a loop is left; its tension triples in each
 LOOP_TENSION = 0.005  # the first tension at a loop, weak enough to leave the fit beside it alone
 MOST_POINTS = 20_000  # fitted at a time, unless the net needs more; all are measured
-FIRST_COUNT = 8  # control points of the first try: the fewest that can show a few bends
-MOST_AUTOMATIC = 512  # with no settings: more are hard to edit by hand
-MOST_FOR_TOLERANCE = 8192  # bounds the time spent on a tolerance below the noise
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +64,7 @@ class PathFit:
     options: FitOptions
     signs: Floats | None
     pins: Pins | None
+    is_exact: bool = False  # what the curve misses of exact points is no noise, to be smoothed
 
     @property
     def breaks(self) -> Floats:
@@ -216,7 +213,7 @@ class PathFit:
                 replace(probes, weights=restraint),
             ]
             system = yield from tangent_system((basis,), Pulls.joined(pulled))
-            system = system.faired(self._bending(basis, 0 if tolerance else noise))
+            system = system.faired(self._bending(basis, 0 if tolerance or self.is_exact else noise))
             # Towards a curve with its control points on the guide, which has no loops.
             if tension.any():
                 places = np.interp(basis.greville, np.sort(params[:, 0]), positions[order])
@@ -251,31 +248,3 @@ class PathFit:
         onward = unit(self.path.at(positions + window) - self.path.at(positions - window))
         askew: Floats = (1 - dot(tangents, onward).clip(0, 1)) ** 2
         return askew
-
-    def growing(self) -> Steps[LocalFit]:
-        """The curve with about the fewest control points that meet the tolerance, or look right."""
-        tolerance, size = self.options.tolerance, len(self.points)
-        most = (
-            min(4 * size + FIRST_COUNT, MOST_FOR_TOLERANCE)
-            if tolerance
-            else min(size // 2 + FIRST_COUNT, MOST_AUTOMATIC)
-        )
-        stopping = StoppingRule(self.options, max(most, self.fewest), least_factor=1.3)
-        count: int | None = max(self.fewest, 0 if tolerance else min(FIRST_COUNT, size))
-        failing = self.fewest - 1
-        while count:
-            local_fit, tried = (yield from self.fit(count)), count
-            count = stopping.next_count(
-                count, local_fit.distances + len(local_fit.warnings) * 1.01 * (tolerance or 0)
-            )
-            failing = tried if count else failing
-            if stopping.improved:
-                best = local_fit
-        if tolerance and not stopping.warning:
-            while tried - failing > max(1, tried // 50):
-                local_fit = yield from self.fit(middle := (tried + failing) // 2)
-                if meets(local_fit.distances, tolerance) and not local_fit.warnings:
-                    best, tried = local_fit, middle
-                else:
-                    failing = middle
-        return best.warned(stopping.warning)

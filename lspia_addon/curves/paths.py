@@ -1,16 +1,17 @@
 """The paths that curves follow: from edge chains, or found among loose points."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import depth_first_order
 
-from ..arrays import TINY, Floats, Ints, Mask, dot, mean_by, norm, unit
+from ..arrays import Floats, Ints, Mask, dot, mean_by, norm, unit
 from ..errors import FitError
 from ..geometry.mesh import components, edge_keys
 from ..geometry.neighbours import tree_of
+from .polylines import SAME_PLACE, angles, arc_shares, crossings, is_fresh, length_of
 
 # A longer chain is averaged down: over two for each span of the finest curve.
 MOST_GUIDE_POINTS = 20_000
@@ -19,7 +20,10 @@ SPARSE_GUIDE = 1000  # a guide with fewer points is rounded, as its chords would
 ARC_STEPS = 6  # pieces into which each chord of such a guide is rounded
 SMOOTH_COSINE = 0.6  # a turn of more than about 53 degrees is not rounded
 GAP = 5  # among loose points, a step of this many usual ones is a hole
-SAME_PLACE = 1e-9  # of the diagonal
+RISER = np.radians(70)  # a long step that turns off by more is a side of the shape, and no hole
+ASKEW = 0.382  # of a step; near no simple fraction
+HANDFUL = 15  # so few points were placed one by one: they show no noise, and no usual step
+CLOSING_TURN = 1.25  # times their sharpest turn: a handful is not closed by a sharper one
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +39,7 @@ class Path:
     positions: Floats
     is_ordered: bool = True  # whether the positions are certain
     has_edges: bool = False  # its long steps are then real, and not gaps in the data
+    paused: Ints = field(default_factory=lambda: np.empty(0, int))  # members that stand still
 
     @cached_property
     def arc(self) -> Floats:
@@ -43,21 +48,25 @@ class Path:
 
     @cached_property
     def crosses_itself(self) -> bool:
-        return bool(len(crossings(self.at(np.linspace(0, 1, 5000)))))
+        return bool(len(crossings(self.trace(5000))))
 
     @property
     def length(self) -> float:
-        return float(norm(np.diff(self.guide, axis=0)).sum())
+        return length_of(self.guide)
 
     def at(self, positions: Floats) -> Floats:
         positions = positions % 1 if self.closed else positions
         return np.column_stack([np.interp(positions, self.arc, column) for column in self.guide.T])
 
-    def turns(self, positions: Floats, window: float) -> Floats:
+    def trace(self, count: int) -> Floats:
+        """Even places from end to end. None falls just on a symmetric path's crossing."""
+        inner = (np.arange(count) + ASKEW) / count
+        return self.at(np.append(inner, inner[0]) if self.closed else np.hstack([0, inner, 1]))
+
+    def turns(self, positions: Floats, window: float | Floats) -> Floats:
         """The angle between the chords that reach `window` before and after each position."""
         before, here, after = (self.at(positions + shift) for shift in (-window, 0, window))
-        first, second = here - before, after - here
-        return np.arctan2(norm(np.cross(first, second)), dot(first, second))
+        return angles(here - before, after - here)
 
     def corners(self, angle: float) -> Floats:
         """The positions at which the path turns by more than `angle`, at the scale of its steps."""
@@ -110,7 +119,16 @@ class Path:
         known = np.unique(np.concatenate([[0], self.positions, [1]]))
         steps = np.diff(known)
         is_gap = steps > max(GAP * np.quantile(steps, 0.9), 0.02)
+        starts, ends, reach = known[:-1][is_gap], known[1:][is_gap], steps[is_gap] / GAP
+        turns = np.maximum(self.turns(starts, reach), self.turns(ends, reach))
+        is_gap[is_gap] = turns < RISER
         return is_gap[(np.searchsorted(known, positions) - 1).clip(0)] & (not self.has_edges)
+
+    def mapped(self, matrix: Floats) -> "Path":
+        guide = self.guide @ matrix
+        return replace(
+            self, guide=guide, positions=np.interp(self.positions, self.arc, arc_shares(guide))
+        )
 
     def starting_at(self, position: float) -> "Path":
         """A closed path that starts at one of its guide points."""
@@ -118,26 +136,6 @@ class Path:
         return replace(
             self, guide=np.vstack([ring, ring[:1]]), positions=(self.positions - position) % 1
         )
-
-
-def arc_shares(polyline: Floats) -> Floats:
-    arc = np.append(0, np.cumsum(norm(np.diff(polyline, axis=0))))
-    shares: Floats = arc / (arc[-1] + TINY)
-    return shares
-
-
-def crossings(polyline: Floats) -> Ints:
-    """The (c, 2) pairs of segments at which a polyline passes through itself."""
-    steps, middles = np.diff(polyline, axis=0), (polyline[1:] + polyline[:-1]) / 2
-    first, second = tree_of(middles).query_pairs(norm(steps).max(), output_type="ndarray").T
-    apart = (second - first > 1) & (second - first < len(steps) - 1)
-    first, second = first[apart], second[apart]
-    normals, offsets = np.cross(steps[first], steps[second]), middles[second] - middles[first]
-    squares = dot(normals, normals)
-    meet = np.abs(dot(offsets, unit(normals))) < 0.1 * norm(steps[first])
-    for other in (first, second):
-        meet &= np.abs(dot(np.cross(offsets, steps[other]), normals)) < squares / 2
-    return np.column_stack([first, second])[meet]
 
 
 def looks_closed(polyline: Floats, widest: float = CLOSING_GAP) -> bool:
@@ -151,6 +149,9 @@ def looks_closed(polyline: Floats, widest: float = CLOSING_GAP) -> bool:
         return False
     usual = np.quantile(norm(steps), 0.99, method="higher")
     onward = dot(unit(steps[0]), unit(steps[-1])) > -0.8
+    if len(steps) < HANDFUL:
+        closing = angles(steps[[0, -1]], polyline[0] - polyline[-1]).max()
+        onward &= closing <= CLOSING_TURN * angles(steps[:-1], steps[1:]).max()
     return bool(
         gap <= SAME_PLACE or (gap < widest * usual and gap < 0.35 * norm(steps).sum() and onward)
     )
@@ -159,7 +160,7 @@ def looks_closed(polyline: Floats, widest: float = CLOSING_GAP) -> bool:
 def ordered_path(points: Floats, members: Ints, closed: bool) -> Path:
     """The path through points that are in order. Repeated points are welcome."""
     chain = points[np.append(members, members[0]) if closed else members]
-    fresh = np.append(True, norm(np.diff(chain, axis=0)) > SAME_PLACE)
+    fresh = is_fresh(chain)
     index = np.cumsum(fresh) - 1
     if index[-1] < MOST_GUIDE_POINTS:
         guide = chain[fresh]
