@@ -91,6 +91,8 @@ def _table(
     body: bytes, offset: int, element: Element
 ) -> tuple[dict[str, tuple[Ints, Floats]], int]:
     """For each property, its length in each row and all its values. Also where the table ends."""
+    if element.count and not element.properties and element.name in NEEDED:
+        raise FitError(f"its header gives the {element.name} entries no property; export it again.")
     if not element.count or not element.properties:
         return {}, offset
     least = sum((size or kind).itemsize for _, size, kind in element.properties)

@@ -55,6 +55,12 @@ XYZ, CSV = "{x} {y} {z}", "{x},{y},{z}"
         ('VARIABLES = "T" "X" "Y" "Z"', "{t} {x} {y} {z}"),
         ("Time [s] X [mm] Y [mm] Z [mm]", "{t} {x} {y} {z}"),
         ("Point ID X Y Z", "{gap} {x} {y} {z}"),
+        ("Point No. Easting Northing Elevation", "{gap} {x} {y} {z}"),
+        ("Pt Easting (m) Northing (m) Ortho Height (m)", "{gap} {x} {y} {z}"),
+        ("time s z mm x mm y mm", "{t} {z} {x} {y}"),
+        ("E,N,U", CSV),
+        ("", "P{n}: " + CSV),
+        ("", "{n}) " + XYZ),
         ("Name X Y Z", "Point {n} {x} {y} {z}"),
         ("Name\tZ\tX\tY", "{name}\t{z}\t{x}\t{y}"),
         ("Node Number\tX Location (m)\tY Location (m)\tZ Location (m)", "{n}\t{x}\t{y}\t{z}"),
@@ -155,6 +161,10 @@ def test_flat_points(read, head, pattern):
         (rows(CSV, "0.0,1.0,2.0\n"), ARC, "Line 1 .* a header"),
         (rows("P{n},{x},{y}", "P0,#REF!,1.5\n"), FLAT, "Line 1 .* a title"),
         (rows(XYZ, "nan nan nan\n" * 2100), ARC, "Skipped 2,100 rows"),
+        (rows(CSV, "r,theta,z\n"), ARC, "angle theta"),
+        (rows(XYZ, "2412 12 7\n"), ARC, "Line 1 .* a header"),
+        (rows("Station {z},{x},{y}"), FLAT, "Column 1 was taken for names"),
+        (rows("{x},{y},{t}"), np.c_[ARC[:, :2], np.arange(12) / 4], "may be an index or a time"),
         (rows(CSV, "x,y\n"), ARC, "no name.*--columns"),
         (rows(CSV + ",{s},{s},{s}", "x1,y1,z1,x2,y2,z2\n"), ARC, "x2, y2, z2 may be.*--columns"),
         (rows(CSV + ",{s}", "x,y,height,depth\n"), ARC, "may be z.*--columns"),
@@ -183,6 +193,7 @@ def test_a_doubt_is_told(read, text, points, said):
     ("text", "message"),
     [
         (rows("{t} {x} {y} {z}"), "a time or x.*--columns"),
+        (rows("{i} 1.5 2.25 0 0 1"), "an index or x.*--columns"),
         (rows(CSV, "x,y,z\n").replace(".", ","), "more cells than the header"),
         (with_line(rows(CSV), "1,500.25,2.5,3.5"), "line 7 has more numbers"),
         (with_line(rows(XYZ), "1 500.25 2.5 3.5"), "line 7 has more numbers"),
@@ -227,6 +238,11 @@ def test_lednicers_counts_are_no_point_and_the_rows_keep_their_order(read):
     for counts in ("4. 4.", "5.0 5.0"):  # the second is wrong, as in some published files
         scan = read("a.dat", f"FOIL 12\n{counts}\n\n{side.format('')}\n{side.format('-')}")
         assert scan.points[:, 1].tolist() == [0, 0.06, 0.04, 0, 0, -0.06, -0.04, 0]
+
+
+def test_an_even_x_beside_a_noisy_fourth_column_is_no_time(read):
+    scan = read("a.xyz", "".join(f"{i / 4} {i * i / 8} 0.5 {i % 2 + 0.1}\n" for i in range(9)))
+    assert scan.columns == ("1", "2", "3") and "--columns" in scan.warning
 
 
 def test_a_surface_takes_the_only_values_as_its_height(read):

@@ -14,6 +14,7 @@ from ..scan import cut_short
 from ..text import count, numbers, whole
 
 LINE = re.compile(rb"\s*([^\n]*)\n?")
+HASH = 1_000_003  # any large prime spreads the cells' keys
 USUAL_WORD = 32  # bytes that a number and the space after it rarely exceed
 
 
@@ -109,5 +110,10 @@ def places_of(labels: Ints, wanted: Ints, what: str) -> Ints:
 def each_once(cells: Ints) -> Ints:
     """In their order, without those that repeat the corners of an earlier one."""
     corners = np.sort(cells)
+    keys = np.sort(
+        corners @ HASH ** np.arange(cells.shape[1], dtype=np.int64)
+    )  # it may wrap around
+    if np.diff(keys).all():  # as is usual
+        return cells
     order = np.lexsort(corners.T)
     return np.delete(cells, order[1:][~np.diff(corners[order], axis=0).any(axis=1)], axis=0)

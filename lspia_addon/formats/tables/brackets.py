@@ -51,7 +51,8 @@ def bracketed_rows(text: str, warnings: list[str]) -> tuple[list[int], list[str]
 def without_outer_brackets(lines: list[str]) -> list[str]:
     """For a matrix in one pair of brackets, with a row on each line."""
     for first, line in enumerate(lines[:LINES_TO_OPEN]):
-        if opened := re.fullmatch(r"[^\[{]*[\[{]([^\]}]*)", line):
+        opened = re.fullmatch(r"[^\[{#%/!]*[\[{]([^\]})]*)", line)
+        if opened and all(map(is_value, words_of(opened[1]))):
             rest = [own.partition("]")[0].partition("}")[0] for own in lines[first + 1 :]]
             return [*lines[:first], opened[1], *rest]
     return lines

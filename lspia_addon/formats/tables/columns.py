@@ -1,28 +1,13 @@
 """Which columns are x, y and z: as the user says, as their names say, or by what they hold."""
 
 import re
-from dataclasses import dataclass
-
-import numpy as np
 
 from ...errors import FitError
 from . import names as meaning
-from .table import Column, Table
+from .by_content import REMEDY, Choice, by_content
+from .table import Table
 
-REMEDY = "choose the columns with --columns (Columns in Blender's import dialog)"
-FEWEST_IDS = 4  # fewer whole numbers rise by chance
-MOST_ID_STEP = 2  # ids with gaps still mostly rise by less than this
-EPOCH = 1e9  # seconds since 1970 are more, and coordinates on Earth in metres far less
-EVEN = 0.02  # of a step: a clock's ticks differ by less
-MOST_COLUMNS = 12  # a place, a normal, a colour and some values; more may be a matrix of heights
-
-
-@dataclass(frozen=True)
-class Choice:
-    """Two or three columns, from zero, and what is still open about them."""
-
-    indices: list[int]
-    doubt: str | None = None
+ENU = [["e"], ["n"], ["u"]]  # east, north and up; elsewhere a u is a parameter or a speed
 
 
 def parse_columns(text: str) -> list[str]:
@@ -41,10 +26,6 @@ def label(names: list[str], index: int) -> str:
 
 def _listed(names: list[str], indices: list[int]) -> str:
     return ", ".join(label(names, index) for index in indices)
-
-
-def _indices(columns: list[Column]) -> list[int]:
-    return [column.index for column in columns[:3]]
 
 
 def asked_columns(wanted: list[str], names: list[str]) -> Choice:
@@ -76,6 +57,8 @@ def asked_columns(wanted: list[str], names: list[str]) -> Choice:
 def _third(table: Table, names: list[str], pair: list[int], needs_height: bool) -> Choice:
     """For a named x and y with no z of their kind."""
     rest = [column.index for column in table.numeric if column.index not in pair]
+    if [meaning.words(names[i]) for i in (*pair, max(pair) + 1) if i < len(names)] == ENU:
+        return Choice([*pair, max(pair) + 1])
     has_width = any("width" in meaning.words(name) for name in names)  # then a height is a size
     heights = [i for i in rest if meaning.is_height(names[i]) and not has_width]
     if heights:
@@ -83,7 +66,8 @@ def _third(table: Table, names: list[str], pair: list[int], needs_height: bool) 
         is_open = len(heights) > 1 and meaning.words(names[heights[0]]) != ["z"]
         doubt = f"Each of {_listed(names, heights)} may be z, and the first was read"
         return Choice([*pair, heights[0]], doubt if is_open else None)
-    rest = [i for i in rest if not (meaning.is_id(names[i]) or meaning.is_time(names[i]))]
+    values = [i for i in rest if not (meaning.is_id(names[i]) or meaning.is_time(names[i]))]
+    rest = values or (rest if needs_height else [])  # a T or a p may be a temperature or a pressure
     if rest == [max(pair) + 1] and not names[rest[0]]:
         return Choice([*pair, *rest], f"Column {rest[0] + 1} has no name, and was read as z")
     if len(rest) == 1 and needs_height:
@@ -107,112 +91,26 @@ def _by_axes(table: Table, names: list[str], needs_height: bool) -> Choice:
     return choice
 
 
-def _by_other_names(table: Table, names: list[str]) -> Choice:
-    """With no x and y. Ids, times and scalars go, as long as two columns stay."""
-    left = [column.index for column in table.numeric]
-    doubt = False
-    if not names[left[0]] and table.numeric[0].is_whole and len(left) > 2:
+def _by_other_names(table: Table, names: list[str], needs_height: bool) -> Choice:
+    """With no x and y. Ids, times and scalars go, as long as enough columns stay."""
+    left, is_open = table.numeric, False
+    if not names[left[0].index] and left[0].is_whole and len(left) > 2:
         left = left[1:]  # a data frame's index
-    for is_other in (meaning.is_id, meaning.is_time, meaning.is_scalar):
-        kept = [
-            index
-            for index in left
-            if not is_other(names[index])
-            or (is_other is meaning.is_id and not table.columns[index].is_whole)
-        ]
-        if 2 <= len(kept) < len(left):
-            left, doubt = kept, len(kept) == 2 and is_other is not meaning.is_id
+    if len(kept := [c for c in left if not (meaning.is_id(names[c.index]) and c.is_whole)]) > 1:
+        left = kept
+    for is_other in (meaning.is_time, meaning.is_scalar):
+        kept = [column for column in left if not is_other(names[column.index])]
+        if 2 + needs_height <= len(kept) < len(left):
+            left, is_open = kept, len(kept) == 2
+    indices = [column.index for column in left[:3]]
     if len(left) > 3:
-        heights = [index for index in left[2:] if meaning.is_height(names[index])]
-        guess = _by_content(table, [table.columns[index] for index in left]).indices
-        left, doubt = [*guess[:2], *heights[:1]] if set(heights[:1]) - set(guess) else guess, True
-    return Choice(
-        left, f"No columns are named x and y, so {_listed(names, left)} were read" * doubt or None
-    )
-
-
-def _rises(column: Column) -> bool:
-    return len(column.values) > 2 and bool((np.diff(column.values) > 0).all())
-
-
-def _counts(column: Column) -> bool:
-    """Whether it rises as ids do, with or without gaps."""
-    if not _rises(column) or column.values[0] < 0 or (column.values % 1).any():
-        return False
-    is_axis = not column.is_whole and column.values[0] == 0 and _ticks(column)  # 0.0, 1.0, 2.0
-    return not is_axis and bool(np.median(np.diff(column.values)) < MOST_ID_STEP)
-
-
-def _ticks(column: Column) -> bool:
-    steps = np.diff(column.values)
-    return _rises(column) and len(steps) >= FEWEST_IDS and bool(np.ptp(steps) < EVEN * steps.mean())
-
-
-def _of_three(columns: list[Column], has_names: bool) -> Choice:
-    first, middle, last = columns
-    is_many = len(first.values) >= FEWEST_IDS
-    if is_many and _counts(first) and not middle.is_whole and not last.is_whole:
-        is_unlike = has_names or first.values[0] > 0 or (middle.is_padded and last.is_padded)
-        if first.is_whole and is_unlike:
-            doubt = f"Column {first.index + 1} counts the points, so it was not read as x"
-            return Choice(_indices(columns[1:]), doubt)
-        return Choice(
-            _indices(columns), f"Column {first.index + 1} was read as x, but may be an index"
-        )
-    if is_many and _rises(first) and first.values[0] > EPOCH:
-        return Choice(_indices(columns[1:]), f"Column {first.index + 1} was taken for a time")
-    for column, axis, others in ((first, "x", columns[1:]), (last, "z", columns[:2])):
-        if is_many and column.is_whole and _rises(column) and all(o.is_padded for o in others):
-            doubt = f"Column {column.index + 1} was read as {axis}, but may be an index or a time"
-            return Choice(_indices(columns), doubt)
-    return Choice(_indices(columns))
-
-
-def _of_many(table: Table, columns: list[Column]) -> Choice:
-    first, place = columns[0], columns[0].index + 1
-    whole = next((i for i, column in enumerate(columns) if not column.is_whole), len(columns))
-    after, rows = columns[whole : whole + 3], len(first.values)
-    if len(columns) > MOST_COLUMNS and rows <= 3:
-        raise FitError(
-            f"it has {rows} rows of {len(columns)} numbers; put each point on a line of its own, "
-            f"or {REMEDY}."
-        )
-    if first.is_whole and _counts(first) and rows < FEWEST_IDS:
-        raise FitError(f"its first column counts upward and may be an index or x; {REMEDY}.")
-    is_distinct = len(np.unique(first.values)) == rows >= FEWEST_IDS
-    has_decimals = len(after) == 3 and not all(column.is_whole for column in after[1:])
-    is_padded = len(after) == 3 and all(column.is_padded for column in after)
-    if table.dialect.name_cells and len(columns) == 4 and _counts(first) and has_decimals:
-        return Choice(_indices(columns[1:]))  # the names end in a number
-    if whole and is_padded and (whole == 1 or len(columns) == whole + 3):
-        return Choice(_indices(after), f"Column {place} was taken for ids or labels, not for x")
-    if is_distinct and (_counts(first) or (whole == 1 and has_decimals and not _ticks(first))):
-        return Choice(_indices(columns[1:]), f"Column {place} was taken for ids, not for x")
-    if _rises(first) and first.values[0] > EPOCH:
-        return Choice(_indices(columns[1:]), f"Column {place} was taken for a time, not for x")
-    if whole == len(columns) and table.dialect.separator == ",":
-        raise FitError(
-            f"the commas in line {table.numbers[0]} may part columns or mark decimals; part the "
-            f"columns by semicolons, or {REMEDY}."
-        )
-    is_like = not columns[3].is_whole and len(np.unique(columns[3].values)) > 1
-    if _ticks(first) and len(columns) == 4 and is_like:
-        raise FitError(f"its first column rises evenly and may be a time or x; {REMEDY}.")
-    if (whole and has_decimals) or (_rises(first) and rows > FEWEST_IDS and is_like):
-        return Choice(
-            _indices(columns), f"Column {place} was read as x, but may be an id or a time"
-        )
-    if len(columns) > MOST_COLUMNS:
-        return Choice(_indices(columns), f"Of {len(columns)} columns, the first three were read")
-    return Choice(_indices(columns))
-
-
-def _by_content(table: Table, columns: list[Column]) -> Choice:
-    if len(columns) > 3:
-        return _of_many(table, columns)
-    if len(columns) == 3:
-        return _of_three(columns, bool(table.dialect.name_cells))
-    return Choice(_indices(columns))
+        heights = [own.index for own in left[2:] if meaning.is_height(names[own.index])]
+        indices, is_open = by_content(table, left).indices, True
+        indices[2:] = heights[:1] if heights and heights[0] not in indices else indices[2:]
+    if angles := [index for index in indices if meaning.is_angle(names[index])]:
+        return Choice(indices, f"The angle {_listed(names, angles)} was read as a length")
+    doubt = f"No columns are named x and y, so {_listed(names, indices)} were read"
+    return Choice(indices, doubt if is_open else None)
 
 
 def found_columns(table: Table, names: list[str], needs_height: bool) -> Choice:
@@ -220,7 +118,11 @@ def found_columns(table: Table, names: list[str], needs_height: bool) -> Choice:
     if len(table.numeric) < 2:
         raise FitError(f"line {table.numbers[0]} has one number where a point needs two or three.")
     if not meaning.axis_sets(names):
-        return _by_other_names(table, names) if any(names) else _by_content(table, table.numeric)
+        return (
+            _by_other_names(table, names, needs_height)
+            if any(names)
+            else by_content(table, table.numeric)
+        )
     choice = _by_axes(table, names, needs_height)
     unnamed = [
         own for own in table.numeric if own.index > max(choice.indices) and not names[own.index]

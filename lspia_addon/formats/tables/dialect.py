@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from itertools import takewhile
 
 from ...errors import FitError
-from .numerals import is_bare, is_meant_as_number, is_value, words_of
+from .numerals import is_bare, is_item_mark, is_meant_as_number, is_value, words_of
 
 SPACES, ANY = " ", ",;|"  # as separators: runs of white space, and those or any of the marks
 LINES_FOR_SEPARATOR = 200  # enough to outvote the titles above a table
@@ -43,7 +43,10 @@ def _is_numeric(cell: str) -> bool:
 
 
 def _holds_several(cell: str) -> bool:
-    return not _is_numeric(cell) and len(words := words_of(cell)) > 1 and all(map(is_value, words))
+    if _is_numeric(cell) or len(words := words_of(cell)) < 2:
+        return False
+    is_marked = is_item_mark(cell.split()[0]) and not is_bare(words[-1])
+    return all(map(is_value, words[1:] if is_marked else words))
 
 
 def _separator(lines: list[str]) -> str:

@@ -72,4 +72,9 @@ def without_false_point(table: Table, warnings: list[str]) -> Table:
         if is_far or is_unlike or len(columns) < len(below.numeric):
             warnings += [] if is_far and is_unlike else [doubt]
             return below
+    elif (
+        all(map(is_bare, cells)) and all(own.is_padded for own in columns) and _is_far(first, rest)
+    ):
+        warnings.append(doubt)
+        return below
     return table

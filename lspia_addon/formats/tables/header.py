@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 
 from .dialect import ANY, SPACES, split
-from .names import BRACKETED, UNITS, axis_sets, is_height, is_id, is_scalar, is_time, words
+from .names import BRACKETED, UNITS, axis_sets, is_height, is_id, is_scalar, is_time, joined, words
 from .numerals import is_value
 from .table import MOST_HEADER_LINES, Table
 
@@ -18,9 +18,10 @@ def _splittings(line: str, separator: str) -> Iterator[list[str]]:
         for own in dict.fromkeys([separator, "\t", ",", ";"]):
             if own not in (SPACES, ANY) and own in text:
                 yield split(text, own)
-        joined = BRACKETED.sub(lambda unit: f"[{''.join(unit[1].split())}]", text)
-        yield split(joined, SPACES)
+        tight = BRACKETED.sub(lambda unit: f"[{''.join(unit[1].split())}]", text)
+        yield split(tight, SPACES)
         yield re.split(r"\s{2,}", text.strip())
+        yield joined(split(tight, SPACES))
 
 
 def _is_index(table: Table, index: int) -> bool:
@@ -40,20 +41,17 @@ def _aligned(names: list[str], table: Table) -> list[str] | None:
     ]
     is_spaced = table.dialect.separator in (SPACES, ANY)
     ends_in_axes = max(axes) == len(names) - 1 or is_height(names[-1])
-    if len(shifts) > 1 and (
-        (spare == 1 and _is_index(table, min(axes)))
-        or (is_spaced and min(axes) > 0 and ends_in_axes and not _is_plain_list(table, axes))
-    ):
+    if len(shifts) > 1 and spare == 1 and _is_index(table, min(axes)):
         shifts = shifts[1:]
+    elif len(shifts) > 1 and is_spaced and min(axes) > 0:  # the names before the axes are unsure
+        if spare < 0:
+            shifts = shifts[1:] if ends_in_axes else []
+        elif ends_in_axes and any(table.columns[axis].is_whole for axis in axes):
+            shifts = shifts[1:]
     if not shifts:
         return None
     shifted = [""] * shifts[0] + names if shifts[0] >= 0 else names[-shifts[0] :]
     return (shifted + [""] * table.width)[: table.width]
-
-
-def _is_plain_list(table: Table, axes: list[int]) -> bool:
-    """Whether the axes' own places hold decimals, so that the unnamed columns come after them."""
-    return all(not table.columns[axis].is_whole for axis in axes)
 
 
 def _is_known(name: str) -> bool:

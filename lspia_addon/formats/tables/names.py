@@ -29,7 +29,7 @@ NORTHS = _set("northing northings north n hochwert nord norte")
 LONGITUDES, LATITUDES = _set("longitude long lon lng"), _set("latitude lat")
 HEIGHTS = _set(
     "z elevation elev ele el height heights h ht hgt altitude alt level rl depth hohe hoehe "
-    "hoogte hauteur altura cota quota"
+    "hoogte hauteur altura cota quota up tiefe zpos posz zcoord zval zvalue"
 )
 IDS = _set(
     "id ids fid oid objectid index idx i no nr num number name label code p pt pnt point pointid "
@@ -41,6 +41,7 @@ SCALARS = VECTORS | _set(
     "temperature temp pressure cp weight radius diameter width thickness curvature quality "
     "confidence scalar flag heading"
 )
+ANGLES = _set("theta phi angle azimuth bearing \u03b8 \u03c6")
 # The order in which pairs of columns are believed to be x and y.
 PLAIN, PROJECTED, QUALIFIED, GEOGRAPHIC, NUMBERED = range(5)
 BRACKETED = re.compile(r"\s*[(\[{]([^)\]}]*)[)\]}]")
@@ -85,6 +86,29 @@ def is_scalar(name: str) -> bool:
 def is_height(name: str) -> bool:
     own = set(words(name))
     return bool(own & HEIGHTS) and not own & VECTORS
+
+
+def is_angle(name: str) -> bool:
+    return not ANGLES.isdisjoint(words(name))
+
+
+def _continues(name: str, word: str) -> bool:
+    """Whether a word belongs to the name before it, as in "Point No.", "X mm" or "Ortho Height"."""
+    before, own = set(words(name)), set(words(word))
+    is_known = before & (IDS | TIMES | SCALARS | HEIGHTS) or any(_readings(name))
+    if own <= UNITS or (is_id(name) and is_id(word)) or (is_time(name) and own == {"stamp"}):
+        return True
+    if any(_readings(word)) or is_height(word):
+        return not is_known
+    return bool(is_known) and own <= PLACES and not is_id(word)
+
+
+def joined(parts: Sequence[str]) -> list[str]:
+    """The names in a header that has spaces both between them and inside them."""
+    names = list(parts[:1])
+    for word in parts[1:]:
+        names += [f"{names.pop()} {word}" if _continues(names[-1], word) else word]
+    return names
 
 
 def _readings(name: str) -> Iterator[tuple[int, tuple[str, ...], int]]:

@@ -18,6 +18,7 @@ is_missing = re.compile(MISSING, re.IGNORECASE).fullmatch
 is_nan = re.compile(NOT_FINITE, re.IGNORECASE).fullmatch
 is_value = re.compile(f"{NUMBER}|{MISSING}", re.IGNORECASE).fullmatch
 is_bare = re.compile(r"[-+]?\d+").fullmatch  # a whole number, written with no decimal mark
+is_item_mark = re.compile(r"\w+[:)]").fullmatch  # as "3)" or "P3:" before a point or a note
 _is_dressed = re.compile(DRESSED, re.IGNORECASE).fullmatch
 _is_grouped = {
     ".": re.compile(r"[-+]?\d{1,3}([, ]\d{3})+(\.\d*)?").fullmatch,
@@ -32,7 +33,7 @@ LONGEST = 400  # characters of a number; the largest double has 309 digits
 
 def is_meant_as_number(word: str) -> bool:
     """Such a word is no label, even if it cannot be read."""
-    return len(word) < LONGEST and bool(_is_dressed(word))
+    return len(word) < LONGEST and bool(_is_dressed(word)) and not is_item_mark(word)
 
 
 def words_of(line: str) -> list[str]:

@@ -10,7 +10,8 @@ from ...errors import FitError
 from .. import esri_grid
 from ..scan import Scan, no_columns
 from ..text import decode
-from .columns import REMEDY, asked_columns, found_columns, label, parse_columns
+from .by_content import REMEDY
+from .columns import asked_columns, found_columns, label, parse_columns
 from .first_row import without_false_point
 from .header import column_names
 from .names import unit

@@ -58,6 +58,12 @@ class Column:
         return bool(self.numbers) and all(map(is_bare, self.numbers))
 
     @cached_property
+    def decimals(self) -> int | None:
+        """How many every number has, if they agree."""
+        counts = {len(re.sub(r"^[^.,]*[.,]?", "", own)) for own in self.numbers}
+        return counts.pop() if len(counts) == 1 else None
+
+    @cached_property
     def is_padded(self) -> bool:
         """Its writer gives decimals even to a whole number, so a bare one is of another kind."""
         return not any(map(is_bare, self.numbers)) and any(

@@ -83,26 +83,37 @@ class Reader:
         ]
         return end - is_tally
 
+    def _is_even(self, rows: list[str]) -> bool:
+        """Whether rows that also hold text have their cells where the table's first rows do."""
+        dialect, width = self.table.dialect, self.table.width
+        if dialect.separator != SPACES:
+            return "".join(rows).count(dialect.separator) == (width - 1) * len(rows)
+        if not dialect.name_cells:
+            return self.table.columns[0].is_numeric and '"' not in "".join(rows)
+        return self.table.columns[-1].is_numeric and all(len(row.split()) == width for row in rows)
+
     def _plain(self, rows: list[str]) -> Floats | None:
         """Plain numbers are read many times faster."""
         table, separator = self.table, self.table.dialect.separator
-        if table.dialect.name_cells or separator == ANY:
+        is_full = len(table.numeric) == table.width
+        if separator == ANY or not (is_full or self._is_even(rows)):
             return None
         if self.mark == ",":
             if separator == "," or any("." in row for row in rows):
                 return None
             rows = [row.replace(",", ".") for row in rows]
-        is_full = len(table.numeric) == table.width
-        if not is_full and separator != SPACES:
-            text = "".join(rows)
-            if '"' in text or text.count(separator) != (table.width - 1) * len(rows):
-                return None
+        used = sorted({table.numeric[0].index, *self.indices})
         with suppress(ValueError):
-            used = None if is_full else sorted({table.numeric[0].index, *self.indices})
-            delimiter = None if separator == SPACES else separator
-            values = np.loadtxt(rows, delimiter=delimiter, usecols=used, ndmin=2, comments=None)
-            if used or values.shape[1] == table.width:
-                return values[:, [used.index(i) if used else i for i in self.indices]]
+            values = np.loadtxt(
+                rows,
+                delimiter=None if separator == SPACES else separator,
+                usecols=None if is_full else used,
+                ndmin=2,
+                comments=None,
+                quotechar='"',
+            )
+            if values.shape == (len(rows), table.width if is_full else len(used)):
+                return values[:, self.indices if is_full else [*map(used.index, self.indices)]]
         return None
 
     def _point(self, row: int) -> list[float | None] | None:
