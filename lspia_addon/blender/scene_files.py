@@ -14,6 +14,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..errors import FitError
+from ..formats.gltf_claims import check_claims
 from ..formats.scan import Scan, distinct_points
 from . import meshes
 from .delivery import activate
@@ -49,7 +50,11 @@ def _import(path: Path) -> None:
     ending, filepath = path.suffix.lower(), str(path.absolute())
     try:
         if not path.stat().st_size:
-            raise FitError(f"Cannot read {path.name}: the file is empty.")
+            raise FitError("the file is empty.")
+        if ending in GLTF:
+            check_claims(path)
+    except FitError as error:
+        raise FitError(f"Cannot read {path.name}: {error}") from None
     except OSError as error:
         raise FitError(f"Cannot read {path}: {error.strerror or error}.") from None
     bpy.ops.wm.read_homefile(use_empty=True)
@@ -72,7 +77,12 @@ def _import(path: Path) -> None:
         lines = [
             own for own in str(error).splitlines() if own.strip() and not own.startswith("Location")
         ]
-        said = "".join(lines[-1:]).removeprefix("Error: ").rstrip(". ")[:200]
+        said = (
+            "".join(lines[-1:])
+            .removeprefix("Error: ")
+            .partition(", see console")[0]
+            .rstrip(". ")[:200]
+        )
         raise FitError(f"Cannot read {path.name}: Blender's importer says: {said}.") from None
 
 

@@ -7,12 +7,14 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..formats.mesh_files import material_paths
-from ..formats.scan import READERS, SCENES
+from ..formats.scan import CLOUDS, READERS, SCENES
 
 IMAGES = (".png", ".jpg", ".jpeg", ".tif", ".tiff", ".exr")
 SPLINES = (".blend", ".step", ".stp", ".json")
 MESHES = (".obj", ".ply", ".glb", ".stl")
 TEXTURED = (".blend", ".glb", ".obj")
+# Beside a mesh or point list of the same name, these are the same scan again, or its result.
+COPIES = (*SCENES, *CLOUDS, ".vtp")
 OUTPUTS = {
     "curve": (*SPLINES, ".dxf", *MESHES[:3]),
     "surface": (*SPLINES, *MESHES),
@@ -47,7 +49,8 @@ def is_folder(path: Path) -> bool:
     return False
 
 
-def _files(folder: Path, kind: str) -> list[Path]:
+def _files(folder: Path, kind: str, has_ending: bool) -> list[Path]:
+    """`has_ending` says that the outputs' names tell inputs of one name apart."""
     endings = IMAGES if kind == "image" else (*READERS, *SCENES, ".blend")
     try:
         files = sorted(
@@ -59,6 +62,10 @@ def _files(folder: Path, kind: str) -> list[Path]:
         raise UsageError(f"cannot list the folder {folder}: {error.strerror}") from None
     nodes = {path.stem for path in files if path.suffix.lower() == ".node"}
     files = [path for path in files if not (path.suffix.lower() == ".ele" and path.stem in nodes)]
+    plain = {path.stem for path in files if path.suffix.lower() not in COPIES}
+    files = [
+        p for p in files if has_ending or p.suffix.lower() not in COPIES or p.stem not in plain
+    ]
     if not files:
         raise UsageError(f"the folder {folder} holds no file that can be fitted")
     return files
@@ -70,7 +77,7 @@ def plan(args: argparse.Namespace) -> list[Task]:
     inputs = [
         file
         for path in args.inputs
-        for file in (_files(path, args.kind) if is_folder(path) else [path])
+        for file in (_files(path, args.kind, "{ext}" in args.output) if is_folder(path) else [path])
     ]
     if len(inputs) > 1 and "{name}" not in args.output:
         raise UsageError(

@@ -14,6 +14,8 @@ from formats.drawings import read_splines, traced
 from lspia_addon import FitError, Report, load_splines
 from lspia_addon.blender.scene_files import read_scene_file
 from lspia_addon.cli.main import main
+from lspia_addon.cli.parser import make_parser
+from lspia_addon.cli.plan import plan
 from lspia_addon.cli.terminal import show_entry
 from lspia_addon.geometry.mesh import Mesh
 
@@ -77,6 +79,14 @@ def test_the_summary_counts_what_was_left_out(capsys, left_out):
     assert capsys.readouterr().out.endswith(f"rms 0.5, max 0.5{tail}\n")
 
 
+@pytest.mark.parametrize(("pattern", "copies"), [("{name}", []), ("{name}_{ext}", ["a.glb"])])
+def test_a_folders_second_copy_of_a_scan_does_not_stop_the_batch(pattern, copies):
+    for name in ("a.glb", "c.las"):
+        Path("scans", name).touch()
+    tasks = plan(make_parser().parse_args(["fit", "surface", "scans", "-o", f"{pattern}.json"]))
+    assert [task.input.name for task in tasks] == [*copies, "a.obj", "b \u00e9.obj", "c.las"]
+
+
 def export(name):
     """Two boxes that share a mesh, of which one is mirrored."""
     bpy.ops.wm.read_homefile(use_empty=True)
@@ -103,9 +113,31 @@ def test_scenes_go_through_blenders_importers(name, capfd):
     with pytest.raises(FitError, match=r"--object one of: .*Other"):
         read_scene_file(path, "Third")
     path.write_bytes(path.read_bytes()[:500])
-    with pytest.raises(FitError, match=f"^Cannot read {name}: Blender's importer says[^\n]*$"):
+    with pytest.raises(
+        FitError, match=f"^Cannot read {name}: [^\n]*(importer says|truncated)[^\n]*$"
+    ):
         read_scene_file(path, None)
     assert capfd.readouterr() == ("", "")
+
+
+@pytest.mark.parametrize(("count", "message"), [(3, None), (10**6, "1,000,000 items.*truncated")])
+def test_a_gltf_cloud_and_one_that_claims_too_much(count, message):
+    Path("a b.bin").write_bytes(np.eye(3, dtype="<f4").tobytes())
+    document = {
+        "asset": {"version": "2.0"},
+        "scenes": [{"nodes": [0]}],
+        "nodes": [{"mesh": 0}],
+        "meshes": [{"primitives": [{"attributes": {"POSITION": 0}, "mode": 0}]}],
+        "accessors": [{"bufferView": 0, "componentType": 5126, "count": count, "type": "VEC3"}],
+        "bufferViews": [{"buffer": 0, "byteLength": 12 * count}],
+        "buffers": [{"uri": "a%20b.bin", "byteLength": 12 * count}],
+    }
+    Path("a.gltf").write_text(json.dumps(document))
+    if message:
+        with pytest.raises(FitError, match=message):
+            read_scene_file(Path("a.gltf"), None)
+    else:
+        np.testing.assert_array_equal(read_scene_file(Path("a.gltf"), None).points, np.eye(3))
 
 
 def test_a_glb_keeps_its_place_and_its_colours():
