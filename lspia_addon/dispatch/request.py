@@ -101,7 +101,8 @@ class Request:
         if self.kind == "sections":
             return section_steps(self.points, self._boundary_faces(), **self.options)
         if self.kind == "surface":
-            return surface_steps(self.points, self._boundary_faces(), **self.options)
+            faces = self._boundary_faces()
+            return surface_steps(self.points, faces, edges=self.edges, **self.options)
         return solid_steps(self.points, self.tets, faces=self.faces, **self.options)
 
     def _in_rest_box(self, fit: Fit) -> Steps[Fit]:

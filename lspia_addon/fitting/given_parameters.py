@@ -126,13 +126,19 @@ def given_steps(
     options: FitOptions,
     closed: bool = False,
     measure: Measure = _to_feet,
+    check: Callable[[LocalFit, Floats], Steps[LocalFit]] | None = None,
 ) -> Steps[Fit]:
-    """The least-squares spline at exactly these parameters, faired unless the smoothing is zero."""
+    """The least-squares spline at exactly these parameters, faired unless the smoothing is zero.
+
+    `check` judges its shape against the points in their frame.
+    """
     frame = Frame.around(points)
     steps = _local_steps(
         frame.local(points), params, weights, control, options.scaled(frame.size), closed, measure
     )
     local_fit = yield from frame.world_steps(steps)
+    if check:
+        local_fit = yield from check(local_fit, frame.local(points))
     sampled = len(local_fit.distances) < len(points)
     return local_fit.as_fit(
         frame,

@@ -16,16 +16,23 @@ MANY = 0.01  # and so is this share of the points
 
 
 def with_left_out(
-    local_fit: LocalFit, frame: Frame, left_out: Floats, kept: int, what: str, remedy: str
+    local_fit: LocalFit,
+    frame: Frame,
+    left_out: Floats,
+    kept: int,
+    what: str,
+    remedy: str,
+    count: int | None = None,
 ) -> Steps[tuple[LocalFit, dict[str, Any]]]:
     """The fit with any warning, and its report's fields for the world points `left_out`.
 
-    `kept` points took part. `what` says why the others did not, and `remedy` what to try.
+    `kept` points took part. `what` says why the others did not, and `remedy` what to try. If
+    `left_out` is a sample, it stands for `count` points.
     """
-    count = len(left_out)
+    count = count or len(left_out)
     if not count:
         return local_fit, {}
-    some = frame.local(left_out[spread(count, SAMPLE)])
+    some = frame.local(left_out[spread(len(left_out), SAMPLE)])
     distances = (yield from Finder(local_fit.splines).find(some)).distances
     own = float(np.mean(local_fit.distances**2))
     whole = (kept * own + count * float(np.mean(distances**2))) / (kept + count)

@@ -1,7 +1,7 @@
 """A layout's result in its frame, and how it becomes the caller's Fit."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -16,6 +16,7 @@ from ..splines.tspline import TSpline
 from .measure import feet_of
 from .report import Report
 from .result import Data, Fit
+from .shape import Shape
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +31,7 @@ class LocalFit:
     tspline: TSpline | None = None
     lattice: Lattice | None = None
     detail: Any = None  # a network's, beyond its cage
+    shape: Shape | None = None
 
     def warned(self, *warnings: str | None) -> "LocalFit":
         return replace(
@@ -63,6 +65,8 @@ class LocalFit:
         )
         if cage:
             facts["quads"] = len(cage.sizes)
+        if self.shape:
+            facts |= asdict(self.shape) | {"overshoot": self.shape.overshoot * frame.size}
         if tspline:
             facts |= {"control_points": tspline.mesh.count, "control": None}
         facts |= {"points": len(points), "diagonal": frame.size, "iterations": self.iterations}

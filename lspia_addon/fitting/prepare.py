@@ -1,6 +1,6 @@
 """From a caller's points and faces to a target, and from fitted splines back to a Fit."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,23 +15,26 @@ from ..geometry.mesh import Mesh
 from ..geometry.neighbours import nearest, tree_of
 from ..geometry.reconstruct import reconstruct
 from ..steps import Progress, Steps
+from .kept import LARGEST_CLOUD, Kept
 from .measure import measured_indices
 from .symmetry import frame_for
 from .target import Target
 
 LARGEST_MESH = 60_000  # vertices; a larger mesh is replaced by a stand-in
 STAND_IN_VERTICES = 30_000  # several for each control point of the largest automatic net
-LARGEST_CLOUD = 150_000  # points; a sample of this size stands for a larger cloud
 LEAST_TRUST = 1e-6  # a weight of zero still has to say where the surface goes
 
 
 @dataclass(frozen=True, eq=False)
 class Prepared:
-    """`target.points` are the measured input points. `facts` are for `LocalFit.as_fit`."""
+    """`target.points` are the measured input points."""
 
-    frame: Frame
+    kept: Kept
     target: Target
-    facts: dict[str, Any]
+
+    @property
+    def frame(self) -> Frame:
+        return self.kept.frame
 
 
 def _trust(weights: Floats | None, index: Ints, count: int) -> Floats:
@@ -82,28 +85,29 @@ def _from_mesh(
     measured = kept[measured_indices(len(kept))]
     trust = _trust(weights, index, len(cleaned.mesh.points))
     target = _target(cleaned.mesh, local[measured], index[measured], trust)
-    facts = {"repairs": repairs, "sampled": len(measured) < len(kept)}
-    return Prepared(frame, target, facts | {"weights": weights, "measured": measured})
+    facts: dict[str, Any] = {"repairs": repairs, "sampled": len(measured) < len(kept)}
+    facts |= {"weights": weights, "measured": measured}
+    crumbs = np.flatnonzero(used & (index < 0) & (True if weights is None else weights > 0))
+    return Prepared(Kept(frame, measured, len(kept), crumbs, len(crumbs), facts), target)
+
+
+def cloud_target(points: Floats, weights: Floats | None, mesh: Mesh | None = None) -> Steps[Target]:
+    """For points in their frame, with a mesh through them if none is known."""
+    yield Progress("Finding the surface", 0.3)
+    is_guess, mesh = mesh is None, mesh or (yield from reconstruct(points))
+    owner = yield from nearest(tree_of(mesh.points), points)
+    trust = _trust(weights, owner, len(mesh.points))
+    return replace(_target(mesh, points, owner, trust), is_guess=is_guess)
 
 
 def _from_cloud(points: Floats, weights: Floats | None, signs: Floats | None) -> Steps[Prepared]:
     wanted = np.arange(len(points)) if weights is None else np.flatnonzero(weights)
     chosen = wanted[spread(len(wanted), LARGEST_CLOUD)]
-    rough = Frame.around(points[chosen])
-    stray = yield from stray_points(rough.local(points[chosen]))
-    facts: dict[str, Any] = {
-        "rejected": round(float(stray.mean()) * len(wanted)),
-        "sampled": len(chosen) < len(wanted),
-    }
-    chosen = chosen[~stray]
-    facts |= {"weights": weights, "measured": chosen}
-    frame = frame_for(points[chosen], signs)
-    local = frame.local(points[chosen])
-    yield Progress("Finding the surface", 0.3)
-    mesh = yield from reconstruct(local)
-    owner = yield from nearest(tree_of(mesh.points), local)
-    trust = _trust(None if weights is None else weights[chosen], owner, len(mesh.points))
-    return Prepared(frame, _target(mesh, local, owner, trust), facts)
+    stray = yield from stray_points(Frame.around(points[chosen]).local(points[chosen]))
+    kept = Kept.of_cloud(points, chosen, stray, weights, signs)
+    local = kept.frame.local(points[kept.measured])
+    trust = None if weights is None else weights[kept.measured]
+    return Prepared(kept, (yield from cloud_target(local, trust)))
 
 
 def prepare(

@@ -14,6 +14,13 @@ WORTH_KEEPING = 0.8  # with no tolerance, a finer net must bring the error below
 STALL_FROM = 100  # below this count, a net may simply be too coarse to show any gain
 # Twice the control points that keep more of the error than this are fitting noise.
 LEAST_GAIN = 0.85
+STALLED = (
+    "The tolerance was not met, because more control points stopped helping; the best fit was kept."
+)
+
+
+def capped(most: int, unit: str = "control points") -> str:
+    return f"The tolerance was not met within the cap of {most:,} {unit}; the best fit was kept."
 
 
 def reach(distances: Floats) -> float:
@@ -52,14 +59,13 @@ class StoppingRule:
         if meets(distances, self.options.tolerance):
             return None
         if count >= 0.9 * self.most:
-            self.warning = f"The tolerance was not met within the cap of {self.most:,} {self.unit}"
+            self.warning = capped(self.most, self.unit)
         elif any(
             STALL_FROM <= old <= count / 6 and error > LEAST_GAIN * other
             for old, other in self.history
         ):
-            self.warning = "The tolerance was not met, because more control points stopped helping"
+            self.warning = STALLED
         if self.warning:
-            self.warning += "; the best fit was kept. It may be below the scan's noise."
             return None
         factor = np.clip((error / self.options.tolerance) ** 0.8, self.least_factor, 2.5)
         return min(int(count * factor) + 1, self.most)

@@ -42,6 +42,7 @@ class Target:
     points: Floats
     owner: Ints
     crease_angle: float = np.pi
+    is_guess: bool = False  # whether the mesh may run where a cloud has no points
 
     @cached_property
     def normals(self) -> Floats:
@@ -78,7 +79,9 @@ class Target:
         if faces.all() or not own.any():
             return self
         owner = np.searchsorted(source, self.owner[own])
-        return Target(mesh, self.trust[source], self.points[own], owner, self.crease_angle)
+        return replace(
+            self, mesh=mesh, trust=self.trust[source], points=self.points[own], owner=owner
+        )
 
     def without_islands(self, share: float) -> "Target":
         """The largest part alone, if the others have less than this `share` of the area."""

@@ -9,8 +9,9 @@ from scipy.sparse.csgraph import breadth_first_order, minimum_spanning_tree
 from ..arrays import TINY, Floats, Ints, Mask, chunks, dot, norm, spread
 from ..steps import Steps
 from .clean import weld
+from .cluster import grid_cells
 from .mesh import components
-from .neighbours import nearest, tree_of
+from .neighbours import Tree, nearest, tree_of
 
 NEIGHBOURS = 16  # enough to average out noise in a normal, and few enough to stay on one wall
 FEWEST_TO_JUDGE = 200  # among fewer points, none can be called a stray
@@ -20,6 +21,11 @@ THICK = 0.25  # and, unlike a thinly scanned wall's, this far from flat
 OFF_SURFACE_NOISE = 6.0  # a stray lies this many times the noise from its neighbours' plane
 OFF_SURFACE_RADIUS = 0.5  # and this share of their radius, which spares the edges of an exact cloud
 CLUMP = 0.005  # a separate group with less than this share of the points is debris
+LINE_COUNTS = (5, 12, 30, 80)  # neighbourhoods to try: a noisy line shows only in a long one
+LINE_BREADTH = 0.27  # of the length; on a sheet it is 0.5 or more
+EVEN_COUNT, EVEN_BREADTH = 4, 0.45  # a neighbourhood this small and broad reaches the next lines
+FEWEST_EVEN = 30
+FAR = 10  # times the size of most of the points
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,11 +63,11 @@ def neighbourhoods(points: Floats, count: int = NEIGHBOURS) -> Steps[Neighbourho
     )
 
 
-def noise_variance(points: Floats) -> Steps[float]:
+def noise_variance(points: Floats, count: int = NEIGHBOURS) -> Steps[float]:
     """How far points scatter about a quadric through their neighbours, in the smoother places."""
     points = points[weld(points) == np.arange(len(points))]
     some = points[spread(len(points), 1000)]
-    count = min(NEIGHBOURS, len(points))
+    count = min(count, len(points))
     around = points[(yield from nearest(tree_of(points), some, count))]
     around -= around.mean(axis=1, keepdims=True)
     height, x, y = np.moveaxis(
@@ -72,6 +78,44 @@ def noise_variance(points: Floats) -> Steps[float]:
     return float(np.quantile(left.clip(0), 0.25)) / (
         0.67 * max(count - 6, 1)
     )  # chi-squared's quartile
+
+
+def _breadth(points: Floats, tree: Tree, count: int) -> tuple[float, float]:
+    """The usual breadth over length of neighbourhoods of `count` points, and their radius."""
+    distances, found = tree.query(points[spread(len(points), 300)], count)
+    around = points[found] - points[found].mean(axis=1, keepdims=True)
+    extents = np.linalg.svd(around, compute_uv=False)
+    return float(np.median(extents[:, 1] / (extents[:, 0] + TINY))), float(np.median(distances))
+
+
+def line_reach(points: Floats) -> float:
+    """A distance within which the points look like pieces of lines; zero if at none they do."""
+    tree = tree_of(points)
+    for count in LINE_COUNTS:
+        if count <= max(len(points) // 4, LINE_COUNTS[0]) <= len(points):
+            breadth, radius = _breadth(points, tree, count)
+            if breadth < LINE_BREADTH and radius:
+                return radius
+    return 0.0
+
+
+def evened(points: Floats) -> Steps[Floats]:
+    """The points; or if they lie along lines, as few of them as stand evenly both ways."""
+    size, even = line_reach(points), points
+    while size:
+        yield None
+        even = points[np.unique(grid_cells(points, size), return_index=True)[1]]
+        if len(even) < FEWEST_EVEN:  # they are one line, or too few to make a sheet
+            return points
+        size = size * 1.3 if _breadth(even, tree_of(even), EVEN_COUNT)[0] < EVEN_BREADTH else 0
+    return even
+
+
+def bulk_of(points: Floats) -> Mask:
+    """All but the points that are so far from the rest that they would spoil every scale."""
+    low, high = np.quantile(points[spread(len(points), 10_000)], [0.05, 0.95], axis=0)
+    reach = FAR * norm(high - low) or np.inf
+    return norm(points - (low + high) / 2) < reach
 
 
 def stray_points(points: Floats) -> Steps[Mask]:

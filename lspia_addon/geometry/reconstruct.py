@@ -7,7 +7,8 @@ from ..arrays import TINY, Floats, chunks, dot, mean_by, norm, spread, unit
 from ..errors import FitError
 from ..steps import Steps
 from .clean import clean, weld
-from .cloud import Neighbourhoods, neighbourhoods, oriented_normals
+from .cloud import Neighbourhoods, evened, neighbourhoods, oriented_normals
+from .cloud_outline import ended_at
 from .cluster import grid_cells
 from .decimate import decimate
 from .isosurface import isosurface
@@ -33,13 +34,15 @@ def _thinned(points: Floats) -> Steps[tuple[Floats, Neighbourhoods]]:
     points = points[weld(points) == np.arange(len(points))]
     if len(points) < 4:
         raise FitError("A surface needs at least 4 distinct points; select more.")
+    points = yield from evened(points)
     some = points[spread(len(points), MOST_POINTS)]
     near = yield from neighbourhoods(some)
     size = np.median(near.radii) / 3
-    for _ in range(8):
+    for _ in range(10):
         cells = np.unique(grid_cells(points, size), return_inverse=True)[1]
         size *= 1.3
-        if cells.max() < FEW_POINTS * 10:
+        is_noisy = np.median(near.thickness / near.radii) > NOISY
+        if cells.max() < FEW_POINTS * (2 if is_noisy and len(points) > 5 * FEW_POINTS else 10):
             break
         if cells.max() < 1.2 * MOST_POINTS:
             some = mean_by(cells, points, cells.max() + 1)
@@ -125,13 +128,18 @@ def _largest_parts(mesh: Mesh) -> Mesh:
     return mesh.subset(areas[part] >= SMALL_PART * areas.max())[0]
 
 
-def reconstruct(points: Floats) -> Steps[Mesh]:
-    """A clean mesh that covers the points and stops at their outline."""
-    points, near = yield from _thinned(points)
+def reconstruct(points: Floats, up: Floats | None = None) -> Steps[Mesh]:
+    """A clean mesh that covers the points and stops at their outline.
+
+    With `up`, it is one sheet, as seen along that direction.
+    """
+    some, near = yield from _thinned(points)
     yield None
-    mesh = yield from _height_field(points, near)
+    mesh = (yield from _height_field(some, near)) if up is None else _seen_along(some, near, up)[1]
     if mesh is not None:
-        return _largest_parts(clean(mesh.points, mesh.faces).mesh)
-    if len(points) < FEW_POINTS:
+        mesh = _largest_parts(clean(mesh.points, mesh.faces).mesh)
+    elif len(some) < FEW_POINTS:
         raise FitError("The points span no surface; select more of them, or fit a curve instead.")
-    return (yield from _implicit(points, near))
+    else:
+        mesh = yield from _implicit(some, near)
+    return mesh if len(some) < FEW_POINTS else (yield from ended_at(mesh, points))

@@ -235,10 +235,25 @@ LAYOUT = Setting(
         "PATCH": "One Patch: For a scan with one outline",
         "TUBE": "Tube: One patch that closes round a scan with two open ends",
         "NETWORK": "Network: Many patches, for any shape",
+        "LOFT": "Loft: One skin through sections, rings, scan lines, curves or edge loops",
     },
     section="Shape",
     flag="--layout",
     keyword="layout",
+    as_keyword=str.lower,
+)
+OUTLINE = Setting(
+    "outline",
+    "POINTS",
+    "Outline",
+    "Where a height field ends",
+    choices={
+        "POINTS": "Points: Where the points end",
+        "RECTANGLE": "Rectangle: Fill the bounding rectangle of points that are seen from one side",
+    },
+    section="Shape",
+    flag="--outline",
+    keyword="outline",
     as_keyword=str.lower,
 )
 QUADS = Setting(
@@ -486,6 +501,7 @@ _BY_KIND = {
     "surface": (
         *_FIRST,
         LAYOUT,
+        OUTLINE,
         _NET_2D,
         QUADS,
         ADAPTIVE,

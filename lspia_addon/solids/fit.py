@@ -41,6 +41,7 @@ from .lattice_fairing import fair_lattice
 from .lattice_fit import fitted_lattice
 from .net_size import AUTOMATIC_COUNT, net_for
 from .pose import lattice_counts, posing_net, posing_steps
+from .sides import boundary
 from .tetrahedra import holds_tets, tet_faces, tets_of
 from .volume_fit import VolumeFit
 
@@ -253,7 +254,7 @@ def solid_steps(
 
     inputs.require_breadth(cloud)
     prepared = yield from between(0, 0.05, prepare(cloud, outer, shares, signs))
-    frame, facts = prepared.frame, dict(prepared.facts)
+    frame, facts = prepared.frame, dict(prepared.kept.facts)
     repairs = facts.get("repairs", {})
     if from_tets:
         facts["repairs"] = {
@@ -303,6 +304,10 @@ def solid_steps(
             f"{100 * inverted:.2g} % of the {what} is inverted; try more control points, "
             "or mark the six sides."
         )
+    if not pose:  # a posing lattice encloses every point
+        outside = replace(local_fit, splines=tuple(boundary(solid)))
+        outside, all_facts = yield from prepared.kept.accounted(outside, cloud)
+        local_fit, facts = local_fit.warned(*outside.warnings), all_facts | facts
     locate = partial(_inverse, solid, frame, cloud.copy())
     return local_fit.as_fit(
         frame,

@@ -65,11 +65,11 @@ class Steering:
         density: ArrayLike | None,
         points: Floats,
         frame: Frame,
-        mesh: Mesh,
+        mesh: Mesh | None,
     ) -> "Steering":
-        """From the caller's arguments. `mesh` is the scan in the `frame`."""
+        """From the caller's arguments. `mesh` is the scan in the `frame`, if there are guides."""
         steering = cls()
-        if guides is not None and len(segments := _segments(guides)):
+        if guides is not None and mesh and len(segments := _segments(guides)):
             steering = cls(_on_mesh(frame.local(segments), mesh))
         if density is None:
             return steering

@@ -46,17 +46,23 @@ MOST_FINEST_CELLS = 40_000  # the work is done on the finest grid, so this bound
 SIDE_GAP = 0.01  # points lifted by this along their normals tell the two sides of a wall apart
 
 
-def net_for(chart: Chart, count: int, degree: int, bias: float = 1.0) -> tuple[Basis, ...]:
-    """About `count` control points, in cells that are `bias` times as long in v as in u."""
-    aspect = bias * chart.lengths[0] / chart.lengths[1]
+def counts_for(lengths: tuple[float, float], count: int, degree: int) -> list[int]:
+    """About `count` control points in square cells, on a patch with sides of these lengths."""
+    aspect = lengths[0] / lengths[1]
     roots = np.roots([aspect, degree * (aspect + 1), degree**2 - count])
     across = max(round(roots.real.max()), 1)
     along = min(
         max(round(count / (across + degree)) - degree, 1), max(round(1.4 * aspect * across), 1)
     )
+    return [along + degree, across + degree]
+
+
+def net_for(chart: Chart, count: int, degree: int, bias: float = 1.0) -> tuple[Basis, ...]:
+    """About `count` control points, in cells that are `bias` times as long in v as in u."""
+    along, across = counts_for((bias * chart.lengths[0], chart.lengths[1]), count, degree)
     if chart.periodic:
-        return Basis(max(along + degree, 6), degree, "periodic"), Basis(across + degree, degree)
-    return Basis(along + degree, degree), Basis(across + degree, degree)
+        return Basis(max(along, 6), degree, "periodic"), Basis(across, degree)
+    return Basis(along, degree), Basis(across, degree)
 
 
 def _outline_need(spline: Spline, missed: Floats) -> float:

@@ -1,0 +1,1 @@
+"""Clouds that are seen from one side, as heights over a flat patch."""

@@ -1,0 +1,124 @@
+"""One patch as heights over a plan. It has one height at each place, so it cannot fold."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import prod
+
+import numpy as np
+
+from ...arrays import Floats, spread
+from ...fitting.constrained_solver import ConstrainedSolver
+from ...fitting.least_squares import noise_stiffness, point_system
+from ...fitting.local_fit import LocalFit
+from ...fitting.multilevel import START_SMOOTHING, coarse_to_fine
+from ...fitting.options import FitOptions
+from ...fitting.report import meets
+from ...fitting.stopping import StoppingRule
+from ...fitting.symmetry import Mirror
+from ...geometry.closest import Finder, project
+from ...geometry.neighbours import nearest, tree_of
+from ...splines.basis import Basis
+from ...splines.fairing import fairing_matrix
+from ...splines.spline import Spline
+from ...steps import Progress, Steps
+from ..patch.fit import MOST_AUTOMATIC, MOST_FOR_TOLERANCE, counts_for
+from .plan import FittedPlan, Plan
+from .view import View
+
+BENDING = 1e-5  # against one for a knot cell's data: it only decides what the data leaves open
+USER_BENDING = 1e-3  # added for each multiple of the smoothing beyond the automatic one
+SOLVER_STEPS = 400
+MOST_POINTS = 30_000  # that a net is fitted to, and at least a dozen for each control point
+AUTOMATIC_SHARE = 0.5  # control points for each point, at most: more would follow the noise
+# On exact data a net goes on growing while each doubling leaves less than this of the error,
+CHEAP_GAIN = 0.5
+FINEST_RMS = 2e-5  # down to this share of the diagonal
+
+
+@dataclass(eq=False)
+class HeightFit:
+    view: View
+    plan: Plan | FittedPlan
+    points: Floats
+    weights: Floats | None
+    options: FitOptions
+    signs: Floats | None
+
+    def __post_init__(self) -> None:
+        self.solver = ConstrainedSolver(self.options.method)
+        self.heights: Spline | None = None
+
+    def _net(self, counts: Sequence[int]) -> Steps[tuple[Spline, Floats]]:
+        """The fit on one net, and its distances from the points that it was fitted to."""
+        bases = tuple(Basis(count, self.options.degree) for count in counts)
+        chosen = spread(len(self.points), max(MOST_POINTS, 12 * prod(counts)))
+        own, flat = self.points[chosen] @ self.view.axes.T, self.plan.patch(bases)
+        params = (yield from Finder([flat]).find(own[:, :2])).params
+        cells, lengths, heights = prod(flat.spans), self.plan.lengths, own[:, 2:]
+        weights = np.ones(len(own)) if self.weights is None else self.weights[chosen]
+        weights = weights * (cells / weights.sum())
+        spline = (
+            self.heights.in_bases(bases)
+            if self.heights
+            else (
+                yield from coarse_to_fine(
+                    bases, params, heights, weights, START_SMOOTHING, self.solver, lengths
+                )
+            )
+        )
+        system = yield from point_system(bases, params, heights, weights)
+        beside = (yield from nearest(tree_of(own[:, :2]), own[:, :2], 2))[:, 1]
+        side, noise = np.sqrt(prod(lengths) / cells) * self.view.stretch, 0.0
+        for _ in range(2):  # the first round's misses tell the noise
+            if not self.options.tolerance:
+                noise = noise_stiffness(heights - spline(params), beside, len(own) / cells, side)
+            stiffness = self.options.smoothing_or(BENDING + noise)
+            stiffness += USER_BENDING * max(self.options.smoothing_or(1) - 1, 0)
+            faired = system.faired(stiffness * fairing_matrix(bases, 2, lengths))
+            spline = yield from self.solver.improve(spline, faired, SOLVER_STEPS, 1e-4)
+        self.heights = spline
+        patch = Spline.from_rows(bases, np.hstack([flat.rows, spline.rows]) @ self.view.axes)
+        if self.signs is not None:
+            patch = Spline.from_rows(bases, Mirror.of_net(patch, self.signs)(patch.rows))
+        yield None
+        return patch, project(patch, self.points[chosen], params, 4)[1]
+
+    def _result(self, spline: Spline) -> Steps[LocalFit]:
+        feet = yield from Finder([spline]).find(self.points)
+        return LocalFit((spline,), feet.distances, self.solver.iterations)
+
+    def fixed(self, control: tuple[int, ...]) -> Steps[LocalFit]:
+        spline = (yield from self._net(control))[0]
+        yield Progress("Measuring", 0.9, None, (spline,))
+        return (yield from self._result(spline))
+
+    def growing(self) -> Steps[LocalFit]:
+        options, count = self.options, max((self.options.degree + 1) ** 2, self.plan.fewest)
+        automatic = min(AUTOMATIC_SHARE * len(self.points), MOST_AUTOMATIC) * options.detail**2
+        most = int(min(MOST_FOR_TOLERANCE if options.tolerance else automatic, len(self.points)))
+        count = max(min(count, most), (options.degree + 1) ** 2)
+        stopping, done, before = (
+            StoppingRule(options, max(most, count), least_factor=1.3),
+            0.0,
+            np.inf,
+        )
+        while True:
+            counts = counts_for(self.plan.lengths, count, options.degree)
+            while prod(counts) > most and max(counts) > options.degree + 1:
+                counts[int(counts[1] > counts[0])] -= 1
+            spline, distances = yield from self._net(counts)
+            rms, done = float(np.sqrt(np.mean(distances**2))), done + (1 - done) / 6
+            yield Progress("Fitting", done, rms, (spline,))
+            is_sample = len(distances) < len(self.points)
+            if options.tolerance and is_sample and meets(distances, options.tolerance):
+                distances = (yield from self._result(spline)).distances
+            following = stopping.next_count(count, distances)
+            if stopping.improved:
+                best = spline
+            is_gaining = FINEST_RMS / options.detail**4 < rms < CHEAP_GAIN * before
+            if following is None and not options.tolerance and is_gaining and count < most:
+                following = min(2 * count, most)
+            if following is None:
+                result = yield from self._result(best)
+                return result.warned(stopping.warning)
+            count, before = following, rms

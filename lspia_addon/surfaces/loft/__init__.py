@@ -1,0 +1,1 @@
+"""One skin through points that lie in sections, rings, scan lines or a table."""

@@ -1,0 +1,192 @@
+"""One patch through a skin's points. Between the sections it follows the skin."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import prod
+
+import numpy as np
+from scipy import sparse
+
+from ...arrays import TINY, Floats, Sparse, diagonal, dot, norm, spread, unit
+from ...fitting.constrained_solver import ConstrainedSolver
+from ...fitting.least_squares import noise_weight, point_system
+from ...fitting.local_fit import LocalFit
+from ...fitting.options import FitOptions
+from ...fitting.pins import Pins
+from ...fitting.report import meets
+from ...fitting.stopping import capped
+from ...fitting.symmetry import Mirror
+from ...geometry.closest import Finder, project
+from ...splines.basis import Basis, transfer
+from ...splines.fairing import fairing_matrix
+from ...splines.spline import Spline, along, centres, grid_params
+from ...steps import Progress, Steps
+from .direction import Axis
+from .section import SAME_PLACE
+from .skin import STEPS, Skin
+
+SKIN_WEIGHT = 0.05  # against the points: it decides between the sections, and yields at them
+SKIN_SAMPLES = 3  # a span
+BENDING = 1e-6  # against one for a knot cell's data; the skin is fair already
+USER_BENDING = 1e-3  # added for each multiple of the smoothing beyond the automatic one
+SOLVER_STEPS = 300
+MOST_POINTS = 40_000  # that a net is fitted to, and at least a dozen for each control point
+GOOD_RMS = 1e-4  # of a section's size: sections are drawn or probed, and finer than a scan
+PEAK = 5  # the largest error counts as this many times the rms, or a wing's nose would be missed
+WHITE = 0.85  # where neighbours share less than the rest of their errors, those are noise
+GROWTH = 1.35  # of one direction's spans at a time
+FAR = 3  # a net whose estimate is this many times too large is not tried
+MOST_AUTOMATIC = 4096  # control points with no settings: more are hard to edit by hand
+MOST_FOR_TOLERANCE = 65_536  # Blender takes two seconds to build a patch of this size
+APART = 2  # sections this many of their own steps apart may need rows of control points between
+
+
+@dataclass(eq=False)
+class LoftFit:
+    """`points` are those that the skin's `members` index, and `measured` those for the report."""
+
+    skin: Skin
+    points: Floats
+    weights: Floats | None
+    measured: Floats
+    options: FitOptions
+    signs: Floats | None
+    pins: Pins | None
+
+    def __post_init__(self) -> None:
+        self.solver = ConstrainedSolver(self.options.method)
+
+    def _axes(self, counts: Sequence[int]) -> list[Axis]:
+        pairs = zip(self.skin.directions, counts, strict=True)
+        return [direction.axis(count, self.options.degree) for direction, count in pairs]
+
+    def _skin_at(self, axes: Sequence[Axis], params: Sequence[Floats]) -> Floats:
+        return self.skin.at([axis.to_skin(own) for axis, own in zip(axes, params, strict=True)])
+
+    def _tied(self, axes: Sequence[Axis]) -> tuple[Floats, Sparse]:
+        """A start on the skin, and the subspace in which corners, seams and tips stay whole."""
+        grevilles = [axis.basis.wrap(axis.basis.greville) for axis in axes]
+        rows = self._skin_at(axes, grevilles).reshape(-1, 3)
+        labels = np.add.outer(axes[0].ties * len(axes[1].ties), axes[1].ties)
+        for axis, end in np.ndindex(2, 2):
+            edge = np.take(self.skin.grid, -end, axis)
+            if not axes[axis].basis.periodic and diagonal(edge) < 10 * SAME_PLACE:
+                own = np.take(labels, -end, axis)
+                labels[np.isin(labels, own)] = own[0]
+        _, first, labels = np.unique(labels.ravel(), return_index=True, return_inverse=True)
+        values, free = rows[first], np.ones(len(first), bool)
+        if self.pins:
+            values[labels[self.pins.indices]] = self.pins.points
+            free[labels[self.pins.indices]] = False
+        subspace = sparse.csr_matrix((np.ones(len(rows)), (np.arange(len(rows)), labels)))
+        return values[labels], subspace[:, free]
+
+    def _net(self, counts: Sequence[int]) -> Steps[tuple[Spline, Floats]]:
+        """The fit on one net, and the offsets from it to the points that it was fitted to."""
+        skin, axes = self.skin, self._axes(counts)
+        bases = tuple(axis.basis for axis in axes)
+        chosen = spread(len(skin.members), max(MOST_POINTS, 12 * prod(counts)))
+        points = self.points[skin.members[chosen]]
+        params = np.column_stack(
+            [a.from_skin(p) for a, p in zip(axes, skin.params[chosen].T, strict=True)]
+        )
+        weights = (
+            np.ones(len(chosen)) if self.weights is None else self.weights[skin.members[chosen]]
+        )
+        cells = prod(basis.spans for basis in bases)
+        lines = [centres(max(SKIN_SAMPLES * basis.spans, 16)) for basis in bases]
+        places = self._skin_at(axes, lines).reshape(-1, 3)
+        system = yield from point_system(
+            bases,
+            np.vstack([params, grid_params(lines)]),
+            np.vstack([points, places]),
+            cells
+            * np.append(weights / weights.sum(), np.full(len(places), SKIN_WEIGHT / len(places))),
+        )
+        side = np.sqrt(prod(skin.lengths) / cells)
+        noisy = (
+            0 if self.options.tolerance else noise_weight(skin.noise**2, len(chosen) / cells, side)
+        )
+        stiffness = self.options.smoothing_or(BENDING + noisy)
+        stiffness += USER_BENDING * max(self.options.smoothing_or(1) - 1, 0)
+        system = system.faired(stiffness * fairing_matrix(bases, 2))
+        rows, self.solver.subspace = self._tied(axes)
+        start = Spline.from_rows(bases, rows)
+        self.solver.constrain = None if self.signs is None else Mirror.of_net(start, self.signs)
+        spline = yield from self.solver.improve(start, system, SOLVER_STEPS, 1e-5)
+        return spline, points - spline(project(spline, points, params, 3)[0])
+
+    def _needs(self, counts: Sequence[int]) -> Floats:
+        """For each direction, about how far the net's lines along it would be from the skin."""
+        axes, needs = self._axes(counts), []
+        for index, axis in enumerate(axes):
+            params = [centres(32)] * 2
+            params[index] = np.linspace(0, 1, STEPS + 1)
+            lines = self._skin_at(axes, params)
+            net = along(transfer(Basis(STEPS + 1, 1), axis.basis), lines, index)
+            offsets = along(axis.basis.matrix(params[index]), net, index) - lines
+            normals = unit(np.cross(*np.gradient(lines, axis=(0, 1))))
+            needs.append(_error(np.abs(dot(offsets, normals))))
+        return np.array(needs)
+
+    def _result(self, spline: Spline) -> Steps[LocalFit]:
+        feet = yield from Finder([spline]).find(self.measured)
+        return LocalFit((spline,), feet.distances, self.solver.iterations)
+
+    def fixed(self, control: tuple[int, ...]) -> Steps[LocalFit]:
+        spline = (yield from self._net(control))[0]
+        yield Progress("Measuring", 0.9, None, (spline,))
+        return (yield from self._result(spline))
+
+    def _limits(self) -> tuple[Floats, int]:
+        """The most control points in each direction, and in all."""
+        skin, count = self.skin, len(self.skin.members)
+        counts = np.array(skin.counts)
+        if self.options.tolerance:
+            return 4 * counts + 16, int(np.clip(8 * count, 1024, MOST_FOR_TOLERANCE))
+        steps = np.array(skin.lengths) / counts
+        is_dense = steps.max() < APART * steps.min() and counts.min() >= 8
+        most = min(count if is_dense else 8 * count, MOST_AUTOMATIC) * self.options.detail**2
+        return (counts + 2 if is_dense else 3 * counts + 8) * self.options.detail, int(most)
+
+    def growing(self) -> Steps[LocalFit]:
+        """More control points in the direction that needs them most, until the points are met."""
+        skin, degree, tolerance = self.skin, self.options.degree, self.options.tolerance
+        counts = np.array([direction.fewest(degree) for direction in skin.directions])
+        widest, most = self._limits()
+        size = np.median([diagonal(line) for line in skin.grid[:, ::16].swapaxes(0, 1)])
+        places = skin.grid[::8, ::8].reshape(-1, 3)
+        breadth = np.ptp(places @ np.linalg.eigh(np.cov(places.T))[1][:, 1])
+        size = min(size, 2 * breadth)  # a table's heights may be far larger than its plan
+        goal, done = tolerance or GOOD_RMS * size / self.options.detail**4, 0.0
+        while True:
+            yield None
+            needs = self._needs(counts.tolist())
+            grown = counts + np.ceil((GROWTH - 1) * (counts - degree)).astype(int)
+            grown = np.minimum(grown, np.minimum(widest, most // counts[::-1])).astype(int)
+            is_last = not (grown > counts).any()
+            if skin.noise or is_last or needs.max() < FAR * goal:
+                spline, offsets = yield from self._net(counts.tolist())
+                distances, done = norm(offsets), done + (1 - done) / 8
+                yield Progress("Fitting", done, float(np.sqrt(np.mean(distances**2))), (spline,))
+                if tolerance:
+                    is_met = meets(distances, tolerance)
+                    is_met = is_met and meets(
+                        (yield from self._result(spline)).distances, tolerance
+                    )
+                else:
+                    is_met = _error(distances) <= goal or (bool(skin.noise) and _is_white(offsets))
+                if is_last or (is_met and (skin.noise or needs.max() < 2 * goal)):
+                    result = yield from self._result(spline)
+                    return result.warned(capped(most) if tolerance and not is_met else None)
+            axis = int(np.argmax((needs + TINY) * (grown > counts)))
+            counts[axis] = grown[axis]
+
+
+def _error(distances: Floats) -> float:
+    return float(max(np.sqrt(np.mean(distances**2)), distances.max() / PEAK))
+
+
+def _is_white(offsets: Floats) -> bool:
+    """Whether the offsets of points that follow each other have nothing in common."""
+    return bool(np.sum(np.diff(offsets, axis=0) ** 2) > 2 * WHITE * np.sum(offsets**2))

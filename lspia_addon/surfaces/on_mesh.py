@@ -1,0 +1,160 @@
+"""The layouts that need a mesh: one patch, a tube or a network."""
+
+from dataclasses import replace
+from math import prod
+
+import numpy as np
+
+from ..arrays import norm
+from ..errors import FitError
+from ..fitting import support
+from ..fitting.local_fit import LocalFit
+from ..fitting.options import FitOptions
+from ..fitting.report import meets
+from ..fitting.support import Support
+from ..fitting.target import Target
+from ..geometry.closest import Finder
+from ..limits import MAX_QUADS
+from ..steps import Progress, Steps, between
+from .choices import SurfaceChoices
+from .layout import choose_layout, holes_to_fill, is_deep
+from .network.cage_layout import CONTROL_POINTS_A_QUAD
+from .network.cage_search import FEWEST_QUADS_A_PART
+from .network.fit import NetworkFit
+from .outcome import PLEATS, Fitted, checked
+from .patch.chart import disc_chart, tube_chart
+from .patch.fit import PatchFit
+from .patch.ironing import ironed
+from .patch.pleats import is_pleated, scan_normals
+
+TRIAL_NET = (28, 28)  # a deep shape gets one patch only if a trial on this net is close enough
+TRIAL_RMS = 7e-4  # of the diagonal: a farther trial has pleats, or misses the depths
+IRONING_COST = 1.5  # times the rms: a patch without tangles is worth this much
+ISLANDS = 0.005  # small parts with this share of the area do not rule out one patch
+ASKED_ISLANDS = 0.05  # nor this share, if one patch was asked for
+
+
+def _checked_patch(
+    local_fit: LocalFit, target: Target, layout: str, own: Support, choices: SurfaceChoices
+) -> Steps[LocalFit]:
+    """With its tangles ironed out, if that leaves it about as close."""
+    plain = yield from checked(local_fit, layout, own)
+    if Fitted(plain, layout).is_sound or local_fit.tspline or choices.pins:
+        return plain
+    spline = yield from ironed(local_fit.splines[0], own, choices.signs)
+    if spline is None or spline is local_fit.splines[0]:
+        return plain
+    before, tolerance = local_fit.distances, choices.options.tolerance
+    after = (yield from Finder([spline]).find(target.points)).distances
+    if norm(after) > IRONING_COST * norm(before) or (
+        tolerance and meets(before, tolerance) and not meets(after, tolerance)
+    ):
+        return plain
+    return (yield from checked(replace(local_fit, splines=(spline,), distances=after), layout, own))
+
+
+def _one_patch(
+    target: Target, layout: str, own: Support, choices: SurfaceChoices
+) -> Steps[LocalFit]:
+    yield Progress("Flattening", 0.0)
+    if layout == "tube":
+        chart = yield from tube_chart(target)
+    else:
+        chart = yield from disc_chart(target, choices.corners, choices.signs)
+    normals = yield from scan_normals(target)
+    fit = PatchFit(target, chart, normals, choices.options, choices.signs, choices.pins)
+    if choices.adaptive and layout == "patch":
+        steps = fit.adaptive()
+    else:
+        steps = fit.fixed(choices.control) if choices.control else fit.growing()
+    local_fit = yield from between(0.15, 1, steps)
+    local_fit = yield from _checked_patch(local_fit, target, layout, own, choices)
+    whole = local_fit.tspline.tensor if local_fit.tspline else local_fit.splines[0]
+    return local_fit.warned(
+        PLEATS if (yield from is_pleated(whole, normals)) else None,
+        f"The scan has {target.mesh.genus} handles, which one patch cannot follow."
+        if target.mesh.genus
+        else None,
+        "One patch has no creases; use the network layout for them."
+        if choices.crease_angle
+        else None,
+    )
+
+
+def _network(target: Target, choices: SurfaceChoices) -> Steps[LocalFit]:
+    if choices.pins:
+        raise FitError("Pins apply to one patch, and this scan needs a network; remove the pins.")
+    quads, warning = choices.quads, None
+    if choices.control and not (quads or choices.cage):
+        quads = int(
+            np.clip(prod(choices.control) // CONTROL_POINTS_A_QUAD, FEWEST_QUADS_A_PART, MAX_QUADS)
+        )
+        warning = f"This scan needs a network, so the control count was taken as {quads:,} quads."
+    local_fit = yield from NetworkFit(
+        target, choices.options, choices.crease_angle, choices.signs, choices.steering, choices.cage
+    ).run(quads)
+    return local_fit.warned(
+        warning, "A network is always cubic." if choices.options.degree != 3 else None
+    )
+
+
+def layout_steps(target: Target, layout: str, choices: SurfaceChoices) -> Steps[Fitted]:
+    measured = len(target.mesh.points)
+    filled = yield from target.filled(holes_to_fill(target.mesh, layout, choices.keep_holes))
+    target, own = filled.subdivided(), (yield from support.of_target(filled, measured))
+    if layout == "network":
+        local_fit = yield from checked((yield from _network(target, choices)), layout, own)
+    else:
+        local_fit = yield from _one_patch(target, layout, own, choices)
+    return Fitted(local_fit.warned(*choices.unused(layout)), layout)
+
+
+def _suits_one_patch(target: Target, choices: SurfaceChoices) -> Steps[bool]:
+    trial = replace(choices, options=FitOptions(), control=TRIAL_NET, signs=None, keep_holes=False)
+    return (yield from layout_steps(target, "patch", trial)).rms < TRIAL_RMS
+
+
+def _net_or_network(
+    target: Target, part: Target, layout: str, choices: SurfaceChoices
+) -> Steps[Fitted]:
+    """The patch or tube on the main `part`, unless the shape makes it go wrong.
+
+    The faults may instead come from the settings, such as a loose tolerance. Then the net stays.
+    """
+    plain = FitOptions(method=choices.options.method)
+    net = trial = yield from between(0, 0.7, layout_steps(part, layout, choices))
+    if not net.is_sound and choices.options != plain:
+        trial = yield from between(
+            0.7, 0.9, layout_steps(part, layout, replace(choices, options=plain))
+        )
+    if trial.is_sound:
+        return net
+    network = yield from between(0.9, 1, layout_steps(target, "network", choices))
+    is_pleated = PLEATS in trial.local_fit.warnings
+    return network if is_pleated or network.is_sound or network.wrong < net.wrong else net
+
+
+def mesh_steps(target: Target, choices: SurfaceChoices) -> Steps[Fitted]:
+    """The layout that is asked for, or else the one that suits the mesh."""
+    layout, one_net = choices.layout, choices.is_one_net
+    part = target.without_islands(ISLANDS if choices.is_free else ASKED_ISLANDS)
+    if choices.needs_network:
+        layout = "network"
+    elif layout == "auto":
+        layout = choose_layout(part.mesh, one_net, choices.keep_holes)
+        if layout == "patch" and not one_net and is_deep(part.mesh):
+            suits = yield from between(0, 0.1, _suits_one_patch(part, choices))
+            layout = "patch" if suits else "network"
+    if choices.is_free and layout != "network":
+        steps = _net_or_network(target, part, layout, choices)
+    else:
+        steps = layout_steps(target if layout == "network" else part, layout, choices)
+    fitted = yield from between(0.1, 1, steps)
+    if fitted.layout == "network" or part is target:
+        return fitted
+    parts = target.mesh.parts
+    islands = target.points[
+        parts[target.owner] != np.bincount(parts, target.mesh.vertex_areas).argmax()
+    ]
+    warning = f"{parts.max()} small separate parts were left out of the one patch."
+    return Fitted(fitted.local_fit.warned(warning), fitted.layout, islands)

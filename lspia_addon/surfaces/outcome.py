@@ -1,0 +1,63 @@
+"""A fitted layout with its shape checked, and the choice among several."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ..arrays import Floats
+from ..fitting.local_fit import LocalFit
+from ..fitting.shape import surface_shape
+from ..fitting.support import Support
+from ..steps import Steps, between
+
+PLEATS = "The patch has pleats or folds; try more control points, or the network layout."
+REMEDIES = {
+    "patch": "try more control points or more smoothness, or the network layout",
+    "tube": "try more control points or more smoothness, or the network layout",
+    "network": "try more quads, or the loft layout if the points lie in sections",
+    "loft": "add a section where the shape changes quickly, or try the network layout",
+    "given": "check the parameters or the UV map, or fit without them",
+}
+FIRST_SHARE = 0.8  # of the progress that is left, for each try
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    """`islands` are the measured points that the layout had no room for."""
+
+    local_fit: LocalFit
+    layout: str
+    islands: Floats = field(default_factory=lambda: np.empty((0, 3)))
+
+    @property
+    def is_sound(self) -> bool:
+        shape = self.local_fit.shape
+        return PLEATS not in self.local_fit.warnings and (shape is None or shape.is_sound)
+
+    @property
+    def wrong(self) -> float:
+        return self.local_fit.shape.wrong if self.local_fit.shape else 0
+
+    @property
+    def rms(self) -> float:
+        return float(np.sqrt(np.mean(self.local_fit.distances**2)))
+
+
+def checked(local_fit: LocalFit, layout: str, support: Support) -> Steps[LocalFit]:
+    """The fit with its shape's figures, and a warning for each fault."""
+    whole = (local_fit.tspline.tensor,) if local_fit.tspline else local_fit.splines
+    shape = yield from surface_shape(whole, support, local_fit.distances)
+    return replace(local_fit, shape=shape).warned(*shape.warnings(REMEDIES[layout]))
+
+
+def first_sound(tries: Sequence[Callable[[], Steps[Fitted]]]) -> Steps[Fitted]:
+    """The first try that passes the checks, or else the one that is least wrong."""
+    failed, done = [], 0.0
+    for attempt in tries:
+        end = 1 if attempt is tries[-1] else done + FIRST_SHARE * (1 - done)
+        fitted, done = (yield from between(done, end, attempt())), end
+        if fitted.is_sound:
+            return fitted
+        failed.append(fitted)
+    return min(failed, key=lambda own: (PLEATS in own.local_fit.warnings, own.wrong))

@@ -1,0 +1,58 @@
+"""Smoothing a patch's net just where it folds or passes through itself.
+
+Those places are mostly walls and corners with few points, so it costs little accuracy.
+"""
+
+import numpy as np
+from scipy import ndimage
+
+from ...arrays import Floats, Mask
+from ...fitting.shape import tangled_params
+from ...fitting.support import Support
+from ...fitting.symmetry import Mirror
+from ...splines.spline import Spline
+from ...steps import Steps
+
+ROUNDS = 8
+GENTLE_ROUNDS = 4  # in which a control point's neighbours stay
+MOST_IRONED = 0.2  # of the control points: a patch that needs more does not suit the shape
+
+
+def _around(spline: Spline, params: Floats, width: int) -> Mask:
+    """The control points that act most at these parameters, in blocks of this `width`."""
+    chosen, ranks = np.zeros(spline.shape, bool), []
+    for basis, own in zip(spline.bases, params.T, strict=True):
+        indices, values = basis.values(own)
+        ranks.append(indices[np.arange(len(own)), values.argmax(axis=1)])
+    chosen[tuple(ranks)] = True
+    modes = ["wrap" if periodic else "nearest" for periodic in spline.periodic]
+    return ndimage.maximum_filter(chosen, width, mode=modes)
+
+
+def _smoothed(spline: Spline, chosen: Mask, passes: int) -> Floats:
+    """Each chosen point goes towards its neighbours' middle; on an edge, along the edge."""
+    net = spline.control_points.copy()
+    for _ in range(passes):
+        for axis, periodic in enumerate(spline.periodic):
+            drift = (np.roll(net, 1, axis) + np.roll(net, -1, axis)) / 2 - net
+            if not periodic:
+                np.moveaxis(drift, axis, 0)[[0, -1]] = 0
+            net[chosen] += drift[chosen] / 2
+    return net
+
+
+def ironed(spline: Spline, support: Support, signs: Floats | None) -> Steps[Spline | None]:
+    """The patch without its tangles, or None if they stay."""
+    mirror = None if signs is None else Mirror.of_net(spline, signs)
+    touched = np.zeros(spline.shape, bool)
+    for index in range(ROUNDS + 1):
+        params = yield from tangled_params(spline, support)
+        if not len(params):
+            return spline
+        chosen = _around(spline, params, 1 if index < GENTLE_ROUNDS else 3)
+        touched |= chosen
+        if index == ROUNDS or touched.mean() > MOST_IRONED:
+            break
+        rows = _smoothed(spline, chosen, 1 + index // 2).reshape(-1, 3)
+        spline = Spline.from_rows(spline.bases, mirror(rows) if mirror else rows)
+    return None
