@@ -17,9 +17,13 @@ from .notes import draw_note
 from .properties import define
 
 
+def _glob(*endings: str) -> str:
+    return ";".join(f"*{ending}" for ending in endings)
+
+
 def _filter(*endings: str) -> Any:
     return bpy.props.StringProperty(
-        default=";".join(f"*{e}" for e in endings),
+        default=_glob(*endings),
         description="The files to list",
         options={"HIDDEN"},
     )
@@ -60,13 +64,19 @@ class LSPIA_OT_import_points(Importer, bpy.types.Operator):
     """Import a list of points, a scanner's cloud, a height grid, VTK polydata or an OFF mesh"""
 
     bl_idname, bl_label, bl_options = "lspia.import_points", "Import Points", {"UNDO"}
-    filter_glob: _filter(*POINT_LISTS, *CLOUDS, ".vtk", ".vtp", ".off")  # type: ignore[valid-type]
+    filter_glob: _filter(*POINT_LISTS, ".off")  # type: ignore[valid-type]
     columns: bpy.props.StringProperty(  # type: ignore[valid-type]
         name="Columns",
         description="A point list's x, y and any z, by name or by number from 1, such as 2,3,4. "
         "If this is empty, they are found",
         options={"SKIP_SAVE"},
     )
+
+    def invoke(self: Any, context: Any, event: Any) -> set[str]:
+        # The property's default is part of the released interface, so the dialog's list grows here.
+        if not self.properties.is_property_set("filter_glob", ghost=False):
+            self.filter_glob = _glob(*POINT_LISTS, *CLOUDS, ".vtk", ".vtp", ".off")
+        return super().invoke(context, event)
 
 
 def _exportable(context: Any) -> list[Any]:
