@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import bpy
 
 from ..lspia_addon.blender.legend import length_text
-from ..lspia_addon.blender.record import FIT, SCAN_TYPES, fit_of, report_of
+from ..lspia_addon.blender.record import FIT, SCAN_TYPES, Record, fit_of, report_of
 from ..lspia_addon.settings.declarations import CORNERS
 from .layout import draw_settings
 from .modal import JobOperator, allowed
@@ -64,6 +64,14 @@ def active_scan(context: Any) -> Any:
     return source if source is not None and source.users_collection else obj
 
 
+def selected_curves(context: Any) -> list[Any]:
+    """The active curve object and the other selected ones; none if no curve is active."""
+    active = context.active_object
+    if active is None or active.type != "CURVE":
+        return []
+    return [active, *(o for o in context.selected_objects if o.type == "CURVE" and o != active)]
+
+
 class FitOperator(JobOperator):
     kind: str
     layout: Any
@@ -106,9 +114,26 @@ class LSPIA_OT_fit_curve(FitOperator, bpy.types.Operator):
 
 @with_settings("surface", options={"SKIP_SAVE"})
 class LSPIA_OT_fit_surface(FitOperator, bpy.types.Operator):
-    """Fit a NURBS surface to the scan, or to its selection in Edit Mode"""
+    """Fit a NURBS surface to the scan or its selection, or loft one through the selected curves"""
 
     bl_idname, bl_label, kind = "lspia.fit_surface", "Fit Surface", "surface"
+
+    @classmethod
+    def refusal(cls, context: Any) -> str | None:
+        scan = active_scan(context)
+        return None if scan is not None and scan.type == "CURVE" else super().refusal(context)
+
+    def job(self, context: Any) -> Job:
+        from ..lspia_addon.blender.fit_jobs import loft_job
+
+        scan, curves = active_scan(context), selected_curves(context)
+        if scan.type == "CURVE" and not curves:  # a loft is active, and stands for its curves
+            record = Record.of(context.active_object)
+            curves = [record.require_input(), *record.others]
+        # Fitted curves stand for their scan, unless a loft is asked for.
+        if scan.type == "CURVE" or (curves and self.properties.layout_type == "LOFT"):
+            return loft_job(curves, values_of(self, self.kind))
+        return super().job(context)
 
 
 @with_settings("solid", options={"SKIP_SAVE"})

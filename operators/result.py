@@ -42,7 +42,7 @@ def fit_refusal(context: Any) -> str | None:
     if main.library or main.override_library or main.data.library:
         return "This fit is linked from another file; make it local"
     try:
-        Record.of(main).require_source()
+        Record.of(main).require_input()
     except FitError as error:
         return str(error).rstrip(".")
     return None

@@ -17,7 +17,7 @@ from ..lspia_addon.blender.visibility import (
 from ..lspia_addon.errors import FitError
 from ..operators import live
 from ..operators.cage import is_editing_cage
-from ..operators.fit import distance_name, layout_text
+from ..operators.fit import distance_name, layout_text, selected_curves
 from ..operators.layout import draw_settings
 from ..operators.notes import draw_note
 from ..operators.view import active_zebra, baked_cage
@@ -50,8 +50,12 @@ def _draw_report(layout: Any, context: Any, report: dict[str, Any]) -> None:
         figures["In Tolerance"] = f"{report['within_tolerance']:.1%}"
     if report["inverted"] is not None:
         figures["Inverted"] = f"{report['inverted']:.2%}"
-    if report["rejected"]:
-        figures["Stray Points"] = f"{report['rejected']:,}"
+    if left_out := report.get("left_out") or report["rejected"]:
+        figures["Points Left Out"] = f"{left_out:,}"
+    if left_out and report.get("rms_all"):
+        figures["With Those"] = length_text(report["rms_all"])
+    if report.get("unsupported"):
+        figures["Overshoot"] = length_text(report["overshoot"])
     _figures(box, figures)
     if report["sampled"]:
         draw_note(box, context, f"Measured on {report['measured_points']:,} of the points.", "INFO")
@@ -72,6 +76,14 @@ def _draw_cage(layout: Any, context: Any, main: Any) -> None:
         draw_note(layout, context, message)
 
 
+def _loft_button(layout: Any, context: Any) -> None:
+    curves = selected_curves(context)
+    if sum(len(curve.data.splines) for curve in curves) > 1:
+        row = layout.row()
+        row.scale_y = 1.6
+        row.operator("lspia.fit_surface", text="Loft").layout_type = "LOFT"
+
+
 class Tab:
     bl_space_type, bl_region_type, bl_category = "VIEW_3D", "UI", "LSPIA"
 
@@ -87,6 +99,7 @@ class LSPIA_PT_fit(Tab, bpy.types.Panel):
         layout, panel = self.layout, context.scene.lspia
         if hidden_scans(context.view_layer):
             layout.operator("lspia.reveal_scans", icon="HIDE_OFF")
+        _loft_button(layout, context)
         layout.grid_flow(columns=2, row_major=True, align=True).prop(panel, "kind", expand=True)
         _big_button(layout, f"lspia.fit_{panel.kind}")
         layout.menu("LSPIA_MT_presets")
@@ -121,12 +134,13 @@ class LSPIA_PT_result(Tab, bpy.types.Panel):
             record = Record.of(main)
             _draw_report(layout, context, report_of(main))
             _draw_cage(layout, context, main)
-            record.require_source()
+            _loft_button(layout, context)
+            record.require_input()
         except FitError as error:
             draw_note(layout, context, str(error))
             return
         column = layout.column(align=True)
-        if covers_scan(main):
+        if covers_scan(main) and not record.is_through_curves:
             text = "Compare with Scan" if look_of(main) == "result" else "Show the Result Alone"
             column.operator(
                 "lspia.compare", text=text, icon="HIDE_OFF", depress=is_scan_shown(main)

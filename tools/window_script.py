@@ -193,7 +193,7 @@ def run() -> Script:
     bpy.ops.extensions.package_install_files(
         filepath=JOB["zip"], repo="user_default", enable_on_install=True
     )
-    assert not {"scipy", "meshio"} & set(sys.modules), "enabling imports neither scipy nor meshio"
+    assert not {"scipy", "laspy"} & set(sys.modules), "enabling imports neither scipy nor meshio"
     scenarios = [first_fit, redo_panel, interruptions, *window_mid_fit.SCENARIOS]
     scenarios += [
         window_cage.cage,

@@ -1,6 +1,7 @@
 """The job that fits a scan: into new objects, or in place of a result."""
 
 import json
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -15,6 +16,7 @@ from ..geometry.neighbours import tree_of
 from ..settings import Values, check_lattice, in_effect, pipeline_options
 from .alignment import Alignment, align
 from .cages import OwnCage, own_cage
+from .curve_source import read_input, selected_splines
 from .delivery import Delivery, find_object
 from .jobs import Job
 from .nurbs_in import read_lattice
@@ -22,7 +24,7 @@ from .pins import pinned_options
 from .placement import is_identity, transformed
 from .record import ROLE, Record, fit_of, scan_pose
 from .results import build_result
-from .source import Source, current_selection, read_source
+from .source import Source, current_selection
 from .steering import read_guides
 from .stored_network import faces_checksum
 
@@ -100,6 +102,8 @@ def _request(record: Record, source: Source, old: Alignment | None, for_scene: b
     options |= {name: array for name, array in arrays.items() if array is not None}
     if max(values.get("corners", [-1])) >= 0:
         options["corners"] = _corner_indices(record, source)
+    if record.is_through_curves and options["layout"] == "auto":
+        options["layout"] = "loft"
     if values.get("use_cursor"):
         options["through"] = np.array(record.state["through"])
     if old is not None and record.state.get("pins"):
@@ -137,8 +141,8 @@ def fit_job(
     Without `for_scene` the job will not be finished, so Blender's limits do not apply. With
     `keeps_edits`, a `main` whose points the user has moved is kept aside.
     """
-    scan = record.require_source()
-    source = read_source(scan, record.selection, in_effect(record.kind, record.settings))
+    scan = record.require_input()
+    source = read_input(record, in_effect(record.kind, record.settings))
     record.state["pose"] = scan_pose(scan)
     if record.kind == "sections" and (main is None or "through" not in record.state):
         cursor = np.array(bpy.context.scene.cursor.location)
@@ -151,11 +155,13 @@ def fit_job(
     if record.kind == "surface":
         record.state["layout"] = _layout_settings(record)
     watched = tuple(obj.session_uid for obj in (scan, main) if obj is not None)
+    others = tuple(obj.session_uid for obj in record.others)
 
     def apply(result: FitWithBinding, delivery: Delivery) -> None:
         delivery.enter_object_mode()
         record.source, *old = map(find_object, watched)
-        placement, alignment = source.placement.following(record.require_source()), None
+        record.others = list(map(find_object, others))
+        placement, alignment = source.placement.following(record.require_input()), None
         if old and fit_of(old[0]) is None:
             raise FitError("The result was converted while it was being refitted, and stays so.")
         if old:
@@ -174,7 +180,7 @@ def fit_job(
         request.steps,
         len(source.points),
         apply,
-        watched,
+        watched + others,
         rewrites=partial(_family, main.session_uid) if main else list,
         to_world=source.placement.to_world,
         keep=lambda splines: partial(request.kept_steps, splines),
@@ -190,4 +196,14 @@ def new_fit_job(kind: str, scan: Any, values: Values, for_scene: bool = True) ->
         Record(kind, scan, values, {"selection": selection.packed()} if selection else {}),
         None,
         for_scene,
+    )
+
+
+def loft_job(curves: Sequence[Any], values: Values) -> Job:
+    """A surface through the curve objects' splines; in Edit Mode, through the selected ones."""
+    bpy.context.view_layer.update()
+    state = {"splines": [selected_splines(curve) for curve in curves]}
+    # The curves stay in sight, as they are what the user edits next.
+    return fit_job(
+        Record("surface", curves[0], values | {"hide_scan": False}, state, [*curves[1:]])
     )

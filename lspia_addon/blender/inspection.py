@@ -10,12 +10,13 @@ import numpy as np
 from ..arrays import Floats, diagonal, spread
 from ..errors import FitError
 from ..fitting.deviation import deviation_steps
-from ..fitting.report import Report
+from ..fitting.report import SHAPE_FIELDS, Report
 from ..settings import in_effect
 from ..solids.sides import outward_boundary
 from . import meshes, visibility
 from .alignment import align
-from .as_fitted import is_remodelled
+from .as_fitted import has_fitted_points, is_remodelled
+from .curve_source import read_input
 from .delivery import Delivery, find_object
 from .jobs import Job
 from .keeping import Keeper
@@ -25,7 +26,7 @@ from .parts import Part, add_companion, bring_to_front
 from .placement import far_offset, is_identity, shifted
 from .record import REPORT, ROLE, Record, fit_of, report_of
 from .scan_copies import scan_copy
-from .source import Source, read_source
+from .source import Source
 
 DISTANCE, COLOUR = "lspia_deviation", "Deviation"
 UNMEASURED = (0.25, 0.25, 0.25, 1.0)  # a grey that the ramp does not have
@@ -127,11 +128,12 @@ def measure_job(main: Any, paint: bool) -> Job:
         raise FitError("A T-spline solid cannot be edited here, so its report still holds.")
     bpy.context.view_layer.update()
     record = Record.of(main)
-    source = read_source(record.require_source(), record.selection, {})
+    source = read_input(record, {})
     measured = _measured_points(record, source)
     alignment = align(main, record, source.placement, source.points)
     to_fit = alignment.to_fit(main)
     is_aside = alignment.has_scan_moved or not is_identity(alignment.moved)
+    is_edited = not has_fitted_points(main.data, alignment.shift(main))
     splines = read_splines(main, to_fit)
     outside = outward_boundary(splines[0]) if main.type == "LATTICE" else splines
     watched = (main.session_uid, record.source.session_uid)
@@ -156,8 +158,13 @@ def measure_job(main: Any, paint: bool) -> Job:
                 "tolerance_met",
                 "measured_points",
                 "sampled",
+                "left_out",
+                "rms_all",
+                "max_all",
             )
         }
+        if is_edited:
+            report |= dict.fromkeys(SHAPE_FIELDS)
         delivery.changes.keep_property(main, REPORT)
         main[REPORT] = json.dumps(report)
         if is_aside:

@@ -1,7 +1,8 @@
 """What a fitted object remembers, in custom properties that need no add-on to survive.
 
 `obj["lspia_fit"]` holds the format's version, the kind, the source object, and as JSON the
-settings and the state. `obj["lspia_report"]` holds the report as JSON.
+settings and the state. A loft through several curve objects has the others as "curves".
+`obj["lspia_report"]` holds the report as JSON.
 """
 
 import base64
@@ -68,12 +69,14 @@ class Record:
     the net was "stepped" to by More or Less Detail, and the settings behind its "layout". It also
     holds how the result was last placed: the scan's "to_world", the user's move "moved", the main
     object's "matrix", the matrix "to_fit" from that object's coordinates to the fit's, and the
-    "offset" of its companions'; and the `scan_pose` that was fitted, as "pose"."""
+    "offset" of its companions'; and the `scan_pose` that was fitted, as "pose". For a loft through
+    curves, "splines" holds each object's chosen ones, and `others` the objects beside `source`."""
 
     kind: str
     source: Any
     settings: Values
     state: dict[str, Any] = field(default_factory=dict)
+    others: list[Any] = field(default_factory=list)
 
     @classmethod
     def of(cls, obj: Any) -> "Record":
@@ -81,13 +84,17 @@ class Record:
         if stored["version"] > VERSION:
             raise FitError(f"{obj.name} was fitted by a newer LSPIA; update the add-on.")
         settings = completed(stored["kind"], json.loads(stored["settings"]))
-        return cls(stored["kind"], stored.get("source"), settings, json.loads(stored["state"]))
+        others = list(stored.get("curves", {}).values())
+        state = json.loads(stored["state"])
+        return cls(stored["kind"], stored.get("source"), settings, state, others)
 
     def store(self, obj: Any) -> None:
         texts = {"settings": json.dumps(self.settings), "state": json.dumps(self.state)}
         obj[FIT] = {"version": VERSION, "kind": self.kind, **texts}
         if self.source is not None:
             obj[FIT]["source"] = self.source
+        if self.others:
+            obj[FIT]["curves"] = {str(index): own for index, own in enumerate(self.others)}
 
     @property
     def selection(self) -> Selection | None:
@@ -98,7 +105,24 @@ class Record:
         """A deleted object lives on while this record points to it, but is in no collection."""
         return self.source is not None and bool(self.source.users_collection)
 
+    @property
+    def is_through_curves(self) -> bool:
+        return "splines" in self.state
+
+    def require_input(self) -> Any:
+        """The scan, or the first of the curve objects that a loft runs through."""
+        if not self.is_through_curves:
+            return self.require_source()
+        for curve in (self.source, *self.others):
+            if curve is None or not curve.users_collection or curve.type != "CURVE":
+                raise FitError(
+                    "A curve of this loft has been deleted or converted; undo that, or loft anew."
+                )
+        return self.source
+
     def require_source(self) -> Any:
+        if self.is_through_curves:
+            raise FitError("This loft runs through curves, and has no scan to work with.")
         if not self.has_source:
             raise FitError(
                 "The scan of this fit has been deleted; undo that, or fit another scan anew."

@@ -12,7 +12,8 @@ from .local_fit import LocalFit
 
 SAMPLE = 5000  # of the points left out; they give their rms to a few percent
 FLATTERING = 1.25  # an rms that grows by this factor with those points is worth a warning
-MANY = 0.01  # and so is this share of the points
+MANY = 0.01  # and so is this share of the points, if they raise it at all
+RAISED = 1.02
 
 
 def with_left_out(
@@ -41,7 +42,7 @@ def with_left_out(
         "rms_all": whole**0.5 * frame.size,
         "max_all": float(max(distances.max(), local_fit.distances.max())) * frame.size,
     }
-    if whole <= FLATTERING**2 * own and count < MANY * (kept + count):
+    if whole <= (FLATTERING if count < MANY * (kept + count) else RAISED) ** 2 * own:
         return local_fit, facts
     were = "1 point was" if count == 1 else f"{count:,} points were"
     warning = (

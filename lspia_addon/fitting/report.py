@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from ..splines.spline import Spline
 
 REPORT_VERSION = 1
+SHAPE_FIELDS = ("overshoot", "unsupported", "folded", "crossings")  # of a result as it was fitted
 TOLERANCE_SHARE = 0.995  # a tolerance is met when this share of the points lies within it
 
 

@@ -12,7 +12,7 @@ from ..errors import FitError
 from ..fitting import inputs
 from ..fitting.deviation import deviation_steps
 from ..fitting.measure import measured_indices
-from ..fitting.report import Report
+from ..fitting.report import SHAPE_FIELDS, Report
 from ..fitting.result import Data, Fit, as_given
 from ..solids.jacobians import scaled_jacobians
 from ..solids.sides import boundary
@@ -151,6 +151,8 @@ def _report(fit: Fit, weights: Floats, iterations: int) -> Steps[Report]:
     )
     names = ("rms", "max", "within_tolerance", "tolerance_met", "measured_points", "diagonal")
     facts = {name: getattr(fresh, name) for name in (*names, "iterations")}
+    facts |= dict.fromkeys(SHAPE_FIELDS)
+    facts |= {f"{name}_all": None if old.left_out else facts[name] for name in ("rms", "max")}
     warnings = [own for own in old.warnings if not any(word in own for word in STALE_WARNINGS)]
     if fresh.tolerance_met is False:
         warnings.append("The tolerance is not met on the moved points; use a finer fit.")

@@ -15,7 +15,7 @@ PLEATS = "The patch has pleats or folds; try more control points, or the network
 REMEDIES = {
     "patch": "try more control points or more smoothness, or the network layout",
     "tube": "try more control points or more smoothness, or the network layout",
-    "network": "try more quads, or the loft layout if the points lie in sections",
+    "network": "try more quads or a tolerance, or fit that part by itself",
     "loft": "add a section where the shape changes quickly, or try the network layout",
     "given": "check the parameters or the UV map, or fit without them",
 }
