@@ -1,7 +1,6 @@
 """One curve: how its path is prepared, and whether it passes through its points or near them."""
 
 from dataclasses import dataclass, replace
-from functools import cache, partial
 
 import numpy as np
 
@@ -10,16 +9,17 @@ from ..fitting.local_fit import LocalFit
 from ..fitting.measure import measured_indices
 from ..fitting.options import FitOptions
 from ..fitting.pins import Pins
+from ..fitting.stopping import GOOD_RMS
 from ..geometry.closest import Finder
 from ..splines.spline import Spline
 from ..steps import Steps, relay
 from .fair_guide import FairLine, fair_line, faired
 from .growth import Growth
-from .noise import is_white, noise_of
+from .noise import is_white, noise_of, steady_end
 from .path_fit import PathFit
 from .paths import HANDFUL, Path
 from .polylines import angles, main_axes
-from .shape import Shape, shape_of
+from .shape import Shape, ShapeCheck
 from .signals import abscissa, stretching
 from .through import ThroughFit, check_count
 
@@ -55,14 +55,6 @@ class CurveFit:
     shape: Shape
     measured: Ints
     is_sampled: bool
-    tolerance: float | None
-
-    def against(self, paths: list[Path]) -> Shape:
-        return _shape(self.local_fit, paths, self.tolerance)
-
-
-def _shape(local_fit: LocalFit, paths: list[Path], tolerance: float | None) -> Shape:
-    return shape_of(local_fit.splines[0], paths, float(local_fit.distances.max()), tolerance)
 
 
 def _mapped(spline: Spline, matrix: Floats) -> Spline:
@@ -134,18 +126,17 @@ class Curve:
         sharp[-1] = sharp[0]
         return fair_line(path.guide, path.closed, sharp)
 
-    def _through(self, path: Path, corners: Floats, shared: FitOptions) -> Steps[LocalFit]:
-        fit, count = (
-            ThroughFit(self._fair_line(path, corners), path.closed, shared),
-            self.options.count,
-        )
+    def _through(self, path: Path, shared: FitOptions) -> Steps[LocalFit]:
+        fit = ThroughFit(self._fair_line(path, self._corners(path)), path.closed, shared)
+        count = self.options.count
         local_fit = yield from (fit.fit(max(count, fit.fewest)) if count else fit.growing())
         return local_fit.warned(RAISED_THROUGH if count and count < fit.fewest else None)
 
     def _near(
-        self, path: Path, corners: Floats, points: Floats, shared: FitOptions, back: Floats | None
+        self, path: Path, points: Floats, shared: FitOptions, back: Floats | None, check: ShapeCheck
     ) -> Steps[LocalFit]:
         """`points` are the members'. `back` maps them, and the path, to the frame."""
+        corners = self._corners(path)
         trust = np.ones(len(points)) if self.weights is None else self.weights[path.members]
         if (is_paused := np.isin(path.members, path.paused)).any():
             # A pause counts as one point, at its middle.
@@ -155,6 +146,11 @@ class Curve:
         is_sparse, pins = _is_sparse(path), self.options.pins
         noise = 0 if is_sparse else noise_of(points[~is_paused], path.positions[~is_paused])
         length, breadth, _ = main_axes(path.guide)[1]
+        fineness = float(np.clip(breadth / (SLENDER * length + 1e-12), FINEST, 1))
+        if noise > fineness * GOOD_RMS and path.is_ordered and not (path.closed or path.has_edges):
+            first, last = (steady_end(path.guide[::way], noise) for way in (1, -1))
+            steadied = replace(path, guide=np.vstack([first, path.guide[1:-1], last]))
+            path, corners = steadied, np.interp(corners, path.arc, steadied.arc)
         if is_sparse:
             path, corners = faired(path, self._fair_line(path, corners))
         else:
@@ -177,16 +173,15 @@ class Curve:
             return local_fit
 
         moving = points[~is_paused]
-        shape = cache(partial(_shape, paths=[path], tolerance=shared.tolerance))
         growth = Growth(
             attempt,
-            lambda local_fit: shape(local_fit).flaws,
+            lambda local_fit: check.shape(local_fit).flaws,
             lambda local_fit: is_white(local_fit.splines[0], moving),
             shared,
             fit.fewest,
             len(points),
             noise,
-            float(np.clip(breadth / (SLENDER * length + 1e-12), FINEST, 1)),
+            fineness,
             follows_peaks=not path.has_edges,
         )
         return (yield from growth.steps())
@@ -199,7 +194,8 @@ class Curve:
             check_count(len(path.members))
         if path.closed and len(corners := self._corners(path)):
             path = path.starting_at(corners[0])
-        data_path, some = path, measured_indices(len(path.members))
+        check, some = ShapeCheck([path], shared.tolerance), measured_indices(len(path.members))
+        is_sampled = len(some) < len(path.members)
         path = replace(path, members=path.members[some], positions=path.positions[some])
         points, back = self.points[path.members], None
         if (matrix := self._stretching(path)) is not None:
@@ -207,10 +203,12 @@ class Curve:
             shared = shared.scaled(1 / float(np.linalg.eigvalsh(matrix)[0]))
         is_steered = options.count or shared.tolerance or options.signs is not None
         if options.through or (_is_sparse(path) and not is_steered and shared.smoothing_or(1) <= 1):
-            steps = self._through(path, self._corners(path), shared)
+            steps = self._through(path, shared)
+        elif matrix is None:
+            steps = self._near(path, points, shared, None, check)
         else:
-            own = points if matrix is None else points @ matrix
-            steps = self._near(path, self._corners(path), own, shared, back)
+            drawn_out = ShapeCheck([path], shared.tolerance)
+            steps = self._near(path, points @ matrix, shared, back, drawn_out)
         if back is not None:
             steps = relay(
                 steps,
@@ -219,8 +217,4 @@ class Curve:
         local_fit = yield from steps
         if back is not None or len(path.paused) or len(local_fit.distances) != len(points):
             local_fit = yield from _in_frame(local_fit, points, back)
-        tolerance = options.shared.tolerance
-        shape = _shape(local_fit, [data_path], tolerance)
-        return CurveFit(
-            local_fit, shape, path.members, len(some) < len(data_path.members), tolerance
-        )
+        return CurveFit(local_fit, check.shape(local_fit), path.members, is_sampled)

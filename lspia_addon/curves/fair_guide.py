@@ -17,6 +17,7 @@ ARC_STEPS = 12  # pieces of each arc in a guide: its chords then lie within 0.4 
 STRAIGHTNESS = 2.0
 INFLECTION = 0.3  # of the turns on both sides: how far a tangent may point outside its chords
 ASTRAY = np.radians(20)  # a tangent that is farther outside gives way to the chords' bisector
+HOOK = np.radians(75)  # and so does one this far from a chord, whose arc would start backwards
 BULGE = 1.0  # of the next chord: how far a long arc's handle may stand out beside a short chord
 ROUND = 0.12  # unless the bends at its ends differ by less than this share of their sum
 TIGHT = 0.08  # of its chord: how far a handle stands out where two straight stretches meet
@@ -83,7 +84,8 @@ def _held_back(chords: Floats, tangents: Floats, is_end: Mask) -> tuple[Floats, 
     """The tangents at the chords' starts, with straight stretches kept so; and where two meet."""
     before = np.roll(chords, 1, axis=0)
     turns, bends = angles(before, chords), np.cross(before, chords) * ~is_end[:, None]
-    is_astray = angles(before, tangents) + angles(tangents, chords) > turns + ASTRAY
+    sides = np.stack([angles(before, tangents), angles(tangents, chords)])
+    is_astray = (sides.sum(axis=0) > turns + ASTRAY) | (sides.max(axis=0) > HOOK)
     tangents = np.where((is_astray & ~is_end)[:, None], unit(before + chords), tangents)
     inner, free = turns * ~is_end, np.where(is_end, np.inf, turns)
     is_inflection = dot(np.roll(bends, 1, axis=0), np.roll(bends, -1, axis=0)) < 0

@@ -20,7 +20,8 @@ ABOVE_NOISE = 2.0  # an error of this many times the noise is shape that the cur
 AVERAGED = 4  # points a control point: with fewer, any misses look like noise
 PEAK = 3.5  # times the rms: noise does not put two neighbours so far away, but a missed peak does
 FURTHER = (1.4, 2.0, 3.0)  # times its count: the tries to replace a curve whose shape is wrong
-NOISE_BLAMED = " It may be below the scan's noise."
+NOISE = "It may be below the scan's noise."
+NOT_NOISE = "Try a larger tolerance, or Through Points (--through)."
 
 
 @dataclass(frozen=True)
@@ -116,8 +117,7 @@ class Growth:
             if meets(best.distances, tolerance):  # it was the shape that no count could mend
                 return best
             is_exact = self.noise < tolerance / PEAK
-            remedy = " Try a larger tolerance, or Through Points." if is_exact else NOISE_BLAMED
-            return best.warned(stopping.warning.removesuffix(NOISE_BLAMED) + remedy)
+            return best.warned(f"{stopping.warning} {NOT_NOISE if is_exact else NOISE}")
         while tried - failing > max(1, tried // 50):
             local_fit = yield from self.attempt(middle := (tried + failing) // 2)
             if meets(local_fit.distances, tolerance) and not local_fit.warnings:

@@ -20,7 +20,7 @@ from ..splines.spline import Spline
 from ..steps import Progress, Steps, relay
 from .curve import Curve, CurveFit, CurveOptions
 from .paths import HANDFUL, Path, edge_paths
-from .shape import Shape
+from .shape import Shape, ShapeCheck
 from .tracing import Tracing, automatic_tracing, found_tracing, row_tracing
 
 MOST_CURVES = 2000  # more chains than this are the edges of a surface mesh
@@ -117,34 +117,46 @@ class Job:
         fitted = yield from self._along(paths, frame, rejected)
         return replace(fitted, warning=NO_CURVE) if tracing.is_doubtful else fitted
 
+    def _automatic(self, local: Floats) -> Steps[Fitted]:
+        """In the likeliest order, or in the other one if that mends a wrong shape."""
+        keep_all = self.options.through
+        tracing = yield from automatic_tracing(local, keep_all)
+        fitted = yield from self._traced(tracing)
+        if not fitted.shape.flaws or self.options.count:  # a given count is the likelier cause
+            return fitted
+        other = yield from (
+            found_tracing(local, keep_all)
+            if tracing.by_rows
+            else row_tracing(local, True, keep_all)
+        )
+        if not other.differs_from(tracing) or not other.rivals(tracing, local):
+            return fitted
+        second = yield from self._traced(other)
+        is_better = second.shape.flaws < fitted.shape.flaws and second.rms < AS_NEAR * fitted.rms
+        return second if is_better else fitted
+
     def loose(self, order: str) -> Steps[Fitted]:
         local, keep_all = Frame.around(self.cloud).local(self.cloud), self.options.through
-        if order == "given":
-            tracing = yield from row_tracing(local, False, keep_all)
-        else:
-            tracing = yield from (found_tracing if order == "find" else automatic_tracing)(
-                local, keep_all
-            )
+        if order == "auto":
+            return (yield from self._automatic(local))
+        tracing = yield from (
+            row_tracing(local, False, keep_all)
+            if order == "given"
+            else found_tracing(local, keep_all)
+        )
         fitted = yield from self._traced(tracing)
-        if order != "auto" and len(local) > HANDFUL:
-            # A curve is true to a wrong order too, so it is held against the likeliest one.
-            likeliest = yield from automatic_tracing(local, keep_all)
-            if likeliest.differs_from(tracing):
-                paths = likeliest.paths(fitted.frame.local(self.cloud), self.closed, True)
-                return replace(
-                    fitted, shape=Shape.joined([c.against(paths) for c in fitted.curves])
-                )
-        if order == "auto" and fitted.shape.flaws and not self.options.count:
-            other = yield from (
-                found_tracing(local, keep_all)
-                if tracing.by_rows
-                else row_tracing(local, True, keep_all)
-            )
-            if other.differs_from(tracing) and other.rivals(tracing, local):
-                second = yield from self._traced(other)
-                if second.shape.flaws < fitted.shape.flaws and second.rms < AS_NEAR * fitted.rms:
-                    return second
-        return fitted
+        if len(local) <= HANDFUL:
+            return fitted
+        # A curve is true to a wrong order too, so it is held against the likeliest one.
+        likeliest = yield from automatic_tracing(local, keep_all)
+        if not likeliest.differs_from(tracing):
+            return fitted
+        check = ShapeCheck(
+            likeliest.paths(fitted.frame.local(self.cloud), self.closed, True),
+            self.options.shared.scaled(fitted.frame.size).tolerance,
+        )
+        shapes = [check.shape(curve.local_fit) for curve in fitted.curves]
+        return replace(fitted, shape=Shape.joined(shapes))
 
     def reported(self, fitted: Fitted, remedy: str) -> Steps[Fit]:
         frame, tolerance = fitted.frame, self.options.shared.tolerance
@@ -162,7 +174,7 @@ class Job:
             self.cloud[fitted.rejected],
             len(self.cloud) - len(fitted.rejected),
             "a spike or a stray" if len(fitted.rejected) == 1 else "spikes or strays",
-            "To keep every point, turn on Through Points, or join the points with edges.",
+            "To keep every point, use Through Points (--through), or join the points with edges.",
         )
         loops = [spline.periodic[0] for spline in whole.splines]
         return whole.as_fit(

@@ -13,6 +13,11 @@ NORMAL_MEDIAN = 0.6745  # of the size of a normal deviate
 SMOOTH = 0.5  # it falls below this share from four neighbours to six
 ALIKE = 0.03  # neighbours' misses that correlate less hide a shape of a sixth of the noise at most
 CHANCE = 1.5  # standard deviations of that correlation, which chance adds
+END_SHARE = 16  # at most one point in this many says where an end lies
+MOST_AT_END = 64  # they leave a quarter of its noise
+FEWEST_AT_END = 5  # fewer leave nearly all of it
+STRAIGHT = 1.5  # times the noise: points that are farther from their line bend
+ELONGATED = 3.0  # points that are less long for their breadth show no line
 NEIGHBOURS = (2, 3)  # on each side
 
 
@@ -37,6 +42,21 @@ def is_white(spline: Spline, points: Floats) -> Steps[bool]:
     offsets = both - spline((yield from Finder([spline]).find(both)).params)
     shared = dot(offsets[: len(first)], offsets[len(first) :]).mean()
     return bool(shared < (ALIKE + CHANCE / len(first) ** 0.5) * dot(offsets, offsets).mean())
+
+
+def steady_end(points: Floats, noise: float) -> Floats:
+    """Where noisy points in order start: the first one's foot on the line through the first few."""
+    count = min(len(points) // END_SHARE, MOST_AT_END)
+    while count >= FEWEST_AT_END:
+        middle = points[:count].mean(axis=0)
+        _, extents, axes = np.linalg.svd(points[:count] - middle, full_matrices=False)
+        is_straight = extents[1] < STRAIGHT * noise * count**0.5
+        if is_straight and extents[0] > ELONGATED * extents[1]:
+            foot: Floats = middle + dot(points[0] - middle, axes[0]) * axes[0]
+            return foot
+        count //= 2
+    first: Floats = points[0]
+    return first
 
 
 def noise_of(points: Floats, positions: Floats) -> float:

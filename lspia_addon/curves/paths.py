@@ -21,6 +21,7 @@ ARC_STEPS = 6  # pieces into which each chord of such a guide is rounded
 SMOOTH_COSINE = 0.6  # a turn of more than about 53 degrees is not rounded
 GAP = 5  # among loose points, a step of this many usual ones is a hole
 RISER = np.radians(70)  # a long step that turns off by more is a side of the shape, and no hole
+TANGENT = np.radians(6)  # and so is one that both its neighbours run straight into
 ASKEW = 0.382  # of a step; near no simple fraction
 HANDFUL = 15  # so few points were placed one by one: they show no noise, and no usual step
 CLOSING_TURN = 1.25  # times their sharpest turn: a handful is not closed by a sharper one
@@ -114,15 +115,24 @@ class Path:
             )
         return replace(ordered_path(points, members, self.closed), has_edges=False)
 
-    def in_gap(self, positions: Floats) -> Mask:
-        """Whether positions lie where data is missing, so that the guide is only a chord."""
+    @cached_property
+    def _gaps(self) -> tuple[Floats, Mask]:
+        """The positions of the data, and whether a hole follows each."""
         known = np.unique(np.concatenate([[0], self.positions, [1]]))
         steps = np.diff(known)
-        is_gap = steps > max(GAP * np.quantile(steps, 0.9), 0.02)
+        usual = float(np.quantile(steps, 0.9))
+        is_gap = steps > max(GAP * usual, 0.02)
         starts, ends, reach = known[:-1][is_gap], known[1:][is_gap], steps[is_gap] / GAP
         turns = np.maximum(self.turns(starts, reach), self.turns(ends, reach))
-        is_gap[is_gap] = turns < RISER
-        return is_gap[(np.searchsorted(known, positions) - 1).clip(0)] & (not self.has_edges)
+        kinks = np.maximum(self.turns(starts, usual), self.turns(ends, usual))
+        is_gap[is_gap] = (turns < RISER) & (kinks > TANGENT)
+        return known, is_gap & (not self.has_edges)
+
+    def in_gap(self, positions: Floats) -> Mask:
+        """Whether positions lie where data is missing, so that the guide is only a chord."""
+        known, is_gap = self._gaps
+        inside: Mask = is_gap[(np.searchsorted(known, positions) - 1).clip(0)]
+        return inside
 
     def mapped(self, matrix: Floats) -> "Path":
         guide = self.guide @ matrix

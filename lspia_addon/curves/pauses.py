@@ -18,6 +18,7 @@ SAME = 0.8  # of that reach: groups whose means are nearer are at one place
 WIDEST = 0.15  # of the diagonal: jitter that reaches farther is a zigzag that is meant
 PASSES = 4  # drift leaves a tangle of means, each time with far fewer of them
 LINGERING = 4  # a place with this many times the usual number of points is a pause
+MOST_PLACES = 80  # the percentile of the places round it that gives that number
 REGULAR = 0.02  # turns whose cosines vary less than this are a drawn zigzag
 
 
@@ -104,7 +105,8 @@ def calm_path(points: Floats, members: Ints, closed: bool) -> Path:
         return ordered_path(points, members, closed)
     sizes = np.bincount(labels)
     guide = mean_by(labels, chain, len(sizes))
-    is_pause = sizes > LINGERING * ndimage.median_filter(sizes, 2 * WINDOW + 1, mode="mirror")
+    usual = ndimage.percentile_filter(sizes, MOST_PLACES, 4 * WINDOW + 1, mode="mirror")
+    is_pause = sizes > LINGERING * usual
     if closed:
         guide = np.vstack([guide, guide[:1]])
     else:  # a mean stops short of the end, unless the track stood still there

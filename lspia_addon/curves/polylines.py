@@ -8,6 +8,7 @@ from ..geometry.neighbours import tree_of
 SAME_PLACE = 1e-9  # of the diagonal
 SEEDS = 4  # for a segment of the mean length, from which the nearest segment is sought
 LONG = 8.0  # times the median: a few such segments must not widen the search round all the others
+CONVEX = 2.01  # half turns: a loop that turns no more in all is convex
 IN_PLANE = 0.1  # of a segment's length: another that passes nearer than this meets it
 SAMPLE = 5000  # points: enough for the main axes of them all
 STRAY_SHARE = 0.05  # at each end of an axis, this share of the points does not count to its extent
@@ -97,6 +98,12 @@ def _near_pairs(middles: Floats, reach: Floats) -> Ints:
 def crossings(polyline: Floats, thickness: float = 0) -> Ints:
     """The (c, 2) pairs of segments at which a polyline of this thickness passes through itself."""
     steps, middles = np.diff(polyline, axis=0), (polyline[1:] + polyline[:-1]) / 2
+    # No search is needed without a half turn, or in a convex loop.
+    is_loop = norm(polyline[0] - polyline[-1]) <= SAME_PLACE
+    ways = unit(steps)
+    turning = 2 * np.arcsin((norm(np.diff(ways, axis=0)) / 2).clip(max=1)).sum()
+    if turning < (CONVEX if is_loop else 1) * np.pi and ways.any(axis=1).all():
+        return np.empty((0, 2), int)
     first, second = _near_pairs(middles, norm(steps) + thickness).T
     apart = (second - first > 1) & (second - first < len(steps) - 1)
     first, second = first[apart], second[apart]

@@ -1,12 +1,13 @@
 """Whether a curve has its data's shape. The distances from the points to it cannot tell."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from ..arrays import TINY, Floats, dot, norm, unit
+from ..fitting.local_fit import LocalFit
 from ..geometry.neighbours import tree_of
 from ..splines.spline import Spline
 from .paths import Path
@@ -120,7 +121,8 @@ def shape_of(spline: Spline, paths: Sequence[Path], error: float, tolerance: flo
         beyond = np.minimum(beyond, distances - allowed)
     limit = max(tolerance or 0, float(np.clip(error, VISIBLE, GROSS)))
     traces = [path.trace(PATH_PLACES + 4 * spline.size) for path in paths]
-    reach = 2 * (error + VISIBLE) + max(norm(np.diff(own, axis=0)).max() for own in traces)
+    reach = 2 * (error + VISIBLE + float(np.median(room)))
+    reach += max(norm(np.diff(own, axis=0)).max() for own in traces)
     shares = lengths / (lengths.sum() + TINY)
     folded = float(shares @ _folded(places, unit(steps), traces, reach))
     if folded > 1 / 3:  # a path that was found may run either way
@@ -132,3 +134,18 @@ def shape_of(spline: Spline, paths: Sequence[Path], error: float, tolerance: flo
         folded,
         _new_crossings(line, traces, error, room),
     )
+
+
+@dataclass(frozen=True, eq=False)
+class ShapeCheck:
+    """Holds curves against the same `paths`, and each only once."""
+
+    paths: Sequence[Path]
+    tolerance: float | None
+    known: dict[Spline, Shape] = field(default_factory=dict)
+
+    def shape(self, local_fit: LocalFit) -> Shape:
+        spline, error = local_fit.splines[0], float(local_fit.distances.max())
+        if spline not in self.known:
+            self.known[spline] = shape_of(spline, self.paths, error, self.tolerance)
+        return self.known[spline]

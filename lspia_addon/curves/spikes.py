@@ -23,6 +23,7 @@ MISS = 0.5  # of its leap: a point that a flank passes nearer is where the curve
 IN_LINE = 0.9  # the cosine within which an end point continues the curve
 JITTER = 6.0  # median steps: the same, where noise makes the steps
 LOPSIDED = 0.1  # a point whose steps differ by more is beside a gap, and no spike
+ASIDE = 2.5  # usual steps: an end point that turns off by more is no bend of the curve
 PASSES = 5  # a spike can hide its neighbour until it is gone
 CHUNK = 100_000  # points a step
 
@@ -49,12 +50,16 @@ def _leaping(points: Floats, first: Ints, size: int, taken: Ints, least: Floats)
     """For runs of `size` points: whether those `taken` of each lie off the curve by the `least`."""
     run, before, after = points[first[:, None] + taken], points[first - 1], points[first + size]
     leaps = to_segments(before[:, None], after[:, None], run).min(axis=1)
-    is_spike, headings, chord = leaps > least, [], norm(after - before)
+    is_spike, chord = leaps > least, norm(after - before)
+    headings, reach = [], []
     for foot, behind in ((before, first - 2), (after, first + size + 1)):
         flank = foot - points[behind.clip(0, len(points) - 1)]
         headings.append(unit(flank))
-        ahead = foot + np.maximum(FLANK * norm(flank), chord)[:, None] * headings[-1]
+        reach.append(norm(flank))
+        ahead = foot + np.maximum(FLANK * reach[-1], chord)[:, None] * headings[-1]
         is_spike &= to_segments(foot[:, None], ahead[:, None], run).min(axis=1) > MISS * leaps
+    # Flanks that run the same way make a nose or a peak, unless they are too short to reach it.
+    is_spike &= (dot(*headings) < 0) | (leaps > FLANK * np.max(reach, axis=0))
     # Between points that are far apart, the curve takes the arc that the flanks make.
     shares = shares_along(before[:, None], after[:, None], run).clip(0, 1)[..., None]
     bow = (chord[:, None] * (headings[0] + headings[1]) / 2)[:, None]
@@ -101,21 +106,21 @@ def _leading(points: Floats, offsets: Floats, least: float) -> int:
         leap = float(norm(back).min())
         if leap < max(least, LEAP * np.quantile(offsets[size + 1 : size + WINDOW], USUAL)):
             continue
-        if norm(rest[1] - rest[0]) > BURST * step:  # the spike is the next one
+        if norm(rest[1] - rest[0]) > ASIDE * step:  # the spike is the next one
             continue
         if (dot(unit(back), heading) > IN_LINE).any():
             if leap > BURST * step and leap > length_of(points[size:]):
                 return size
-        elif leap > BURST * step:
+        elif leap > ASIDE * step:
             return size
     return 0
 
 
-def _noise_reach(points: Floats, offsets: Floats) -> float:
+def _noise_reach(points: Floats) -> float:
     """The leap that the points' usual scatter does not make."""
     middles = spread(len(points) - 2, SAMPLE) + 1
     into, onward = points[middles] - points[middles - 1], points[middles + 1] - points[middles]
-    reach = LEAP * float(np.median(offsets[middles]))
+    reach = LEAP * float(np.median(to_segments(-into, onward, 0 * into)))
     if np.median(dot(into, onward)) < 0:  # they scatter by more than they advance
         return max(reach, JITTER * float(np.median(norm(into))))
     return reach
@@ -133,9 +138,11 @@ def spikes(points: Floats, is_closed: bool = False, bursts: bool = True) -> Step
             break
         if is_closed:
             kept = np.pad(kept, WINDOW, "wrap")
-        own = distinct[kept]
+        own = distinct if len(kept) == len(distinct) else distinct[kept]
+        least = max(VISIBLE * breadth, ROUNDING * length, _noise_reach(own))
+        if norm(np.diff(own, axis=0)).max() <= least:
+            break
         offsets = yield from _offsets(own)
-        least = max(VISIBLE * breadth, ROUNDING * length, _noise_reach(own, offsets))
         new = np.zeros(len(own), bool)
         if not is_closed:
             new[: _leading(own, offsets, least)] = True

@@ -31,10 +31,11 @@ PARTNERS = 8  # nearest ends that each end is tried with
 
 @dataclass(frozen=True, eq=False)
 class End:
-    """Where a run ends, the way that it heads, its step there, and its whole length."""
+    """Where a run ends, its heading, its last and its usual step there, and its length."""
 
     place: Floats
     heading: Floats
+    last_step: Floats
     step: float
     length: float
 
@@ -47,7 +48,7 @@ def _ends(line: Floats) -> tuple[End, End]:
         reach = norm(own - own[0])
         # Far enough back to be clear of the noise, which is at most as large as the steps.
         back = np.argmax(reach >= min(max(ABUTTING * step, length / COARSE), reach.max() / 2))
-        return End(own[0], unit(own[0] - own[back]), step, length)
+        return End(own[0], unit(own[0] - own[back]), own[0] - own[1], step, length)
 
     return end(line), end(line[::-1])
 
@@ -66,7 +67,8 @@ def _link(first: End, second: End, follows: bool) -> float | None:
     gap = second.place - first.place
     width, step = float(norm(gap)), max(first.step, second.step)
     bend, both = float(angles(first.heading, -second.heading)), first.length + second.length
-    cost = width + bend * step
+    # The last steps tell a wing's round nose from its tail, though both sides meet at each.
+    cost = width + float(angles(first.last_step, -second.last_step)) * step
     if width <= step or (width <= ABUTTING * step and bend < HEAD_ON):
         return cost
     turns = float(angles(first.heading, gap)), float(angles(second.heading, -gap))

@@ -6,6 +6,7 @@ its solution nearest to the start.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.interpolate import PchipInterpolator
@@ -22,6 +23,8 @@ from ..splines.fairing import fairing_matrix
 from ..splines.spline import Spline, centres
 from ..steps import Progress, Steps
 from .fair_guide import FairLine
+from .path_fit import LOOP_PLACES
+from .polylines import crossings
 
 MOST_POINTS = 20_000  # each takes a control point, and Blender slows down with more
 MOST_SPANS = 40_000  # no finer net is tried
@@ -33,7 +36,8 @@ NODE_WEIGHT = 20.0  # against one of those, so that little is left for the last 
 SLIDING = 0.03  # the weight of distance along the line: the curve may choose its own pace
 EASING = 1e-3  # the weight of changes in bending, which evens out the curvature at the points
 STEPS = 300  # of a solve; they end far sooner
-EXACT = 1e-12
+EXACT = 1e-12  # the last solve's tolerance: a few digits above rounding
+MISSED = 1e-8  # of the diagonal: a curve that is farther from a point does not pass through it
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +65,10 @@ class ThroughFit:
     def _shares(self) -> Floats:
         """Each step's claim to spans. The square root lets the curve slow down at short ones."""
         return np.sqrt(norm(np.diff(self.line.nodes, axis=0)))
+
+    @cached_property
+    def _crossings(self) -> int:
+        return len(crossings(self.line.polyline))
 
     def _spans(self, total: int) -> Ints:
         """`total` spans, shared out."""
@@ -113,8 +121,9 @@ class ThroughFit:
         yield Progress("Fitting", 0.5, None, (spline,))
         room = FAITHFUL * lengths[segments] / self.options.detail**2 + NEGLIGIBLE
         distances = norm(spline(at_nodes) - line.nodes)
-        astray = max((project(spline, places, params)[1] / room).max(), distances.max() / 1e-8)
-        return LocalFit((spline,), distances, solver.iterations), float(astray)
+        astray = max((project(spline, places, params)[1] / room).max(), distances.max() / MISSED)
+        loops = len(crossings(spline(np.linspace(0, 1, LOOP_PLACES * total + 1)))) > self._crossings
+        return LocalFit((spline,), distances, solver.iterations), float(astray + loops)
 
     def fit(self, count: int) -> Steps[LocalFit]:
         """With `count` control points, which are at least the `fewest`."""

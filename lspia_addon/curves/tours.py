@@ -19,6 +19,7 @@ ASKEW = 15.0  # a step across the tangents at both its ends counts as this many 
 KINK = np.radians(50)  # a tour with a turn this sharp may have changed to another stretch
 MOST_KINKS = 6  # the sharpest, which are tried against each other at a time
 FEWEST_TANGENTS = 16  # fewer nodes show none
+LONGER = 1.1  # times the shortest: a longer tour is smooth by leaping across a rugged outline
 SMOOTHER = 0.8  # the tour along the tangents is taken if it leaves this share of the roughness
 
 
@@ -116,7 +117,7 @@ def _tangents(nodes: Floats) -> Floats:
 
 
 def _unkinked(nodes: Floats, path: Ints) -> Steps[Ints]:
-    """With the stretches reversed between kinks, where that makes it smoother and no longer.
+    """With the stretches reversed between kinks, where that makes it smoother and shorter in sum.
 
     No distance between two nodes can tell a step onward from one straight back.
     """
@@ -163,4 +164,5 @@ def tour(nodes: Floats) -> Steps[Ints]:
     distances *= 1 + (ASKEW - 1) * (across + across.T) / 2
     other = yield from _shortest(distances, _greedy_path(distances))
     is_smoother = roughness(nodes[other]) < SMOOTHER * roughness(nodes[path])
-    return (yield from _unkinked(nodes, other if is_smoother else path))
+    other = yield from _unkinked(nodes, other if is_smoother else path)
+    return other if length_of(nodes[other]) < LONGER * length_of(nodes[path]) else path

@@ -23,8 +23,6 @@ WINDING = 0.6  # radians a step: a tour through an area turns about one
 MANY = 100  # fewer points on a winding curve may look like an area
 SLENDER = 4.0  # points this many times as long as broad are also searched with their breadth grown
 STRAIGHT = 1e-5  # of the length: a smaller breadth is rounding
-ON_GRID = 0.9  # the share of an axis's sorted steps that are equal, if it was sampled
-EQUAL = 0.05  # of the step: more than the rounding of a written number
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,9 +124,7 @@ def _cost(points: Floats, tracing: Tracing, paused: Ints | None = None) -> float
 def _sampled_order(points: Floats) -> Ints | None:
     """The order of a shuffled signal: along an axis on which its points lie at equal steps."""
     for column in points.T if len(points) >= FEWEST else ():
-        steps = np.diff(np.sort(column))
-        step = np.median(steps)
-        if steps.min() > step / 2 and np.mean(np.abs(steps - step) < EQUAL * step) > ON_GRID:
+        if is_sampled(np.sort(column)):
             return np.argsort(column)
     return None
 
@@ -168,17 +164,19 @@ def _is_shuffled(points: Floats) -> bool:
         return False
     rows = spread(len(points) - 1, MOST_POINTS)
     others = np.random.default_rng(0).permutation(rows)
-    to_next, to_any = (np.median(norm(points[rows] - points[own])) for own in (rows + 1, others))
-    return bool(to_next > SHUFFLED * to_any) and abscissa(points) is None
+    to_next, to_any = (norm(points[rows] - points[own]) for own in (rows + 1, others))
+    # A long pause misleads the median, and a far stray the mean.
+    is_far = np.median(to_next) > SHUFFLED * np.median(to_any)
+    return bool(is_far and to_next.mean() > SHUFFLED * to_any.mean()) and abscissa(points) is None
 
 
 def automatic_tracing(points: Floats, keep_all: bool) -> Steps[Tracing]:
     """By the rows, unless another order is far smoother."""
+    if _is_shuffled(points):
+        return (yield from found_tracing(points, keep_all))
     rows = yield from row_tracing(points, True, keep_all)
     if _is_plain(points, rows):
         return rows
-    if _is_shuffled(points):
-        return (yield from found_tracing(points, keep_all))
     widened = _widened(points)
     judged = points if widened is None else widened
     # A pause is rough in any order, and says nothing against the rows.
@@ -187,4 +185,6 @@ def automatic_tracing(points: Floats, keep_all: bool) -> Steps[Tracing]:
     if len(paused) > len(points) * MUCH_PAUSED and all(map(is_short, filter(len, lines))):
         return rows
     found = yield from found_tracing(points, keep_all)
+    if found.is_doubtful and abscissa(points) is not None:  # a signal that is mostly noise
+        return rows
     return found if SMOOTHER * _cost(judged, found, paused) < _cost(judged, rows, paused) else rows
