@@ -43,6 +43,7 @@ class Target:
     owner: Ints
     crease_angle: float = np.pi
     is_guess: bool = False  # whether the mesh may run where a cloud has no points
+    steps: Floats | None = None  # places beside a cloud's steps, whose risers have no points
 
     @cached_property
     def normals(self) -> Floats:

@@ -17,6 +17,7 @@ from .neighbours import nearest, tree_of
 from .remesh import cut, flip_to_delaunay, relaxed
 
 MOST_POINTS = 20_000  # the mesh gives only topology and outline; the fit uses the points themselves
+FEWEST_VERTICES = 800  # with fewer, a tube's border is a polygon that shows in the fit
 NOISY = 0.12  # a neighbourhood thicker than this share of its radius has no usable normal
 FEW_POINTS = 100  # fewer say too little about their surface for anything but a height field
 GAP = 1.7  # an edge longer than this many neighbourhood radii crosses a gap in the data
@@ -90,8 +91,8 @@ def _height_field(points: Floats, near: Neighbourhoods) -> Steps[Mesh | None]:
     )
 
 
-def _implicit(points: Floats, near: Neighbourhoods) -> Steps[Mesh]:
-    """The zero set of the blended distances to the points' planes, cut back to the data."""
+def _implicit(points: Floats, near: Neighbourhoods, every: Floats) -> Steps[Mesh]:
+    """The zero set of the blended distances to the points' planes, cut back to `every` point."""
     normals, tree = oriented_normals(points, near), tree_of(points)
 
     def signed_distance(places: Floats) -> Steps[Floats]:
@@ -118,7 +119,12 @@ def _implicit(points: Floats, near: Neighbourhoods) -> Steps[Mesh]:
     yield None
     mesh = cut(mesh, field)[0]
     mesh = _largest_parts(clean(mesh.points, mesh.faces).mesh)
-    mesh = (yield from decimate(mesh, min(len(mesh.points) // 3, MOST_POINTS), 0.5)).mesh
+    mesh = _largest_parts((yield from ended_at(mesh, every, float(np.median(near.radii)), True)))
+    mesh = (
+        yield from decimate(
+            mesh, int(np.clip(len(mesh.points) // 3, FEWEST_VERTICES, MOST_POINTS)), 0.5
+        )
+    ).mesh
     return relaxed(flip_to_delaunay(mesh, 0.8))
 
 
@@ -136,10 +142,11 @@ def reconstruct(points: Floats, up: Floats | None = None) -> Steps[Mesh]:
     some, near = yield from _thinned(points)
     yield None
     mesh = (yield from _height_field(some, near)) if up is None else _seen_along(some, near, up)[1]
-    if mesh is not None:
-        mesh = _largest_parts(clean(mesh.points, mesh.faces).mesh)
-    elif len(some) < FEW_POINTS:
+    if mesh is None and len(some) < FEW_POINTS:
         raise FitError("The points span no surface; select more of them, or fit a curve instead.")
-    else:
-        mesh = yield from _implicit(some, near)
-    return mesh if len(some) < FEW_POINTS else (yield from ended_at(mesh, points))
+    if mesh is None:
+        return (yield from _implicit(some, near, points))
+    mesh = _largest_parts(clean(mesh.points, mesh.faces).mesh)
+    if len(some) < FEW_POINTS:
+        return mesh
+    return (yield from ended_at(mesh, points, float(np.median(near.radii)), False))

@@ -1,14 +1,15 @@
 """The layouts for loose points: a loft, a height field, or those of a mesh through them."""
 
-from functools import partial
-
+from ..errors import FitError
+from ..fitting.stopping import GOOD_RMS
 from ..steps import Steps, between
 from .choices import SurfaceChoices
+from .heights.view import best_view
 from .loft.fit import LoftFit
 from .loft.skin import Skin
 from .on_mesh import mesh_steps
 from .one_side import from_one_side, rectangle_steps
-from .outcome import Fitted, checked, first_sound
+from .outcome import Fitted, checked
 from .survey import Cloud
 
 
@@ -35,16 +36,41 @@ def _form_of(skin: Skin) -> str | None:
     return None if across.closed else "tube" if along.periodic else "patch"
 
 
+def _without_sections(cloud: Cloud, choices: SurfaceChoices, is_plain: bool) -> Steps[Fitted]:
+    if not (cloud.view and is_plain and choices.layout in ("auto", "patch")):
+        return (yield from _on_mesh(cloud, choices))
+    fitted = yield from between(0, 0.9, from_one_side(cloud, choices))
+    return fitted or (yield from between(0.9, 1, _on_mesh(cloud, choices)))
+
+
+def _loft_or_better(cloud: Cloud, choices: SurfaceChoices) -> Steps[Fitted]:
+    """A loft gives way if its shape is wrong, or if it rings beside the steps of an exact table."""
+    loft = yield from between(0, 0.6, _loft(cloud, choices))
+    assert cloud.skin
+    is_close = cloud.skin.noise or choices.options.tolerance
+    is_close = is_close or loft.rms < GOOD_RMS / choices.options.detail**2
+    if not choices.is_free or (loft.is_sound and is_close):
+        return loft
+    view = yield from best_view(cloud.points)
+    plain = yield from Cloud.seen(cloud.kept, cloud.points, cloud.weights, view)
+    if loft.is_sound and not plain.view:
+        return loft
+    try:
+        other = yield from between(0.6, 1, _without_sections(plain, choices, True))
+    except FitError:  # too few points for a cloud
+        return loft
+    if loft.is_sound:
+        return (
+            other if other.is_sound and other.layout == "patch" and other.rms < loft.rms else loft
+        )
+    return other if other.is_sound or other.wrong < loft.wrong else loft
+
+
 def cloud_steps(cloud: Cloud, choices: SurfaceChoices, fills: bool) -> Steps[Fitted]:
     if fills:
         return (yield from rectangle_steps(cloud, choices))
-    on_mesh, layout = partial(_on_mesh, cloud, choices), choices.layout
     is_plain = not (choices.adaptive or choices.corners is not None or choices.keep_holes)
-    is_plain &= not choices.needs_network
+    is_plain, layout = is_plain and not choices.needs_network, choices.layout
     if cloud.skin and (layout == "loft" or (is_plain and layout in ("auto", _form_of(cloud.skin)))):
-        lofted = partial(_loft, cloud, choices)
-        return (yield from first_sound([lofted, on_mesh] if choices.is_free else [lofted]))
-    if not (cloud.view and is_plain and layout in ("auto", "patch")):
-        return (yield from on_mesh())
-    fitted = yield from between(0, 0.9, from_one_side(cloud, choices))
-    return fitted or (yield from between(0.9, 1, on_mesh()))
+        return (yield from _loft_or_better(cloud, choices))
+    return (yield from _without_sections(cloud, choices, is_plain))

@@ -27,6 +27,7 @@ from .survey import Cloud
 STEEP = 1.3  # with a usual slope above this, triangles as seen from above are slivers at the rim
 AT_NOISE = 1.15  # times the noise: no fit comes much closer
 CLEARLY_CLOSER = 0.85  # a freer patch replaces a sound height field if it has less of its rms
+LEAN = 1000  # control points: a height field with more may have a freer patch with far fewer
 PLAN_NET = (18, 18)  # follows a few bays
 PLAN_POINTS = 8000
 MOST_MISSED = 0.3  # a height field that is farther than their spacing from more points is none
@@ -35,7 +36,8 @@ MOST_MISSED = 0.3  # a height field that is farther than their spacing from more
 def _heights(cloud: Cloud, plan: Plan | FittedPlan, choices: SurfaceChoices) -> Steps[Fitted]:
     view, points = cloud.view, cloud.points
     assert view
-    fit = HeightFit(view, plan, points, cloud.trust, choices.options, choices.signs)
+    steps = cloud.steps @ view.axes[:2].T
+    fit = HeightFit(view, plan, points, cloud.trust, steps, choices.options, choices.signs)
     local_fit = yield from fit.fixed(choices.control) if choices.control else fit.growing()
     own = support.of_heights(points, view.axes, local_fit.splines[0])
     local_fit = yield from checked(local_fit, "patch", own)
@@ -79,7 +81,11 @@ def _free(cloud: Cloud, view: View, choices: SurfaceChoices) -> Steps[Fitted | N
         mesh = yield from reconstruct(cloud.points, view.axes[2])
         target = yield from cloud_target(cloud.points, cloud.trust, mesh)
     try:
-        return (yield from mesh_steps(target, replace(choices, layout="patch")))
+        return (
+            yield from mesh_steps(
+                replace(target, steps=cloud.steps), replace(choices, layout="patch")
+            )
+        )
     except FitError:
         return None
 
@@ -107,11 +113,15 @@ def from_one_side(cloud: Cloud, choices: SurfaceChoices) -> Steps[Fitted | None]
     )
     if is_missed.mean() > MOST_MISSED:
         return None
-    if view.is_tall or (heights.is_sound and _is_close(heights, noise, choices.options)):
+    is_steep = view.slope > STEEP  # its rim is then no height field, whatever the rms says
+    is_close = heights.is_sound and _is_close(heights, 0 if is_steep else noise, choices.options)
+    if view.is_tall or (is_close and (choices.control or heights.size <= LEAN)):
         return heights
     free = yield from between(0.4, 1, _free(cloud, view, choices))
-    if free is None or not free.is_sound:
+    if free is None or not free.is_sound or (free.size > len(points) and not choices.control):
         return heights
-    is_lean = bool(choices.control) or free.local_fit.splines[0].size <= len(points)
-    is_closer = free.rms < CLEARLY_CLOSER * heights.rms and not len(free.islands)
-    return free if is_lean and (is_closer or not heights.is_sound) else heights
+    if is_close:
+        is_better = free.size < heights.size and _is_close(free, noise, choices.options)
+    else:
+        is_better = free.rms < (AT_NOISE if is_steep else CLEARLY_CLOSER) * heights.rms
+    return free if (is_better and not len(free.islands)) or not heights.is_sound else heights

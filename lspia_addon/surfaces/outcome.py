@@ -1,6 +1,5 @@
-"""A fitted layout with its shape checked, and the choice among several."""
+"""A fitted layout with its shape checked."""
 
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -9,7 +8,7 @@ from ..arrays import Floats
 from ..fitting.local_fit import LocalFit
 from ..fitting.shape import surface_shape
 from ..fitting.support import Support
-from ..steps import Steps, between
+from ..steps import Steps
 
 PLEATS = "The patch has pleats or folds; try more control points, or the network layout."
 REMEDIES = {
@@ -19,7 +18,6 @@ REMEDIES = {
     "loft": "add a section where the shape changes quickly, or try the network layout",
     "given": "check the parameters or the UV map, or fit without them",
 }
-FIRST_SHARE = 0.8  # of the progress that is left, for each try
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +38,10 @@ class Fitted:
         return self.local_fit.shape.wrong if self.local_fit.shape else 0
 
     @property
+    def size(self) -> int:
+        return sum(spline.size for spline in self.local_fit.splines)
+
+    @property
     def rms(self) -> float:
         return float(np.sqrt(np.mean(self.local_fit.distances**2)))
 
@@ -49,15 +51,3 @@ def checked(local_fit: LocalFit, layout: str, support: Support) -> Steps[LocalFi
     whole = (local_fit.tspline.tensor,) if local_fit.tspline else local_fit.splines
     shape = yield from surface_shape(whole, support, local_fit.distances)
     return replace(local_fit, shape=shape).warned(*shape.warnings(REMEDIES[layout]))
-
-
-def first_sound(tries: Sequence[Callable[[], Steps[Fitted]]]) -> Steps[Fitted]:
-    """The first try that passes the checks, or else the one that is least wrong."""
-    failed, done = [], 0.0
-    for attempt in tries:
-        end = 1 if attempt is tries[-1] else done + FIRST_SHARE * (1 - done)
-        fitted, done = (yield from between(done, end, attempt())), end
-        if fitted.is_sound:
-            return fitted
-        failed.append(fitted)
-    return min(failed, key=lambda own: (PLEATS in own.local_fit.warnings, own.wrong))

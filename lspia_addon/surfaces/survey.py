@@ -1,6 +1,6 @@
 """What kind of cloud loose points are: in sections, seen from one side, or neither."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -12,10 +12,12 @@ from ..fitting.target import Target
 from ..geometry.cloud import bulk_of, stray_points
 from ..geometry.frame import Frame
 from ..steps import Progress, Steps
+from .heights.cliffs import at_steps
 from .heights.view import View, best_view
 from .loft.search import find_loft
 from .loft.skin import Skin
 
+STEP_POINTS = 20_000  # several for each control point of the largest automatic net
 NO_SECTIONS = (
     "The points do not lie in sections that make one skin: two or more lines or rings, side by "
     "side, one at each level. Select such curves or edge loops, or use the automatic layout."
@@ -31,6 +33,7 @@ class Cloud:
     """The points that are kept, with the `skin` through their sections or their best `view`.
 
     `local` has all the caller's points in the frame if there is a skin, whose members index it.
+    `steps` are points at which the heights jump, as seen in the view.
     """
 
     kept: Kept
@@ -39,7 +42,18 @@ class Cloud:
     skin: Skin | None = None
     local: Floats | None = None
     view: View | None = None
+    steps: Floats = field(default_factory=lambda: np.empty((0, 3)))
     _target: Target | None = None
+
+    @classmethod
+    def seen(
+        cls, kept: Kept, points: Floats, weights: Floats | None, view: View | None
+    ) -> Steps["Cloud"]:
+        if view is None:
+            return cls(kept, points, weights)
+        some = points[spread(len(points), STEP_POINTS)]
+        own = view.squashed(some)
+        return cls(kept, points, weights, view=view, steps=some[(yield from at_steps(own, own))])
 
     @property
     def trust(self) -> Floats | None:
@@ -110,4 +124,4 @@ def survey(
     if fills and view is None:
         raise FitError(NO_VIEW)
     kept = Kept.of_cloud(points, judged, stray, weights, signs)
-    return Cloud(kept, kept.frame.local(points[kept.measured]), weights, view=view)
+    return (yield from Cloud.seen(kept, kept.frame.local(points[kept.measured]), weights, view))

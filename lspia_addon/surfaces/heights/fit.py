@@ -17,16 +17,20 @@ from ...fitting.stopping import StoppingRule
 from ...fitting.symmetry import Mirror
 from ...geometry.closest import Finder, project
 from ...geometry.neighbours import nearest, tree_of
+from ...solver.system import System
 from ...splines.basis import Basis
 from ...splines.fairing import fairing_matrix
 from ...splines.spline import Spline
 from ...steps import Progress, Steps
 from ..patch.fit import MOST_AUTOMATIC, MOST_FOR_TOLERANCE, counts_for
+from .cliffs import bounds_near_steps
 from .plan import FittedPlan, Plan
 from .view import View
 
-BENDING = 1e-5  # against one for a knot cell's data: it only decides what the data leaves open
+BEND_CHANGE = 1e-5  # beyond the outermost points, the surface goes on bending as it did
+BENDING = 1e-6  # against one for a knot cell's data: it only decides what the data leaves open
 USER_BENDING = 1e-3  # added for each multiple of the smoothing beyond the automatic one
+HOLDING_ROUNDS = 4
 SOLVER_STEPS = 400
 MOST_POINTS = 30_000  # that a net is fitted to, and at least a dozen for each control point
 AUTOMATIC_SHARE = 0.5  # control points for each point, at most: more would follow the noise
@@ -37,16 +41,32 @@ FINEST_RMS = 2e-5  # down to this share of the diagonal
 
 @dataclass(eq=False)
 class HeightFit:
+    """`steps` are the places in the plan at which the heights jump."""
+
     view: View
     plan: Plan | FittedPlan
     points: Floats
     weights: Floats | None
+    steps: Floats
     options: FitOptions
     signs: Floats | None
 
     def __post_init__(self) -> None:
         self.solver = ConstrainedSolver(self.options.method)
         self.heights: Spline | None = None
+
+    def _held(self, spline: Spline, system: System, own: Floats, net: Floats) -> Steps[Spline]:
+        """Near steps, no control point goes beyond the points round it, so nothing overshoots."""
+        cell = np.sqrt(prod(self.plan.lengths) / prod(spline.spans))
+        low, high = bounds_near_steps(own, self.steps, net, cell)
+        fixed, rows = np.zeros(spline.size, bool), spline.rows
+        solver = ConstrainedSolver(self.options.method, fixed=fixed)
+        for _ in range(HOLDING_ROUNDS):
+            within = rows.clip(low[:, None], high[:, None])
+            fixed |= (within != rows)[:, 0]
+            rows = yield from solver.advance(within, system, SOLVER_STEPS, 1e-3)
+        self.solver.iterations += solver.iterations
+        return Spline.from_rows(spline.bases, rows.clip(low[:, None], high[:, None]))
 
     def _net(self, counts: Sequence[int]) -> Steps[tuple[Spline, Floats]]:
         """The fit on one net, and its distances from the points that it was fitted to."""
@@ -69,13 +89,16 @@ class HeightFit:
         system = yield from point_system(bases, params, heights, weights)
         beside = (yield from nearest(tree_of(own[:, :2]), own[:, :2], 2))[:, 1]
         side, noise = np.sqrt(prod(lengths) / cells) * self.view.stretch, 0.0
+        onward = self.options.smoothing_or(BEND_CHANGE) * fairing_matrix(bases, 3, lengths)
         for _ in range(2):  # the first round's misses tell the noise
             if not self.options.tolerance:
                 noise = noise_stiffness(heights - spline(params), beside, len(own) / cells, side)
             stiffness = self.options.smoothing_or(BENDING + noise)
             stiffness += USER_BENDING * max(self.options.smoothing_or(1) - 1, 0)
-            faired = system.faired(stiffness * fairing_matrix(bases, 2, lengths))
+            faired = system.faired(stiffness * fairing_matrix(bases, 2, lengths) + onward)
             spline = yield from self.solver.improve(spline, faired, SOLVER_STEPS, 1e-4)
+        if len(self.steps):
+            spline = yield from self._held(spline, faired, own, flat.rows)
         self.heights = spline
         patch = Spline.from_rows(bases, np.hstack([flat.rows, spline.rows]) @ self.view.axes)
         if self.signs is not None:

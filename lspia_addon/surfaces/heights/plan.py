@@ -71,7 +71,7 @@ class Plan:
         middle, steps = self.sides.mean(), np.linspace(0, 1, 4 * SIDE_STEPS)
         edges = zip((low, right, high, left), (*bases, *bases), strict=True)
         ring = np.concatenate([basis.matrix(steps) @ edge for edge, basis in edges]) - middle
-        arms = self.hull - middle
+        arms = np.append(self.hull, self.sides) - middle
         reach = np.interp(np.angle(arms), np.angle(ring), np.abs(ring), period=2 * np.pi)
         growth = max(float((np.abs(arms) / reach).max()), 1)
         return Spline(tuple(bases), _pairs(middle + growth * (net - middle)))
@@ -102,18 +102,18 @@ def hull_of(places: Floats) -> Floats:
     return places[ConvexHull(places).vertices] @ (1, 1j)
 
 
-def _rectangle(hull: Floats) -> Floats:
+def _rectangle(hull: Floats, smaller: float) -> Floats:
+    """The upright one, unless a turned one has less than this share of its area."""
     turns = np.append(1, np.exp(1j * np.angle(np.roll(hull, -1) - hull)))
     turned = _pairs(hull / turns[:, None])
     areas = np.ptp(turned, axis=1).prod(axis=1)
-    is_turned = areas.min() < SMALLER * areas[0] or areas.min() < 1.02 * _area(hull) < areas[0]
-    best = areas.argmin() if is_turned else 0
+    best = areas.argmin() if areas.min() < smaller * areas[0] else 0
     (x0, y0), (x1, y1) = turned[best].min(axis=0), turned[best].max(axis=0)
     return turns[best] * (np.array([x0, x1, x1, x0]) + 1j * np.array([y0, y0, y1, y1]))
 
 
-def rectangle_plan(hull: Floats) -> Plan:
-    corners = _rectangle(hull)
+def rectangle_plan(hull: Floats, smaller: float = SMALLER) -> Plan:
+    corners = _rectangle(hull, smaller)
     return Plan.between(list(np.column_stack([corners, np.roll(corners, -1)])), hull)
 
 
@@ -127,9 +127,9 @@ def has_bays(places: Floats, hull: Floats) -> bool:
 
 def outline_plan(hull: Floats, count: int) -> Plan:
     """Along the hull of `count` places. A rectangle stays one."""
-    cut = 1 - _area(hull) / _area(_rectangle(hull))
+    cut = 1 - _area(hull) / _area(_rectangle(hull, 1))
     if cut < min(CUT_CORNERS * np.log(count) / count, MOST_CUT):
-        return rectangle_plan(hull)
+        return rectangle_plan(hull, 1 - cut / 4)
     if len(hull) == 3:
         longest = np.abs(np.roll(hull, -1) - hull).argmax()
         hull = np.insert(hull, longest + 1, (hull[longest] + hull[(longest + 1) % 3]) / 2)

@@ -5,21 +5,21 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import ConvexHull
 
-from ...arrays import TINY, Floats, norm, spread, unit
+from ...arrays import Floats, norm, spread, unit
 from ...geometry.cloud import evened, neighbourhoods, noise_variance
 from ...geometry.neighbours import nearest, tree_of
 from ...steps import Steps
+from .cliffs import NEIGHBOURS, quadrics
 
 POINTS = 4000  # enough to see a second layer, and so far apart that noise is no slope
 JUDGED = 400
-NEIGHBOURS = 12  # twice the terms of a quadric
 # A point lies on another layer if it is off its neighbours' quadric by their spacing plus this
 # times the noise.
 HIDDEN_NOISE = 4
 MOST_HIDDEN = 0.2  # of the points
 LEAST_FILL = 0.3  # of the hull, as seen: the points of a tube's wall lie in a thin ring
 TALL_FILL = 0.7  # more, for heights in another unit, which any slanted wall would mimic
-AS_GOOD = 0.03  # views whose hidden shares differ by less are chosen by their slopes
+AS_GOOD = 0.08  # views whose hidden shares differ by less are chosen by their slopes
 SMOOTHER = 5  # a tall view is taken only if it is this much smoother than the flattest
 WORLD_FAVOUR = 0.3  # of slope: terrain stands upright in the world, not on its mean plane
 SILHOUETTE_POINTS = 10_000
@@ -27,6 +27,8 @@ JUMP = 5  # of a neighbourhood's radius: a difference in height that no scanned 
 FEWEST_AT_JUMPS = 0.01  # of the points
 TURNED_AWAY = 0.7  # the cosine of 45 degrees
 SILHOUETTE_SHARE = 0.3  # of the points at jumps; half of those lie on the surface behind
+WALL = 5  # with a usual slope above this, a wall is seen edge on,
+NOISY_MISFIT = 0.25  # unless the slopes are those of noise
 TALL = 3  # a usual slope above this means that the heights are in another unit
 
 
@@ -48,34 +50,27 @@ class View:
         return points @ self.axes.T / (1, 1, self.stretch)
 
 
-def _seen_along(points: Floats, up: Floats, noise: float) -> View | None:
+def _seen_along(points: Floats, up: Floats, noise: float) -> Steps[View | None]:
     up = up * np.sign(up[np.abs(up).argmax()])
     along = np.eye(3)[(np.abs(up).argmax() + 1) % 3]
     across = unit(np.cross(up, along))
     axes = np.array([np.cross(across, up), across, up])
     own = points @ axes.T
-    some = own[spread(len(own), JUDGED)]
-    reach, found = tree_of(own[:, :2]).query(some[:, :2], min(NEIGHBOURS + 1, len(own)))
-    x, y, heights = np.moveaxis(own[found[:, 1:]] - some[:, None], -1, 0)
-    radii = reach[:, -1:] + 1e-12
-    x, y = x / radii, y / radii
-    terms = np.stack([x**0, x, y, x * x, x * y, y * y], axis=1)
-    gram = terms @ terms.swapaxes(1, 2) + np.diag([1e-9, 1e-6, 1e-6, 1e-3, 1e-3, 1e-3])
-    quadrics = np.linalg.solve(gram, terms @ heights[..., None])[..., 0]
-    misses, spread_of_heights = np.abs(quadrics[:, 0]), own[:, 2].std()
+    terms, heights, radii = yield from quadrics(own, own[spread(len(own), JUDGED)])
+    misses, spread_of_heights = np.abs(terms[:, 0]), own[:, 2].std()
     # Near a step the quadric misses too, but there the very nearest points still agree.
     apart = np.minimum(misses, np.abs(heights[:, :3]).max(axis=1))
     hidden = apart > HIDDEN_NOISE * noise + np.median(radii) / 2
     usual = float(np.median(misses))
-    slope = float(np.median(norm(quadrics[:, 1:3]) / radii[:, 0]))
-    fill = len(own) * np.pi * np.mean(radii**2) / heights.shape[1] / ConvexHull(own[:, :2]).volume
-    extents = np.ptp(own, axis=0)
-    is_tall = up.max() == 1 and slope > TALL and fill > TALL_FILL
-    is_tall &= extents[2] > TALL / 2 * extents[:2].max()
-    view = View(
-        axes, float(hidden.mean()), slope, usual / (spread_of_heights + TINY), bool(is_tall)
-    )
-    return view if fill > LEAST_FILL else None
+    slope = float(np.median(norm(terms[:, 1:3]) / radii))
+    hull, extents = ConvexHull(own[:, :2]).volume, np.ptp(own, axis=0)
+    fill = len(own) * np.pi * np.mean(radii**2) / heights.shape[1] / hull
+    is_tall = up.max() == 1 and slope > TALL and extents[2] > TALL / 2 * extents[:2].max()
+    is_tall &= min(fill, hull / extents[:2].prod()) > TALL_FILL
+    misfit = usual / (spread_of_heights + float(np.median(radii)))
+    if not is_tall and (fill < LEAST_FILL or (slope > WALL and misfit < NOISY_MISFIT)):
+        return None
+    return View(axes, float(hidden.mean()), slope, misfit, bool(is_tall))
 
 
 def best_view(points: Floats) -> Steps[View | None]:
@@ -86,13 +81,14 @@ def best_view(points: Floats) -> Steps[View | None]:
     for up in (*np.eye(3)[::-1], *np.linalg.eigh(centred.T @ centred)[1].T):
         yield None
         extents = np.linalg.svd(centred - np.outer(centred @ up, up), compute_uv=False)
-        if extents[1] > 1e-4 * extents[0] and (view := _seen_along(some, up, noise)):
+        if extents[1] > 1e-4 * extents[0] and (view := (yield from _seen_along(some, up, noise))):
             views.append(view)
     least = min((view.hidden for view in views), default=1)
     if least > MOST_HIDDEN:
         return None
     views = [view for view in views if view.hidden <= least + AS_GOOD]
-    flattest = min(views, key=lambda view: view.slope - WORLD_FAVOUR * (view.axes[2].max() == 1))
+    favour = min(WORLD_FAVOUR, 1e-3 + 2 * min(view.slope for view in views))  # a plate has none
+    flattest = min(views, key=lambda view: view.slope - favour * (view.axes[2].max() == 1))
     tall = (view for view in views if view.is_tall and SMOOTHER * view.misfit < flattest.misfit)
     return next(tall, flattest)
 

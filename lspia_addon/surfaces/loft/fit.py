@@ -34,6 +34,8 @@ MOST_POINTS = 40_000  # that a net is fitted to, and at least a dozen for each c
 GOOD_RMS = 1e-4  # of a section's size: sections are drawn or probed, and finer than a scan
 PEAK = 5  # the largest error counts as this many times the rms, or a wing's nose would be missed
 WHITE = 0.85  # where neighbours share less than the rest of their errors, those are noise
+AT_NOISE = 3  # but only within this many times the scatter that the sections themselves show
+FINEST = 3e-5  # of a section's size: the skin's own grid is no finer
 GROWTH = 1.35  # of one direction's spans at a time
 FAR = 3  # a net whose estimate is this many times too large is not tried
 MOST_AUTOMATIC = 4096  # control points with no settings: more are hard to edit by hand
@@ -81,7 +83,7 @@ class LoftFit:
         subspace = sparse.csr_matrix((np.ones(len(rows)), (np.arange(len(rows)), labels)))
         return values[labels], subspace[:, free]
 
-    def _net(self, counts: Sequence[int]) -> Steps[tuple[Spline, Floats]]:
+    def _net(self, counts: Sequence[int], smoothing: float) -> Steps[tuple[Spline, Floats]]:
         """The fit on one net, and the offsets from it to the points that it was fitted to."""
         skin, axes = self.skin, self._axes(counts)
         bases = tuple(axis.basis for axis in axes)
@@ -107,8 +109,7 @@ class LoftFit:
         noisy = (
             0 if self.options.tolerance else noise_weight(skin.noise**2, len(chosen) / cells, side)
         )
-        stiffness = self.options.smoothing_or(BENDING + noisy)
-        stiffness += USER_BENDING * max(self.options.smoothing_or(1) - 1, 0)
+        stiffness = smoothing * (BENDING + noisy) + USER_BENDING * max(smoothing - 1, 0)
         system = system.faired(stiffness * fairing_matrix(bases, 2))
         rows, self.solver.subspace = self._tied(axes)
         start = Spline.from_rows(bases, rows)
@@ -134,7 +135,7 @@ class LoftFit:
         return LocalFit((spline,), feet.distances, self.solver.iterations)
 
     def fixed(self, control: tuple[int, ...]) -> Steps[LocalFit]:
-        spline = (yield from self._net(control))[0]
+        spline = (yield from self._net(control, self.options.smoothing_or(1)))[0]
         yield Progress("Measuring", 0.9, None, (spline,))
         return (yield from self._result(spline))
 
@@ -149,38 +150,45 @@ class LoftFit:
         most = min(count if is_dense else 8 * count, MOST_AUTOMATIC) * self.options.detail**2
         return (counts + 2 if is_dense else 3 * counts + 8) * self.options.detail, int(most)
 
+    def _is_met(self, spline: Spline, offsets: Floats, goal: float) -> Steps[bool]:
+        distances, noise = norm(offsets), self.skin.noise
+        if not self.options.tolerance:
+            is_at_noise = np.sqrt(np.mean(distances**2)) < AT_NOISE * noise and _is_white(offsets)
+            return bool(_error(distances) <= goal or is_at_noise)
+        return meets(distances, goal) and meets((yield from self._result(spline)).distances, goal)
+
     def growing(self) -> Steps[LocalFit]:
-        """More control points in the direction that needs them most, until the points are met."""
+        """More control points in the direction that needs them most, until the points are met.
+
+        More smoothing than the automatic comes last, as a finer net would only undo it.
+        """
         skin, degree, tolerance = self.skin, self.options.degree, self.options.tolerance
         counts = np.array([direction.fewest(degree) for direction in skin.directions])
-        widest, most = self._limits()
-        size = np.median([diagonal(line) for line in skin.grid[:, ::16].swapaxes(0, 1)])
-        places = skin.grid[::8, ::8].reshape(-1, 3)
-        breadth = np.ptp(places @ np.linalg.eigh(np.cov(places.T))[1][:, 1])
-        size = min(size, 2 * breadth)  # a table's heights may be far larger than its plan
-        goal, done = tolerance or GOOD_RMS * size / self.options.detail**4, 0.0
+        (widest, most), smoothing = self._limits(), self.options.smoothing_or(1)
+        goal, done = tolerance or GOOD_RMS * skin.size / self.options.detail**4, 0.0
         while True:
             yield None
             needs = self._needs(counts.tolist())
+            needs *= needs > FINEST * skin.size
             grown = counts + np.ceil((GROWTH - 1) * (counts - degree)).astype(int)
             grown = np.minimum(grown, np.minimum(widest, most // counts[::-1])).astype(int)
             is_last = not (grown > counts).any()
             if skin.noise or is_last or needs.max() < FAR * goal:
-                spline, offsets = yield from self._net(counts.tolist())
-                distances, done = norm(offsets), done + (1 - done) / 8
-                yield Progress("Fitting", done, float(np.sqrt(np.mean(distances**2))), (spline,))
-                if tolerance:
-                    is_met = meets(distances, tolerance)
-                    is_met = is_met and meets(
-                        (yield from self._result(spline)).distances, tolerance
-                    )
-                else:
-                    is_met = _error(distances) <= goal or (bool(skin.noise) and _is_white(offsets))
+                spline, offsets = yield from self._net(counts.tolist(), min(smoothing, 1))
+                rms, done = float(np.sqrt(np.mean(dot(offsets, offsets)))), done + (1 - done) / 8
+                yield Progress("Fitting", done, rms, (spline,))
+                is_met = yield from self._is_met(spline, offsets, goal)
                 if is_last or (is_met and (skin.noise or needs.max() < 2 * goal)):
-                    result = yield from self._result(spline)
-                    return result.warned(capped(most) if tolerance and not is_met else None)
-            axis = int(np.argmax((needs + TINY) * (grown > counts)))
+                    break
+            wishes = needs + TINY / counts  # with no needs, the directions take turns
+            axis = int(np.argmax(wishes * (grown > counts)))
             counts[axis] = grown[axis]
+        if smoothing > 1:
+            smoother, offsets = yield from self._net(counts.tolist(), smoothing)
+            keeps = not (tolerance and is_met) or (yield from self._is_met(smoother, offsets, goal))
+            spline = smoother if keeps else spline
+        result = yield from self._result(spline)
+        return result.warned(capped(most) if tolerance and not is_met else None)
 
 
 def _error(distances: Floats) -> float:

@@ -15,11 +15,13 @@ from scipy.interpolate import CubicSpline
 from ...arrays import TINY, Floats, Ints, dot, norm, unit
 
 FEWEST_TO_COMPARE = 5  # values: among fewer, one spacing looks as smooth as another
-FEWEST_FOR_NOISE = 12  # values: among fewer, noise cannot be told from the shape
+ROUNDING = 1e-6  # of the diagonal: single precision is no noise
+FEWEST_FOR_NOISE = 24  # values: among fewer, noise cannot be told from the shape
 NOISE_LEFT = 0.55  # noise keeps its size in higher differences, and a shape keeps less than this
 LEAST_KINK = np.radians(15)  # a smaller turn is never kept as a crease
 KINK_OVER_NOISE = 6  # nor is one within this many times the median turn
 STEP_CONTRAST = 6  # two opposite turns that stand out so much are a step's foot and top
+BLUNT = np.radians(55)  # and two such turns the same way are a blunt edge, if they are this sharp
 NOSE_TURN = np.radians(3)  # turns above this that fade quickly on both sides are a round nose
 NOSE_FADE = 2.5
 STRAIGHT = 1e-3  # of a kink's own turn
@@ -74,8 +76,10 @@ def noise_of(values: Floats, closed: bool) -> float:
     if len(values) < FEWEST_FOR_NOISE:
         return 0.0
     t = chord_spacing(values, closed)
-    low, high = (float(np.median(differences(t, values, order))) for order in (4, 8))
-    return high if high > NOISE_LEFT * low else 0.0
+    low, high = (differences(t, values, order) for order in (4, 8))
+    # The lower quartiles are of the smooth stretches, away from corners and noses.
+    is_noise = np.quantile(high, 0.25) > max(NOISE_LEFT * np.quantile(low, 0.25), ROUNDING)
+    return float(np.median(high)) if is_noise else 0.0
 
 
 def kinks(t: Floats, values: Floats, contrast: float) -> Ints:
@@ -104,7 +108,10 @@ def kinks(t: Floats, values: Floats, contrast: float) -> Ints:
         is_nose &= (next_turn > NOSE_TURN) & (next_turn > NOSE_FADE * beside(angles, 2 * way))
         outer = np.maximum(beside(sizes, -way), beside(sizes, 2 * way))
         is_opposite = dot(unit(beside(changes, 0)), unit(beside(changes, way))) < -0.5
-        found |= is_opposite & (np.minimum(own, beside(sizes, way)) > STEP_CONTRAST * outer)
+        is_blunt = np.minimum(beside(angles, 0), next_turn) > BLUNT
+        found |= (is_opposite | is_blunt) & (
+            np.minimum(own, beside(sizes, way)) > STEP_CONTRAST * outer
+        )
     found &= ~is_nose & (beside(angles, 0) > LEAST_KINK)
     if count >= FEWEST_FOR_NOISE:
         found &= own > KINK_OVER_NOISE * np.nanmedian(own, axis=0)

@@ -5,18 +5,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...arrays import TINY, Floats, Ints, Mask, diagonal, norm
+from ...arrays import TINY, Floats, Ints, Mask, diagonal, norm, spread, unit
 from ...curves.paths import edge_paths
 from ...geometry.clean import weld
 from ...geometry.cloud import line_reach
 from ...geometry.neighbours import tree_of
 from ...steps import Steps
+from ..heights.cliffs import at_steps
 from .grouping import runs_of_rows, strands, table_rows
 from .planes import Planes, common_normal, crossed, families, groups_of
 from .section import SAME_PLACE, has_leap, in_order, is_smooth, section_through
 from .skin import Skin, section_skin, table_skin
 from .spikes import spikes_in
-from .stacking import row_order, tip_beyond
+from .stacking import row_order, tip_beyond, turns_back
 
 APART = 2.0  # sections this many of their own steps apart are more than a cloud can bridge
 FEW_POINTS = 2000  # a cloud of fewer is lofted if its sections bend round, however close they are
@@ -24,6 +25,9 @@ BENT = 1.25  # a section's length over the distance between its ends
 JUDGED = 5  # sections that stand for all, before the work on each begins
 LONGEST_LINE = 3  # of its diagonal: a longer path through a group may be filling an area
 EVEN_GAPS = 0.05  # planes whose gaps differ by less were laid out as a grid
+MOST_PARTS = 2  # runs of rows for one section, such as its two sides
+STEP_POINTS = 4000
+FEWEST_AT_STEPS = 0.005  # of the points
 MOST_SECTIONS = 2000
 MOST_FAMILIES = 3  # of planes that are tried, those with the fewest first
 MOST_FOLDS = 0.002  # the share of a skin's cells that turn against their neighbours
@@ -37,6 +41,11 @@ class Loft:
 
     skin: Skin
     strays: Mask
+
+
+def _is_written(labels: Ints) -> bool:
+    """Whether the rows come group by group, so that those are what their author meant."""
+    return bool(np.count_nonzero(np.diff(labels[labels >= 0])) < MOST_PARTS * (labels.max() + 1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +96,7 @@ class Search:
         points = self.points
         lines = [(own, flag) for own, flag in zip(chains, closed, strict=True) if len(own) > 1]
         middles = np.array([points[chain].mean(axis=0) for chain in chains])
-        if not lines or has_leap(middles):
+        if not lines or has_leap(middles) or turns_back([points[chain] for chain in chains]):
             return None
         is_closed, sections = 2 * sum(flag for _, flag in lines) >= len(lines), []
         spikes = spikes_in([points[chain] for chain in chains])
@@ -149,6 +158,16 @@ class Search:
         chain = self.points[row[np.argsort(across.levels[row])]]
         return bool(np.ptp(gaps) < EVEN_GAPS * gaps.mean()) or is_smooth(chain, len(chain) // 8)
 
+    def _is_cloud(self, first: Planes, second: Planes, filled: float) -> Steps[bool]:
+        """An even grid of heights is better fitted as a cloud if it is ragged, or has steps."""
+        gaps = [np.median(np.diff(planes.heights)) for planes in (first, second)]
+        if max(gaps) >= APART * min(gaps) or filled < 1:
+            return bool(max(gaps) < APART * min(gaps))
+        up = unit(np.cross(first.normal, second.normal))
+        own = self.points @ np.array([first.normal, np.cross(up, first.normal), up]).T
+        is_step = yield from at_steps(own, own[spread(len(own), STEP_POINTS)])
+        return bool(is_step.mean() > FEWEST_AT_STEPS)
+
     def of_table(self, first: Planes, second: Planes) -> Loft:
         """Through a full table of heights. Its longer rows are the sections."""
         first, second = sorted((first, second), key=lambda planes: -len(planes.heights))
@@ -194,15 +213,17 @@ class Search:
         pair = (
             pair if pair and all(self._runs_on(*own) for own in (pair[:2], pair[1::-1])) else None
         )
+        if pair and not self.is_asked and (yield from self._is_cloud(*pair)):
+            return None
         if pair and pair[2] == 1:
             return self.of_table(*pair[:2])
-        if (rows := table_rows(points)) is not None:
-            own = [p.normal for p in found if np.array_equal(p.levels, rows)]
-            if loft := (yield from self.of_groups(rows, own[0] if own else None, True)):
+        rows = table_rows(points)
+        choices = [(own.levels, own.normal) for own in found] + [(own, None) for own in apart]
+        written = [own for own in choices if _is_written(own[0])][:1]
+        for labels, normal in written + ([] if rows is None else [(rows, None)]):
+            is_table = rows is not None and np.ptp(np.bincount(labels[labels >= 0])) == 0
+            if loft := (yield from self.of_groups(labels, normal, is_table)):
                 return loft
-        # A grid of heights with a ragged outline is a cloud, unless its rows stand apart.
-        if pair and not apart and not self.is_asked:
-            return None
         lofts = []
         for planes in sorted(found, key=lambda planes: len(planes.heights))[:MOST_FAMILIES]:
             lofts.append((yield from self.of_groups(planes.levels, planes.normal)))

@@ -52,7 +52,7 @@ def has_leap(chain: Floats) -> bool:
     steps = norm(np.diff(chain, axis=0))
     usual = max(np.quantile(steps, 0.9, method="lower"), LEAST_LEAP / LEAP)
     for leap in np.flatnonzero(steps > LEAP * usual):
-        arm = int(np.clip(steps[leap] / usual / 4, 1, 10))
+        arm = int(np.clip(min(steps[leap] / usual / 4, len(chain) / 25), 1, 10))
         around = np.clip([leap - arm, leap, leap + 1, leap + 1 + arm], 0, len(chain) - 1)
         if ((_turns(chain[around]) < SHARP) & (np.diff(around)[::2] > 0)).any():
             return True

@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 from scipy import ndimage
 
-from ...arrays import TINY, Floats, Ints, dot, norm, unit
+from ...arrays import TINY, Floats, Ints, diagonal, dot, norm, unit
 from ...fitting.support import Support
 from ...geometry.clean import clean
 from ...geometry.mesh import Mesh
@@ -60,6 +60,14 @@ class Skin:
     def lengths(self) -> tuple[float, float]:
         u, v = (norm(np.diff(self.grid[::4, ::4], axis=a)).sum(axis=a).mean() for a in (0, 1))
         return float(u) + TINY, float(v) + TINY
+
+    @cached_property
+    def size(self) -> float:
+        """That of a usual section. A table's heights may be far larger, and do not count."""
+        places = self.grid[::8, ::8].reshape(-1, 3)
+        breadth = np.ptp(places @ np.linalg.eigh(np.cov(places.T))[1][:, 1])
+        usual = np.median([diagonal(line) for line in self.grid[:, ::16].swapaxes(0, 1)])
+        return float(min(usual, 2 * breadth))
 
     @cached_property
     def area_vectors(self) -> Floats:
@@ -219,7 +227,8 @@ def table_skin(points: Floats, index: Ints, spacings: Sequence[Floats]) -> Skin:
     along_rows, u, first = _across(table, False, spacings[0], CORNER_CONTRAST, True)
     grid, v, second = _across(along_rows.swapaxes(0, 1), False, spacings[1], CREASE_CONTRAST, True)
     params = np.stack(np.meshgrid(first, second), axis=-1).reshape(-1, 2)
-    noise = noise_of(table[:, :: max(index.shape[1] // COLUMNS, 1)], False)
+    some = table.swapaxes(0, 1)[:: max(index.shape[1] // COLUMNS, 1)]
+    noise = float(np.median([noise_of(row[:, None], False) for row in some]))
     counts = index.shape[0], index.shape[1]
     return Skin(grid.swapaxes(0, 1), (u, v), index.T.ravel(), params, counts, noise).facing_out()
 

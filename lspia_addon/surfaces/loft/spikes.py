@@ -21,6 +21,7 @@ def _candidates(chain: Floats) -> Ints:
     ways = unit(chords)
     heights = norm(arms - dot(arms, ways)[:, None] * ways)
     usual = ndimage.median_filter(heights, FEWEST, mode="mirror")
+    usual = np.maximum(usual, np.quantile(heights, 0.75) / 3)  # stairs of pixels have level treads
     found = np.flatnonzero((heights > HEIGHT * norm(chords)) & (heights > CONTRAST * usual))
     found = found[(found > 0) & (found < len(heights) - 1)]
     before, after = chain[found] - chain[found - 1], chain[found + 3] - chain[found + 2]

@@ -13,6 +13,8 @@ from .section import Section
 SAMPLES = 128  # by which two sections are compared
 FOLD_GAIN = 2  # an end section is doubled only if it then matches this much better
 SEAM_REACH = 0.12  # of a section's length: a corner this near its seam is the seam
+TURN_BACK = -0.55  # the cosine of a sharper turn than three sections round an axis take
+LEAST_STEP = 0.3  # of a section's radius: a shorter step may be its ragged ends alone
 TIP_REACH = 3  # a tip lies within this many of the last gap, or of the last section's radius
 
 
@@ -29,6 +31,14 @@ def row_order(chains: Sequence[Floats]) -> Ints:
         return np.arange(len(chains))
     start = dijkstra(tree, False, 0).argmax()
     return depth_first_order(tree, start, False, False).astype(np.intp)
+
+
+def turns_back(chains: Sequence[Floats]) -> bool:
+    """Whether the row doubles back, as it does from one branch of a fork to the other."""
+    marks = np.array([_place_and_size(chain) for chain in chains])
+    steps = np.diff(marks, axis=0)
+    is_clear = np.minimum(norm(steps[1:]), norm(steps[:-1])) > LEAST_STEP * marks[1:-1, 3]
+    return bool((is_clear & (dot(unit(steps[1:]), unit(steps[:-1])) < TURN_BACK)).any())
 
 
 def tip_beyond(last: Floats, before: Floats, singles: Floats) -> int | None:

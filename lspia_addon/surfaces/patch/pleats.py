@@ -23,6 +23,7 @@ STEPS_A_SPAN = 5  # at which a patch is looked at: a pleat is narrower than a sp
 FEWEST_STEPS = 200  # each way, so that a neighbourhood holds several
 MOST_STEPS = 400  # each way: this bounds the time
 MOST_PLEATED = 0.0025  # of the area: from here on, pleats are plain to see on a face
+STEP_REACH = 2  # of a cloud's spacing: how a step is rounded so near to it, the points leave open
 FEWEST_FACES = 4  # pleats with the area of fewer may be the facets of a coarse scan
 
 
@@ -51,7 +52,13 @@ def scan_normals(target: Target) -> Steps[ScanNormals]:
     neighbours = yield from nearest(tree, places, NEIGHBOURS)
     own = unit(mesh.area_vectors[faces])
     around = own[neighbours]
-    normals = unit(around.sum(axis=1))
+    normals, trust = unit(around.sum(axis=1)), relative_trust(target)[mesh.faces[faces]].min(axis=1)
+    if target.steps is not None and len(target.steps):
+        spacing = np.sqrt(mesh.areas.sum() / len(target.points))
+        trust *= tree_of(target.steps).query(places)[0] > STEP_REACH * spacing
+        trust *= (
+            norm(mesh.points[mesh.faces[faces]] - places[:, None]) < STEP_REACH * spacing
+        ).all(axis=1)
     return ScanNormals(
         tree,
         neighbours,
@@ -59,7 +66,7 @@ def scan_normals(target: Target) -> Steps[ScanNormals]:
         normals,
         norm(around - normals[:, None]).max(axis=1),
         norm(mesh.vertex_normals[mesh.faces[faces]] - own[:, None]).max(axis=1),
-        relative_trust(target)[mesh.faces[faces]].min(axis=1),
+        trust,
         len(mesh.faces),
     )
 
