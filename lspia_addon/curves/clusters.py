@@ -26,7 +26,7 @@ ONWARD = 4.0  # steps for which an open curve may run on beyond its guide
 AHEAD = 0.8  # the cosine within which it does
 BELONGING = 0.2  # a cluster with a smaller share of its points off another's guide is part of that
 MOST_HOSTS = 10  # the largest clusters, which are tried for that
-CHUNK = 30_000  # points a step
+CHUNK = 8192  # points a step: about ten milliseconds
 
 
 @dataclass(frozen=True, eq=False)

@@ -137,14 +137,14 @@ class Curve:
     ) -> Steps[LocalFit]:
         """`points` are the members'. `back` maps them, and the path, to the frame."""
         corners = self._corners(path)
+        if len(path.paused):  # a pause counts as one point, at its middle
+            is_paused = np.isin(path.members, path.paused)
+            kept = ~is_paused | np.append(True, np.diff(path.positions) != 0)
+            points = np.where(is_paused[:, None], path.at(path.positions), points)[kept]
+            path = replace(path, members=path.members[kept], positions=path.positions[kept])
         trust = np.ones(len(points)) if self.weights is None else self.weights[path.members]
-        if (is_paused := np.isin(path.members, path.paused)).any():
-            # A pause counts as one point, at its middle.
-            points = np.where(is_paused[:, None], path.at(path.positions), points)
-            _, place, sizes = np.unique(path.positions, return_inverse=True, return_counts=True)
-            trust = trust / np.where(is_paused, sizes[place], 1)
         is_sparse, pins = _is_sparse(path), self.options.pins
-        noise = 0 if is_sparse else noise_of(points[~is_paused], path.positions[~is_paused])
+        noise = 0 if is_sparse else noise_of(points, path.positions)
         length, breadth, _ = main_axes(path.guide)[1]
         fineness = float(np.clip(breadth / (SLENDER * length + 1e-12), FINEST, 1))
         if noise > fineness * GOOD_RMS and path.is_ordered and not (path.closed or path.has_edges):
@@ -168,15 +168,12 @@ class Curve:
             if back is not None and shared.tolerance and (true := self.options.shared.tolerance):
                 distances = (yield from _in_frame(local_fit, points @ back, back)).distances
                 return replace(local_fit, distances=distances * shared.tolerance / true)
-            if is_paused.any() and not shared.tolerance:
-                return replace(local_fit, distances=local_fit.distances[~is_paused])
             return local_fit
 
-        moving = points[~is_paused]
         growth = Growth(
             attempt,
             lambda local_fit: check.shape(local_fit).flaws,
-            lambda local_fit: is_white(local_fit.splines[0], moving),
+            lambda local_fit: is_white(local_fit.splines[0], points),
             shared,
             fit.fewest,
             len(points),

@@ -16,6 +16,9 @@ from .polylines import SAME_PLACE, angles, arc_shares, crossings, is_fresh, leng
 # A longer chain is averaged down: over two for each span of the finest curve.
 MOST_GUIDE_POINTS = 20_000
 CLOSING_GAP = 1.5  # ends closer than this many of the longest steps are joined
+RANDOM = 4.0  # points whose longest steps are this many median ones fell at random
+RANDOM_GAP = 2.5  # and their last gap may be this many of those
+ENDS_SHARE = 40  # one step in so many belongs to an end
 SPARSE_GUIDE = 1000  # a guide with fewer points is rounded, as its chords would show in the curve
 ARC_STEPS = 6  # pieces into which each chord of such a guide is rounded
 SMOOTH_COSINE = 0.6  # a turn of more than about 53 degrees is not rounded
@@ -158,7 +161,10 @@ def looks_closed(polyline: Floats, widest: float = CLOSING_GAP) -> bool:
     if len(steps) < 3:
         return False
     usual = np.quantile(norm(steps), 0.99, method="higher")
-    onward = dot(unit(steps[0]), unit(steps[-1])) > -0.8
+    if len(steps) >= HANDFUL and usual > RANDOM * np.median(norm(steps)):
+        widest = max(widest, RANDOM_GAP)
+    last = 1 + len(steps) // ENDS_SHARE  # the steps that give an end's way, in spite of noise
+    onward = dot(unit(steps[:last].sum(axis=0)), unit(steps[-last:].sum(axis=0))) > -0.8
     if len(steps) < HANDFUL:
         closing = angles(steps[[0, -1]], polyline[0] - polyline[-1]).max()
         onward &= closing <= CLOSING_TURN * angles(steps[:-1], steps[1:]).max()

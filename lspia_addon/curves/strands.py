@@ -26,6 +26,7 @@ HEAD_ON = np.radians(150)  # ends that point the same way within 30 degrees lie 
 WIDEST = 1.0  # of the two runs' length: a wider gap in line is more absent than the curve is there
 WIDEST_ASKEW = 0.35  # the same for a gap that is not in line
 ASIDE = np.radians(25)  # the least turn by which the rows step from a calm loop to the next
+CLOSING = 0.2  # of a curve's length: its own two ends close it if they are nearer, and link
 PARTNERS = 8  # nearest ends that each end is tried with
 
 
@@ -92,20 +93,24 @@ def chained(lines: list[Floats], is_loop: list[bool], in_rows: bool) -> list[lis
     pairs = {(min(a, b), max(a, b)) for a, row in enumerate(near.tolist()) for b in row}
     links = []
     for a, b in pairs | following:
-        if a // 2 != b // 2 and not is_loop[a // 2] and not is_loop[b // 2]:
+        if a != b and not is_loop[a // 2] and not is_loop[b // 2]:
             cost = _link(ends[a], ends[b], (a, b) in following)
             if cost is not None:
                 is_seam = in_rows and (a, b) == (0, len(ends) - 1)  # the rows' own ends join last
                 links.append((is_seam, cost / (ABUTTING if (a, b) in following else 1), a, b))
     partner: dict[int, int] = {}
-    group = np.arange(len(lines))
+    group, lengths = np.arange(len(lines)), np.array([end.length for end in ends[::2]])
     for *_, a, b in sorted(links):
-        if a not in partner and b not in partner and group[a // 2] != group[b // 2]:
+        if a in partner or b in partner:
+            continue
+        if group[a // 2] != group[b // 2]:
             partner |= {a: b, b: a}
             group[group == group[b // 2]] = group[a // 2]
+        elif norm(places[a] - places[b]) < CLOSING * lengths[group == group[a // 2]].sum():
+            partner |= {a: -1, b: -1}  # a loop with gaps, which nothing farther off may join
     chains = {}
     for start in range(len(ends)):
-        if start not in partner and group[start // 2] not in chains:
+        if partner.get(start, -1) < 0 and group[start // 2] not in chains:
             chain, end = [], start
             while end >= 0:
                 chain.append((end // 2, -1 if end % 2 else 1))

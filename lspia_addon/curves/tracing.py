@@ -55,7 +55,9 @@ class Tracing:
         )
 
     def rivals(self, other: "Tracing", points: Floats) -> bool:
-        """Whether this order is not far rougher than the other."""
+        """Whether this order is a clear path, of as many points, and not far rougher."""
+        if self.is_doubtful or len(self.rejected(len(points))) > len(other.rejected(len(points))):
+            return False
         return _cost(points, self) < SMOOTHER * _cost(points, other)
 
 
