@@ -11,8 +11,8 @@ from lspia_addon.arrays import Floats, diagonal
 
 from .common import data_path, row, scan_named
 
-grids, judge, limit, ripples, shapes = map(
-    import_module, ("grids", "judge", "limit", "ripples", "shapes")
+grids, judge, limit, ripples, sections, shapes = map(
+    import_module, ("grids", "judge", "limit", "ripples", "sections", "shapes")
 )
 OPEN = (
     "open_max_face",
@@ -32,6 +32,7 @@ CLOSED = (
     "closed_stanford_bunny",
 )
 COPIES = 7
+LOFTS = ("rings", "scan lines", "hull", "chine hull", "wing", "blade", "vessel", "elbow", "duct")
 CAGES = {
     "spot.obj": 200,
     "closed_moai": 500,
@@ -97,6 +98,23 @@ def patches() -> None:
             f"{np.sqrt(np.mean(gaps**2)):.2f}",
             f"{gaps.max():.2f}",
         )
+
+
+def lofts() -> None:
+    row("shape", "points", "net", "farthest from the true shape", "with noise")
+    for name in LOFTS:
+        shape, worst = sections.SHAPES[name], [0.0, 0.0]
+        for seed, is_noisy in np.ndindex(COPIES, 2):
+            points = shape.points()
+            points += np.random.default_rng(seed).normal(
+                0, is_noisy * 5e-4 * shape.size, points.shape
+            )
+            points, back = sections.disguised(points, seed)
+            fit = fit_surface(points.round(5))
+            missed = sections.miss(shape, fit.spline, back) if fit.report.pieces == 1 else np.inf
+            worst[is_noisy] = max(worst[is_noisy], 100 * missed)
+        net = "x".join(map(str, fit_surface(shape.points()).spline.shape))
+        row(name, len(points), net, *(f"{own:.2f}" for own in worst))
 
 
 def networks() -> None:
@@ -239,6 +257,7 @@ def tolerances() -> None:
 TABLES = (
     curves,
     patches,
+    lofts,
     networks,
     cages,
     disguised_cages,

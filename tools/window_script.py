@@ -15,6 +15,7 @@ sys.path.insert(0, str(Path(__file__).parent))
 import sample_scans
 import window_cage
 import window_follow
+import window_loft
 import window_mid_fit
 import window_pose
 import window_ticks
@@ -193,11 +194,12 @@ def run() -> Script:
     bpy.ops.extensions.package_install_files(
         filepath=JOB["zip"], repo="user_default", enable_on_install=True
     )
-    assert not {"scipy", "laspy"} & set(sys.modules), "enabling imports neither scipy nor meshio"
+    assert not {"scipy", "laspy"} & set(sys.modules), "enabling imports neither scipy nor laspy"
     scenarios = [first_fit, redo_panel, interruptions, *window_mid_fit.SCENARIOS]
     scenarios += [
         window_cage.cage,
         window_pose.pose,
+        window_loft.loft,
         window_follow.follow,
         other_fits,
         command_line,

@@ -36,7 +36,7 @@ class Outline:
     outward: Floats
 
     def beyond(self, points: Floats, normals: Floats, reach: float) -> tuple[Ints, Ints, Floats]:
-        """The points within `reach` on this sheet, their nearest places, and how far out they lie."""
+        """The points within `reach` on this sheet, their nearest places, and how far out."""
         gaps, beside = tree_of(self.places).query(points, distance_upper_bound=reach)
         near = np.flatnonzero(np.isfinite(gaps))
         offsets, front = points[near] - self.places[beside[near]], self.front[beside[near]]
