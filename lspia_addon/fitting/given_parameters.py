@@ -138,7 +138,7 @@ def given_steps(
     )
     local_fit = yield from frame.world_steps(steps)
     if check:
-        local_fit = yield from check(local_fit, frame.local(points))
+        local_fit = yield from check(local_fit, frame.local(points[measured_indices(len(points))]))
     sampled = len(local_fit.distances) < len(points)
     return local_fit.as_fit(
         frame,

@@ -94,7 +94,7 @@ def _from_mesh(
 def cloud_target(points: Floats, weights: Floats | None, mesh: Mesh | None = None) -> Steps[Target]:
     """For points in their frame, with a mesh through them if none is known."""
     yield Progress("Finding the surface", 0.3)
-    is_guess, mesh = mesh is None, mesh or (yield from reconstruct(points))
+    mesh, is_guess = (mesh, False) if mesh else (yield from reconstruct(points))
     owner = yield from nearest(tree_of(mesh.points), points)
     trust = _trust(weights, owner, len(mesh.points))
     return replace(_target(mesh, points, owner, trust), is_guess=is_guess)

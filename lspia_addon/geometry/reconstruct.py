@@ -134,10 +134,11 @@ def _largest_parts(mesh: Mesh) -> Mesh:
     return mesh.subset(areas[part] >= SMALL_PART * areas.max())[0]
 
 
-def reconstruct(points: Floats, up: Floats | None = None) -> Steps[Mesh]:
-    """A clean mesh that covers the points and stops at their outline.
+def reconstruct(points: Floats, up: Floats | None = None) -> Steps[tuple[Mesh, bool]]:
+    """A clean mesh that covers the points and stops at their outline, and whether it is a guess.
 
-    With `up`, it is one sheet, as seen along that direction.
+    With `up`, it is one sheet, as seen along that direction. Such a mesh joins the points
+    themselves, and so is no guess.
     """
     some, near = yield from _thinned(points)
     yield None
@@ -145,8 +146,8 @@ def reconstruct(points: Floats, up: Floats | None = None) -> Steps[Mesh]:
     if mesh is None and len(some) < FEW_POINTS:
         raise FitError("The points span no surface; select more of them, or fit a curve instead.")
     if mesh is None:
-        return (yield from _implicit(some, near, points))
+        return (yield from _implicit(some, near, points)), True
     mesh = _largest_parts(clean(mesh.points, mesh.faces).mesh)
     if len(some) < FEW_POINTS:
-        return mesh
-    return (yield from ended_at(mesh, points, float(np.median(near.radii)), False))
+        return mesh, False
+    return (yield from ended_at(mesh, points, float(np.median(near.radii)), False)), False

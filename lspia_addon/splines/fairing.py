@@ -30,7 +30,7 @@ def _products(basis: Basis, derivative: int) -> Sparse:
     return sparse.csr_matrix(rows.T @ sparse.diags(weights * basis.spans) @ rows)
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=8)  # a solid has six sides
 def _energy(bases: tuple[Basis, ...], order: int, cell: tuple[float, ...]) -> Sparse:
     terms = []
     for key in np.ndindex(*[order + 1] * len(bases)):

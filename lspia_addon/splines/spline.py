@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from math import prod
 from typing import Any
 
@@ -14,6 +14,7 @@ from ..errors import FitError
 from .basis import Basis, transfer
 
 CHUNK_VALUES = 200_000  # coefficients gathered at a time: they stay in the processor's cache
+MOST_REMEMBERED = 1024  # parameters of an axis whose matrix is kept: at most 20 MB in all
 
 
 def along(matrix: Any, array: Floats, axis: int) -> Floats:
@@ -21,6 +22,19 @@ def along(matrix: Any, array: Floats, axis: int) -> Floats:
     front = np.moveaxis(array, axis, 0)
     result = matrix @ front.reshape(len(front), -1)
     return np.moveaxis(result.reshape(-1, *front.shape[1:]), 0, axis)
+
+
+@lru_cache(maxsize=256)
+def _known_rows(basis: Basis, params: bytes, derivative: int) -> Any:
+    return basis.matrix(np.frombuffer(params), derivative)
+
+
+def _rows(basis: Basis, params: ArrayLike, derivative: int) -> Any:
+    """The basis at a grid's axis. Each round of a fit asks for the same short ones."""
+    own = np.asarray(params, float)
+    if len(own) > MOST_REMEMBERED:
+        return basis.matrix(own, derivative)
+    return _known_rows(basis, own.tobytes(), derivative)
 
 
 def locate(bases: Sequence[Basis], params: Floats) -> tuple[Ints, list[Floats]]:
@@ -149,7 +163,7 @@ class Spline:
         values = self.control_points
         for axis, (basis, params) in enumerate(zip(self.bases, axes, strict=True)):
             values = along(
-                basis.matrix(params, derivative[axis] if derivative else 0), values, axis
+                _rows(basis, params, derivative[axis] if derivative else 0), values, axis
             )
         return values
 

@@ -12,6 +12,8 @@ from .one_side import from_one_side, rectangle_steps
 from .outcome import Fitted, checked
 from .survey import Cloud
 
+DENSE_POINTS = 1000  # from here on, the points can steer a network
+
 
 def _loft(cloud: Cloud, choices: SurfaceChoices) -> Steps[Fitted]:
     skin, local = cloud.skin, cloud.local
@@ -21,7 +23,9 @@ def _loft(cloud: Cloud, choices: SurfaceChoices) -> Steps[Fitted]:
     )
     local_fit = yield from fit.fixed(choices.control) if choices.control else fit.growing()
     local_fit = yield from checked(local_fit, "loft", skin.support())
-    layout = "loft" if choices.layout == "auto" else choices.layout
+    layout = choices.layout
+    if layout == "auto":  # an even grid is named as any other cloud of its shape is
+        layout = skin.form if skin.is_dense and skin.form != "network" else "loft"
     return Fitted(local_fit.warned(*choices.unused(layout)), layout)
 
 
@@ -30,10 +34,11 @@ def _on_mesh(cloud: Cloud, choices: SurfaceChoices) -> Steps[Fitted]:
     return (yield from between(0.1, 1, mesh_steps(target, choices)))
 
 
-def _form_of(skin: Skin) -> str | None:
-    """The other layout that this loft would be, if any."""
-    along, across = skin.directions
-    return None if across.closed else "tube" if along.periodic else "patch"
+def _suits_loft(skin: Skin, choices: SurfaceChoices) -> bool:
+    """A patch or a tube may be a loft of that form. A dense, closed shape is better a network."""
+    if choices.layout != "auto":
+        return choices.layout == skin.form
+    return not (skin.form == "network" and skin.is_dense and len(skin.members) >= DENSE_POINTS)
 
 
 def _without_sections(cloud: Cloud, choices: SurfaceChoices, is_plain: bool) -> Steps[Fitted]:
@@ -71,6 +76,6 @@ def cloud_steps(cloud: Cloud, choices: SurfaceChoices, fills: bool) -> Steps[Fit
         return (yield from rectangle_steps(cloud, choices))
     is_plain = not (choices.adaptive or choices.corners is not None or choices.keep_holes)
     is_plain, layout = is_plain and not choices.needs_network, choices.layout
-    if cloud.skin and (layout == "loft" or (is_plain and layout in ("auto", _form_of(cloud.skin)))):
+    if cloud.skin and (layout == "loft" or (is_plain and _suits_loft(cloud.skin, choices))):
         return (yield from _loft_or_better(cloud, choices))
     return (yield from _without_sections(cloud, choices, is_plain))

@@ -12,6 +12,7 @@ from ..fitting.options import FitOptions
 from ..fitting.prepare import cloud_target
 from ..fitting.report import meets
 from ..fitting.stopping import GOOD_RMS
+from ..fitting.target import Target
 from ..geometry.cloud import evened
 from ..geometry.reconstruct import reconstruct
 from ..splines.spline import Spline
@@ -20,7 +21,8 @@ from .choices import SurfaceChoices
 from .heights.fit import HeightFit
 from .heights.plan import FittedPlan, Plan, has_bays, hull_of, outline_plan, rectangle_plan
 from .heights.view import View, has_silhouettes
-from .on_mesh import ASKED_ISLANDS, layout_steps, mesh_steps
+from .layout import choose_layout
+from .on_mesh import ASKED_ISLANDS, ISLANDS, layout_steps, mesh_steps
 from .outcome import Fitted, checked
 from .survey import Cloud
 
@@ -53,7 +55,7 @@ def rectangle_steps(cloud: Cloud, choices: SurfaceChoices) -> Steps[Fitted]:
 def _plan_with_bays(cloud: Cloud, view: View, choices: SurfaceChoices) -> Steps[FittedPlan | None]:
     """None if the points, seen from above, are not in one piece."""
     flat = cloud.points[spread(len(cloud.points), PLAN_POINTS)] @ view.axes.T * (1, 1, 0)
-    whole = yield from cloud_target(flat, None, (yield from reconstruct(flat, np.eye(3)[2])))
+    whole = yield from cloud_target(flat, None, (yield from reconstruct(flat, np.eye(3)[2]))[0])
     target = whole.without_islands(ASKED_ISLANDS)
     if target.mesh.parts.any():
         return None
@@ -70,24 +72,43 @@ def _is_close(fitted: Fitted, noise: float, options: FitOptions) -> bool:
     return fitted.rms <= max(GOOD_RMS / options.detail**2, AT_NOISE * noise)
 
 
-def _free(cloud: Cloud, view: View, choices: SurfaceChoices) -> Steps[Fitted | None]:
+def _free(cloud: Cloud, target: Target, choices: SurfaceChoices) -> Steps[Fitted | None]:
     """A patch whose control points may move in every direction. None if there is no one sheet."""
-    target = (yield from cloud.target()) if view.slope > STEEP else None
-    if (
-        target is None
-        or target.mesh.genus
-        or target.without_islands(ASKED_ISLANDS).mesh.parts.any()
-    ):
-        mesh = yield from reconstruct(cloud.points, view.axes[2])
-        target = yield from cloud_target(cloud.points, cloud.trust, mesh)
     try:
-        return (
-            yield from mesh_steps(
-                replace(target, steps=cloud.steps), replace(choices, layout="patch")
-            )
-        )
+        steps = mesh_steps(replace(target, steps=cloud.steps), replace(choices, layout="patch"))
+        return (yield from steps)
     except FitError:
         return None
+
+
+def _will_do(free: Fitted, cloud: Cloud, choices: SurfaceChoices) -> bool:
+    is_lean = bool(choices.control) or free.size <= len(cloud.points)
+    return free.is_sound and is_lean and len(free.islands) <= ISLANDS * len(cloud.points)
+
+
+def _over_plan(
+    cloud: Cloud, view: View, plan: Plan | FittedPlan, spacing: float, choices: SurfaceChoices
+) -> Steps[Fitted | None]:
+    """The height field, unless a free patch on the mesh as seen from above is better."""
+    points, options = cloud.points, choices.options
+    heights = yield from between(0, 0.4, _heights(cloud, plan, choices))
+    noise = yield from scan_noise(points)
+    reach = max(spacing, 4 * noise, options.tolerance or 0)
+    if np.mean(heights.local_fit.distances > reach) > MOST_MISSED:
+        return None
+    is_close = heights.is_sound and _is_close(heights, noise, options)
+    if view.is_tall or (is_close and (choices.control or heights.size <= LEAN)):
+        return heights
+    mesh, _ = yield from reconstruct(points, view.axes[2])
+    target = yield from cloud_target(points, cloud.trust, mesh)
+    free = yield from between(0.4, 1, _free(cloud, target, choices))
+    if free is None or not _will_do(free, cloud, choices):
+        return heights
+    if is_close:
+        is_better = free.size < heights.size and _is_close(free, noise, options)
+    else:
+        is_better = free.rms < CLEARLY_CLOSER * heights.rms or not heights.is_sound
+    return free if is_better else heights
 
 
 def from_one_side(cloud: Cloud, choices: SurfaceChoices) -> Steps[Fitted | None]:
@@ -95,33 +116,24 @@ def from_one_side(cloud: Cloud, choices: SurfaceChoices) -> Steps[Fitted | None]
     view, points = cloud.view, cloud.points
     assert view
     if choices.pins:
-        return (yield from _free(cloud, view, choices))
-    places = points @ view.axes[:2].T
-    hull, even = hull_of(places), (yield from evened(view.squashed(points) * (1, 1, 0)))
-    plan: Plan | FittedPlan | None = outline_plan(hull, len(points))
-    if has_bays(even[:, :2], hull):
-        if choices.is_free and not view.is_tall and (yield from has_silhouettes(points, view)):
+        return None
+    hull = hull_of(points @ view.axes[:2].T)
+    even = yield from evened(view.squashed(points) * (1, 1, 0))
+    is_ragged = has_bays(even[:, :2], hull)
+    # An object has a steep rim, or gaps across which a view from above would hang curtains.
+    if not view.is_tall and (is_ragged or view.slope > STEEP):
+        if is_ragged and choices.is_free and (yield from has_silhouettes(points, view)):
             return None
+        target = yield from cloud.target()
+        if choose_layout(target.without_islands(ISLANDS).mesh, False, False) == "patch":
+            free = yield from between(0, 0.6, _free(cloud, target, choices))
+            is_met = not choices.options.tolerance or (free and _is_close(free, 0, choices.options))
+            if free and _will_do(free, cloud, choices) and is_met:
+                return free
+    plan: Plan | FittedPlan | None = outline_plan(hull, len(points))
+    if is_ragged:
         plan = yield from _plan_with_bays(cloud, view, choices)
     if plan is None:
         return None
-    heights = yield from between(0, 0.4, _heights(cloud, plan, choices))
-    noise = yield from scan_noise(points)
-    spacing = np.sqrt(np.prod(plan.lengths) / len(even))
-    is_missed = heights.local_fit.distances > max(
-        spacing, 4 * noise, choices.options.tolerance or 0
-    )
-    if is_missed.mean() > MOST_MISSED:
-        return None
-    is_steep = view.slope > STEEP  # its rim is then no height field, whatever the rms says
-    is_close = heights.is_sound and _is_close(heights, 0 if is_steep else noise, choices.options)
-    if view.is_tall or (is_close and (choices.control or heights.size <= LEAN)):
-        return heights
-    free = yield from between(0.4, 1, _free(cloud, view, choices))
-    if free is None or not free.is_sound or (free.size > len(points) and not choices.control):
-        return heights
-    if is_close:
-        is_better = free.size < heights.size and _is_close(free, noise, choices.options)
-    else:
-        is_better = free.rms < (AT_NOISE if is_steep else CLEARLY_CLOSER) * heights.rms
-    return free if (is_better and not len(free.islands)) or not heights.is_sound else heights
+    spacing = float(np.sqrt(np.prod(plan.lengths) / len(even)))
+    return (yield from between(0.6, 1, _over_plan(cloud, view, plan, spacing, choices)))

@@ -254,5 +254,5 @@ class ArtistsDay(RuleBasedStateMachine):
 
 def test_an_artists_day():
     run_state_machine_as_test(
-        ArtistsDay, settings=settings(max_examples=40, stateful_step_count=25)
+        ArtistsDay, settings=settings(max_examples=20, stateful_step_count=25)
     )

@@ -125,8 +125,12 @@ def animate(lattice, by):
         key_frames(handle, "location", ((0, 0, 0), (0.5, 0, 0)))
 
 
-@pytest.mark.parametrize("how", REFITS)
-@pytest.mark.parametrize("by", ["shape key", "driver", "NLA", "points", "object", "hook", "group"])
+# Drivers and strips play shape keys, so they need only one other net.
+@pytest.mark.parametrize(
+    ("by", "how"),
+    [(by, how) for by in ("shape key", "points", "object", "hook", "group") for how in REFITS]
+    + [("driver", "more_detail"), ("NLA", "less_detail")],
+)
 def test_a_lattices_animation_plays_as_before(lattice, by, how):
     animate(lattice, by)
     bound, objects = scene.child(lattice, "Bound"), set(bpy.data.objects)

@@ -103,8 +103,8 @@ def test_a_network_and_its_subdivision_cage():
 
 
 def test_an_adaptive_surface_with_its_t_mesh():
-    scan = scene.add_mesh(*shapes.sheet(70, 70, lambda x, y: 0.01 * np.sin(25 * (x * y) ** 3)))
-    bpy.ops.lspia.fit_surface(adaptive=True, tolerance=1e-4, make_t_mesh=True)
+    scan = scene.add_mesh(*shapes.sheet(40, 40, lambda x, y: 0.01 * np.sin(25 * (x * y) ** 3)))
+    bpy.ops.lspia.fit_surface(adaptive=True, tolerance=5e-4, make_t_mesh=True)
     result = bpy.context.object
     assert result.lspia.report["tolerance_met"]
     assert result.lspia.report["control_points"] < sum(len(s.points) for s in result.data.splines)

@@ -149,12 +149,11 @@ def test_tolerance_and_symmetry():
         assert cKDTree(net).query(net * (-1, 1, 1))[0].max() < 1e-9
 
 
+# The quality benchmark has more.
 REAL = {
     "tets/balljoint_derived.mesh": ((30, 21, 33), 0.04),
     "scans/closed_moai.stl": (20, 0.1),
-    "scans/closed_bone_femur.obj": ((16, 16, 31), 0.1),
     "tets/liver2.msh": (20, 0.1),
-    "tets/bunny_ipc.msh": (27, 0.1),
     "tets/hand.mesh": (27, 0.1),
 }
 

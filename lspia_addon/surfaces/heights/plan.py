@@ -129,7 +129,7 @@ def outline_plan(hull: Floats, count: int) -> Plan:
     """Along the hull of `count` places. A rectangle stays one."""
     cut = 1 - _area(hull) / _area(_rectangle(hull, 1))
     if cut < min(CUT_CORNERS * np.log(count) / count, MOST_CUT):
-        return rectangle_plan(hull, 1 - cut / 4)
+        return rectangle_plan(hull, 1 - float(cut) / 4)
     if len(hull) == 3:
         longest = np.abs(np.roll(hull, -1) - hull).argmax()
         hull = np.insert(hull, longest + 1, (hull[longest] + hull[(longest + 1) % 3]) / 2)

@@ -21,6 +21,7 @@ from ...splines.basis import Basis, transfer
 from ...splines.fairing import fairing_matrix
 from ...splines.spline import Spline, along, centres, grid_params
 from ...steps import Progress, Steps
+from ..patch.fit import MOST_AUTOMATIC, MOST_FOR_TOLERANCE
 from .direction import Axis
 from .section import SAME_PLACE
 from .skin import STEPS, Skin
@@ -38,9 +39,6 @@ AT_NOISE = 3  # but only within this many times the scatter that the sections th
 FINEST = 3e-5  # of a section's size: the skin's own grid is no finer
 GROWTH = 1.35  # of one direction's spans at a time
 FAR = 3  # a net whose estimate is this many times too large is not tried
-MOST_AUTOMATIC = 4096  # control points with no settings: more are hard to edit by hand
-MOST_FOR_TOLERANCE = 65_536  # Blender takes two seconds to build a patch of this size
-APART = 2  # sections this many of their own steps apart may need rows of control points between
 
 
 @dataclass(eq=False)
@@ -145,8 +143,7 @@ class LoftFit:
         counts = np.array(skin.counts)
         if self.options.tolerance:
             return 4 * counts + 16, int(np.clip(8 * count, 1024, MOST_FOR_TOLERANCE))
-        steps = np.array(skin.lengths) / counts
-        is_dense = steps.max() < APART * steps.min() and counts.min() >= 8
+        is_dense = skin.is_dense
         most = min(count if is_dense else 8 * count, MOST_AUTOMATIC) * self.options.detail**2
         return (counts + 2 if is_dense else 3 * counts + 8) * self.options.detail, int(most)
 

@@ -10,6 +10,7 @@ from ...geometry.neighbours import tree_of
 from ...steps import Steps
 from .planes import FEWEST_A_LEVEL, MOST_LONELY
 
+APART = 2.0  # sections this many of their own steps apart are more than a cloud can bridge
 ROW_BREAK = 1.5  # the turn from one row of a table to the next, over the usual turn in a row
 JUMP = 2.5  # a step this many times as long as those round it ends a run
 WIDER = 1.35  # from one reach to the next
