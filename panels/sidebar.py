@@ -5,7 +5,7 @@ from typing import Any
 import bpy
 
 from ..lspia_addon.blender.legend import legend, length_text
-from ..lspia_addon.blender.record import FIT, REPORT, Record, fit_of, report_of
+from ..lspia_addon.blender.record import FIT, REPORT, Record, fit_of, has_scan, report_of
 from ..lspia_addon.blender.subjects import is_made_mesh, posed_copy, subject_of
 from ..lspia_addon.blender.visibility import (
     covers_scan,
@@ -194,7 +194,7 @@ class LSPIA_PT_output(Tab, bpy.types.Panel):
             layout.operator("lspia.zebra", depress=bool(active_zebra(context)))
         if subject:
             _with_setting(layout, context, "lspia.make_mesh", "fineness")
-        if is_made_mesh(context.active_object) or (main and covers_scan(main)):
+        if is_made_mesh(context.active_object) or (main and covers_scan(main) and has_scan(main)):
             _with_setting(layout, context, "lspia.bake", "resolution")
         if main and baked_cage(main):
             layout.operator("lspia.show_baked", depress=bool(shown_cage(main)))
@@ -202,6 +202,8 @@ class LSPIA_PT_output(Tab, bpy.types.Panel):
             layout.operator("lspia.close_seams")
         if subject:
             layout.operator("lspia.export_step", icon="EXPORT")
+        if kind == "CURVE":
+            layout.operator("lspia.export_dxf", icon="EXPORT")
 
 
 class LSPIA_PT_image(Tab, bpy.types.Panel):

@@ -15,7 +15,7 @@ from window_control import (
     screenshot,
 )
 
-WIDER = 1.35
+WIDER = 2  # of the top curve, which is then the widest
 
 
 def _width() -> float:
@@ -38,9 +38,9 @@ def loft() -> Script:
     assert skin.lspia.report["layout"] == "loft" and not skin.lspia.report["warnings"]
     assert slices.visible_get(), "the curves stay in sight"
     for point in max(slices.data.splines, key=lambda own: own.points[0].co.z).points:
-        point.co.xy *= 2 * WIDER
+        point.co.xy *= WIDER
     yield from finished("refit")
-    assert _width() > WIDER * plain, "the loft follows its curves"
+    assert _width() > 1.1 * plain, "the loft follows its curves"
     with in_viewport():
         bpy.ops.view3d.view_selected()
     yield from screenshot("loft")

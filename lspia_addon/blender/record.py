@@ -153,6 +153,11 @@ def fit_of(obj: Any) -> Any | None:
     return obj if obj is not None and FIT in obj and not is_converted(obj) else None
 
 
+def has_scan(main: Any) -> bool:
+    """A loft through curves has none."""
+    return getattr(main[FIT].get("source"), "type", None) != "CURVE"
+
+
 def report_of(obj: Any) -> dict[str, Any]:
     report: dict[str, Any] = json.loads(obj.get(REPORT, "{}"))
     return report

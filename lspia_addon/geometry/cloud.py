@@ -111,6 +111,12 @@ def evened(points: Floats) -> Steps[Floats]:
     return even
 
 
+def is_one_line(points: Floats) -> Steps[bool]:
+    """Whether the points lie along too few lines to show a sheet."""
+    some = points[spread(len(points), 5000)]
+    return len(some) >= FEWEST_EVEN and bool(line_reach(some)) and (yield from evened(some)) is some
+
+
 def bulk_of(points: Floats) -> Mask:
     """All but the points that are so far from the rest that they would spoil every scale."""
     low, high = np.quantile(points[spread(len(points), 10_000)], [0.05, 0.95], axis=0)

@@ -29,6 +29,8 @@ from .patch.pleats import is_pleated, scan_normals
 
 TRIAL_NET = (28, 28)  # a deep shape gets one patch only if a trial on this net is close enough
 TRIAL_RMS = 7e-4  # of the diagonal: a farther trial has pleats, or misses the depths
+FINER = 3  # times the quads, for a second try: thin walls cross until the error is well below them
+MOST_FOR_SOUND = 1200  # quads: a larger cage is too high a price, as it is hard to edit
 IRONING_COST = 1.5  # times the rms: a patch without tangles is worth this much
 ISLANDS = 0.005  # small parts with this share of the area do not rule out one patch
 ASKED_ISLANDS = 0.05  # nor this share, if one patch was asked for
@@ -109,6 +111,19 @@ def layout_steps(target: Target, layout: str, choices: SurfaceChoices) -> Steps[
     return Fitted(local_fit.warned(*choices.unused(layout)), layout)
 
 
+def _sound_network(target: Target, choices: SurfaceChoices) -> Steps[Fitted]:
+    """A small network of our own choosing gives way to a finer one, if only that is sound."""
+    fitted = yield from between(0, 0.9, layout_steps(target, "network", choices))
+    cage = fitted.local_fit.cage
+    is_ours = not (choices.quads or choices.cage or choices.control or choices.options.tolerance)
+    is_ours &= choices.options.detail >= 1
+    if fitted.is_sound or not is_ours or cage is None or FINER * len(cage.sizes) > MOST_FOR_SOUND:
+        return fitted
+    steps = layout_steps(target, "network", replace(choices, quads=FINER * len(cage.sizes)))
+    finer = yield from between(0.9, 1, steps)
+    return finer if finer.is_sound else fitted
+
+
 def _suits_one_patch(target: Target, choices: SurfaceChoices) -> Steps[bool]:
     trial = replace(choices, options=FitOptions(), control=TRIAL_NET, signs=None, keep_holes=False)
     return (yield from layout_steps(target, "patch", trial)).rms < TRIAL_RMS
@@ -129,7 +144,7 @@ def _net_or_network(
         )
     if trial.is_sound:
         return net
-    network = yield from between(0.9, 1, layout_steps(target, "network", choices))
+    network = yield from between(0.9, 1, _sound_network(target, choices))
     is_pleated = PLEATS in trial.local_fit.warnings
     return network if is_pleated or network.is_sound or network.wrong < net.wrong else net
 
@@ -147,8 +162,10 @@ def mesh_steps(target: Target, choices: SurfaceChoices) -> Steps[Fitted]:
             layout = "patch" if suits else "network"
     if choices.is_free and layout != "network":
         steps = _net_or_network(target, part, layout, choices)
+    elif layout == "network":
+        steps = _sound_network(target, choices)
     else:
-        steps = layout_steps(target if layout == "network" else part, layout, choices)
+        steps = layout_steps(part, layout, choices)
     fitted = yield from between(0.1, 1, steps)
     if fitted.layout == "network" or part is target:
         return fitted

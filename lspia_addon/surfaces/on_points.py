@@ -1,7 +1,11 @@
 """The layouts for loose points: a loft, a height field, or those of a mesh through them."""
 
+from dataclasses import replace
+
 from ..errors import FitError
 from ..fitting.stopping import GOOD_RMS
+from ..geometry.cloud import is_one_line
+from ..geometry.reconstruct import FEW_POINTS
 from ..steps import Steps, between
 from .choices import SurfaceChoices
 from .heights.view import best_view
@@ -12,6 +16,10 @@ from .one_side import from_one_side, rectangle_steps
 from .outcome import Fitted, checked
 from .survey import Cloud
 
+ONE_LINE = (
+    "The points lie along a line or two, so the surface between is a guess; fit a curve, or add "
+    "more sections."
+)
 DENSE_POINTS = 1000  # from here on, the points can steer a network
 
 
@@ -31,6 +39,9 @@ def _loft(cloud: Cloud, choices: SurfaceChoices) -> Steps[Fitted]:
 
 def _on_mesh(cloud: Cloud, choices: SurfaceChoices) -> Steps[Fitted]:
     target = yield from between(0, 0.1, cloud.target())
+    is_few = len(cloud.points) < FEW_POINTS and not cloud.skin and not target.mesh.parts.any()
+    if is_few and choices.is_free and not (choices.needs_network or choices.keep_holes):
+        choices = replace(choices, layout="patch")  # a network would be far larger than the cloud
     return (yield from between(0.1, 1, mesh_steps(target, choices)))
 
 
@@ -52,7 +63,7 @@ def _loft_or_better(cloud: Cloud, choices: SurfaceChoices) -> Steps[Fitted]:
     """A loft gives way if its shape is wrong, or if it rings beside the steps of an exact table."""
     loft = yield from between(0, 0.6, _loft(cloud, choices))
     assert cloud.skin
-    is_close = cloud.skin.noise or choices.options.tolerance
+    is_close = cloud.skin.noise or choices.options.tolerance or choices.options.smoothing_or(1) > 1
     is_close = is_close or loft.rms < GOOD_RMS / choices.options.detail**2
     if not choices.is_free or (loft.is_sound and is_close):
         return loft
@@ -78,4 +89,11 @@ def cloud_steps(cloud: Cloud, choices: SurfaceChoices, fills: bool) -> Steps[Fit
     is_plain, layout = is_plain and not choices.needs_network, choices.layout
     if cloud.skin and (layout == "loft" or (is_plain and _suits_loft(cloud.skin, choices))):
         return (yield from _loft_or_better(cloud, choices))
-    return (yield from _without_sections(cloud, choices, is_plain))
+    fitted = yield from _without_sections(cloud, choices, is_plain)
+    if (
+        cloud.skin
+        or (cloud.view and cloud.view.is_tall)
+        or not (yield from is_one_line(cloud.points))
+    ):
+        return fitted
+    return replace(fitted, local_fit=fitted.local_fit.warned(ONE_LINE))

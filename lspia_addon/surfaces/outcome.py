@@ -15,7 +15,7 @@ REMEDIES = {
     "patch": "try more control points or more smoothness, or the network layout",
     "tube": "try more control points or more smoothness, or the network layout",
     "network": "try more quads or a tolerance, or fit that part by itself",
-    "loft": "add a section where the shape changes quickly, or try the network layout",
+    "loft": "add a section where the shape changes quickly, or loft each stretch by itself",
     "given": "check the parameters or the UV map, or fit without them",
 }
 

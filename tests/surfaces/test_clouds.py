@@ -74,3 +74,14 @@ def test_real_clouds(data, name, rms):
     figures = judge.compare(points, None, fit_surface(points).splines)
     assert figures["rms"] < rms
     assert figures["stray"] < 1.5
+
+
+def test_a_few_scattered_points_get_no_network():
+    fit = fit_surface(np.random.default_rng(13).random((35, 3)))
+    assert (fit.report.layout, fit.report.pieces) == ("patch", 1)
+
+
+def test_one_ring_is_said_to_be_a_line():
+    turn = np.linspace(0, 2 * np.pi, 80, endpoint=False)
+    report = fit_surface(np.column_stack([np.cos(turn), np.sin(turn), np.sin(2 * turn) / 5])).report
+    assert any("along a line" in warning for warning in report.warnings)

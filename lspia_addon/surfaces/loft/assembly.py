@@ -7,15 +7,16 @@ import numpy as np
 
 from ...arrays import Floats, Ints, Mask, norm
 from ...curves.paths import edge_paths
+from ...geometry.neighbours import tree_of
 from ...steps import Steps
 from .section import SAME_PLACE, has_leap, section_through
 from .skin import Skin
 from .skinning import section_skin
+from .slices import one_a_plane
 from .spikes import spikes_in
 from .stacking import row_order, tip_beyond, turns_back
 
 MOST_SECTIONS = 2000
-MOST_FOLDS = 0.002  # the share of a skin's cells that turn against their neighbours
 MOST_NOISE = 0.02  # of a section's length: more is a zigzag between two lines
 FLAT = 0.1  # an end section with less breadth for its length may be both sides in one line
 
@@ -44,8 +45,12 @@ def through_chains(
     closed: Sequence[bool],
     mirror: int | None,
     normal: Floats | None = None,
+    may_fold: bool = False,
 ) -> Steps[Loft | None]:
-    """The loft through ordered chains that stand in a row, or None if it folds."""
+    """The loft through ordered chains that stand in a row, or None if it folds.
+
+    Curves that the user has chosen `may_fold`; the report then says so.
+    """
     lines = [(own, flag) for own, flag in zip(chains, closed, strict=True) if len(own) > 1]
     middles = np.array([points[chain].mean(axis=0) for chain in chains])
     if not lines or has_leap(middles) or turns_back([points[chain] for chain in chains]):
@@ -66,32 +71,33 @@ def through_chains(
         is_rising = (np.diff(heights) > SAME_PLACE).all()
         spacing = (heights - heights[0]) / np.ptp(heights) if is_rising else None
     skin = yield from section_skin(sections, is_closed, spacing, mirror)
-    turns = skin.turns()
     is_ragged = skin.noise > MOST_NOISE * skin.lengths[0]
-    if not len(turns) or np.mean(turns < 0) > MOST_FOLDS or is_ragged:
+    if not len(skin.turns) or ((skin.is_folded or is_ragged) and not may_fold):
         return None
     strays = np.zeros(len(points), bool)
     strays[np.concatenate([chain[own] for chain, own in zip(chains, spikes, strict=True)])] = 1
     return Loft(skin, strays)
 
 
-def through_edges(points: Floats, edges: Ints, mirror: int | None) -> Steps[Loft | None]:
-    paths = edge_paths(points, edges, None)
+def through_edges(
+    points: Floats, edges: Ints, mirror: int | None, is_asked: bool
+) -> Steps[Loft | None]:
+    paths, found = edge_paths(points, edges, None), []
     if not 2 <= len(paths) <= MOST_SECTIONS:
         return None
-    chains = []
     for path in paths:
         fresh = norm(np.diff(points[path.members], axis=0)) > SAME_PLACE
         chain = path.members[np.append(True, fresh)]
-        returns = len(chain) > 1 and norm(np.subtract(*points[chain[[0, -1]]])) <= SAME_PLACE
-        chains.append(chain[: len(chain) - returns])
-    closed = {chain[0]: path.closed for chain, path in zip(chains, paths, strict=True)}
-    chains = [chains[index] for index in row_order([points[own] for own in chains])]
-    singles = np.setdiff1d(np.arange(len(points)), edges)
-    chains = with_tips(points, chains, singles)
-    loft = yield from through_chains(
-        points, chains, [closed.get(own[0], False) for own in chains], mirror
-    )
-    if loft:
-        loft.strays[np.setdiff1d(singles, loft.skin.members)] = True
-    return loft
+        returns = len(chain) > 1 and norm(points[chain[0]] - points[chain[-1]]) <= SAME_PLACE
+        found.append((chain[: len(chain) - returns], path.closed))
+    if (kept := one_a_plane(points, found)) is None:
+        return None
+    closed = {chain[0]: flag for chain, flag in kept}
+    chains = [kept[index][0] for index in row_order([points[chain] for chain, _ in kept])]
+    chains = with_tips(points, chains, np.setdiff1d(np.arange(len(points)), edges))
+    flags = [closed.get(chain[0], False) for chain in chains]
+    loft = yield from through_chains(points, chains, flags, mirror, may_fold=is_asked)
+    if loft is None:
+        return None
+    gaps = tree_of(points[np.concatenate(chains)]).query(points)[0]
+    return Loft(loft.skin, loft.strays | (gaps > SAME_PLACE))

@@ -33,6 +33,7 @@ USER_BENDING = 1e-3  # added for each multiple of the smoothing beyond the autom
 SOLVER_STEPS = 300
 MOST_POINTS = 40_000  # that a net is fitted to, and at least a dozen for each control point
 GOOD_RMS = 1e-4  # of a section's size: sections are drawn or probed, and finer than a scan
+HANDY = 400  # control points; a net that is harder to edit must have a larger error to grow
 PEAK = 5  # the largest error counts as this many times the rms, or a wing's nose would be missed
 WHITE = 0.85  # where neighbours share less than the rest of their errors, those are noise
 AT_NOISE = 3  # but only within this many times the scatter that the sections themselves show
@@ -162,14 +163,16 @@ class LoftFit:
         skin, degree, tolerance = self.skin, self.options.degree, self.options.tolerance
         counts = np.array([direction.fewest(degree) for direction in skin.directions])
         (widest, most), smoothing = self._limits(), self.options.smoothing_or(1)
-        goal, done = tolerance or GOOD_RMS * skin.size / self.options.detail**4, 0.0
+        detail, done = self.options.detail, 0.0
         while True:
             yield None
+            price = max(counts.prod() / (HANDY * detail**2), 1) ** 2
+            goal = tolerance or price * GOOD_RMS * skin.size / detail**4
             needs = self._needs(counts.tolist())
             needs *= needs > FINEST * skin.size
             grown = counts + np.ceil((GROWTH - 1) * (counts - degree)).astype(int)
             grown = np.minimum(grown, np.minimum(widest, most // counts[::-1])).astype(int)
-            is_last = not (grown > counts).any()
+            is_last = not (grown > counts).any() or not (tolerance or skin.noise or needs.any())
             if skin.noise or is_last or needs.max() < FAR * goal:
                 spline, offsets = yield from self._net(counts.tolist(), min(smoothing, 1))
                 rms, done = float(np.sqrt(np.mean(dot(offsets, offsets)))), done + (1 - done) / 8

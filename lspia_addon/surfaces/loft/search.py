@@ -126,7 +126,7 @@ class Search:
         for planes in sorted(found, key=lambda planes: len(planes.heights))[:MOST_FAMILIES]:
             lofts.append((yield from self.of_groups(planes.levels, planes.normal)))
         if any(lofts):
-            return min(filter(None, lofts), key=lambda loft: -loft.skin.turns().mean())
+            return min(filter(None, lofts), key=lambda loft: -loft.skin.turns.mean())
         for runs in (runs_of_rows(points), *apart):
             if runs is not None and (loft := (yield from self.of_groups(runs))):
                 return loft
@@ -143,7 +143,7 @@ def find_loft(
     if edges is not None:
         uses = np.bincount(edges.ravel(), minlength=len(points))
         if uses.max() <= 2 and np.count_nonzero(uses == 0) <= MOST_LONELY * len(points) + 2:
-            loft = yield from through_edges(points, edges, mirror)
+            loft = yield from through_edges(points, edges, mirror, is_asked)
             if loft or is_asked:
                 return loft
     return (yield from Search(points, is_asked, mirror).of_points()) if len(points) >= 6 else None

@@ -19,9 +19,10 @@ LEAP = 6  # a step this many times the usual long one, with sharp turns, joins t
 LEAST_LEAP = 0.02  # of the diagonal
 MOST_FOR_TOUR = 400  # points; it works on a full matrix of their distances
 STEADY = 0.03  # nodes are means of enough points that their noise is this share of their distance
-FEWEST_MEANS = 12
-MOST_NODES = 1500
-ARM = 0.03  # of the length
+NEAREST = 10  # times the noise: nearer points, as at a trailing edge, are always merged
+FEWEST_MEANS = 12  # fewer would lose the shape
+MOST_NODES = 1500  # twice the steps of the line
+ARM = 0.03  # of the length: well above the noise, and short for a wing
 LINE_STEPS = 768  # the chords of a circle then miss it by a hundred-thousandth of its radius
 CORNER_CONTRAST = 4  # on a smooth line, one turn is at most about twice its neighbours'
 
@@ -168,10 +169,14 @@ def _nodes(chain: Floats, noise: float) -> tuple[Floats, Floats]:
     """Points or their means, and each point's position among them, as an index. The ends stay."""
     steps = norm(np.diff(chain, axis=0))
     usual = np.median(steps) + TINY
-    reach = max((noise / (STEADY * usual)) ** (2 / 3) * usual, noise / STEADY / 3)
-    reach = max(
-        min(reach, steps.sum() / FEWEST_MEANS), steps.sum() / MOST_NODES * (len(chain) > MOST_NODES)
+    size = (noise / (STEADY * usual)) ** (2 / 3)
+    # Means of fewer than two would gain little and blunt the corners: only crowded points merge.
+    reach = min(
+        max((size if size >= 2 else min(size, 0.9)) * usual, NEAREST * noise),
+        steps.sum() / FEWEST_MEANS,
     )
+    if len(chain) > MOST_NODES:
+        reach = max(reach, steps.sum() / MOST_NODES)
     if reach <= steps.min():
         return chain, np.arange(len(chain), dtype=float)
     arc, bins = shares_of(steps), int(steps.sum() / reach) + 1

@@ -18,6 +18,7 @@ from .section import SAME_PLACE
 
 STEPS = 256  # of the grid, each way
 FEWEST_DENSE = 8  # points each way
+MOST_FOLDS = 0.002  # the share of a skin's cells that turn against their neighbours
 MESH_STEPS = 64  # each way, for a mesh that only lays out another fit
 SUPPORT_STEPS = 96  # about as fine as the check that uses it
 BOW = 0.25  # of the gap between two sections: a quarter circle bows by a fifth
@@ -78,6 +79,7 @@ class Skin:
         grid = self.grid[::2, ::2]
         return np.cross(grid[1:, 1:] - grid[:-1, :-1], grid[:-1, 1:] - grid[1:, :-1]) / 2
 
+    @cached_property
     def turns(self) -> Floats:
         """The cosines between the normals of neighbouring cells, but for those at creases."""
         normals, found = unit(self.area_vectors), []
@@ -87,6 +89,10 @@ class Skin:
             cosines = dot(own[1:], own[:-1])[(np.abs(places) > 1.5).all(axis=1)]
             found.append(cosines[cosines != 0])
         return np.concatenate(found)
+
+    @property
+    def is_folded(self) -> bool:
+        return bool(np.mean(self.turns < 0) > MOST_FOLDS)
 
     def mesh(self) -> Mesh:
         grid = self.at([np.linspace(0, 1, MESH_STEPS + 1)] * 2)
@@ -106,7 +112,9 @@ class Skin:
         steps = np.gradient(ruled, axis=(0, 1))
         reach = norm(steps[0]) + norm(steps[1]) + BOW * norm(chords)
         normals = unit(np.cross(*np.gradient(self.at([shares] * 2), axis=(0, 1))))
-        return Support(ruled.reshape(-1, 3), reach.ravel(), normals.reshape(-1, 3))
+        return Support(
+            ruled.reshape(-1, 3), reach.ravel(), None if self.is_folded else normals.reshape(-1, 3)
+        )
 
     def facing_out(self) -> "Skin":
         """A tube's normals point outward, and a sheet's up."""

@@ -11,6 +11,7 @@ from ...arrays import Floats, Ints, dot, norm, unit
 from .section import Section
 
 SAMPLES = 128  # by which two sections are compared
+IN_ORDER = 1.01  # of the shortest way; one swap at an end adds just one step
 FOLD_GAIN = 2  # an end section is doubled only if it then matches this much better
 SEAM_REACH = 0.12  # of a section's length: a corner this near its seam is the seam
 TURN_BACK = -0.55  # the cosine of a sharper turn than three sections round an axis take
@@ -27,7 +28,7 @@ def row_order(chains: Sequence[Floats]) -> Ints:
     """The order in which the sections stand."""
     marks = np.array([_place_and_size(chain) for chain in chains])
     tree = minimum_spanning_tree(cdist(marks, marks) + 1e-6)  # a zero would be no link
-    if norm(np.diff(marks, axis=0)).sum() <= 1.2 * tree.sum():
+    if norm(np.diff(marks, axis=0)).sum() <= IN_ORDER * tree.sum():
         return np.arange(len(chains))
     start = dijkstra(tree, False, 0).argmax()
     return depth_first_order(tree, start, False, False).astype(np.intp)

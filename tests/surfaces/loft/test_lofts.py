@@ -1,5 +1,6 @@
 """Sections become one skin on the true shape, however they are written down."""
 
+import cad
 import judge
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from hypothesis import strategies as st
 from sections import SHAPES, Measured, disguised, even, miss, round_
 
 from lspia_addon import FitError, fit_surface
+from lspia_addon.formats.step import write_step
 
 CLOSE = 0.003  # of a section's size: what a cubic between these few sections can know
 
@@ -41,6 +43,12 @@ def test_any_rings_of_a_cone_give_that_cone(around, count, length, seed):
     shape = Measured(cone, lambda j: round_(around, 0.31 * j), even(count), 20)
     points, back = disguised(shape.points(), seed)
     assert miss(shape, lofted(points, layout="loft").spline, back) < CLOSE
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_rings_of_a_bend_are_put_in_order(seed):
+    points, back = disguised(SHAPES["elbow"].points(), seed)
+    assert miss(SHAPES["elbow"], lofted(points).spline, back) < CLOSE
 
 
 @pytest.mark.parametrize("name", ["uneven vase", "probe rows", "wing", "vessel"])
@@ -134,7 +142,7 @@ def test_the_settings_apply():
     assert lofted(points, tolerance=1e-3).report.tolerance_met
     assert lofted(points, degree=2).spline.degrees == (2, 2)
     plain = lofted(points)
-    assert lofted(points, detail=2).report.rms < plain.report.rms / 4
+    assert lofted(points, detail=2).report.rms < plain.report.rms / 2
     assert lofted(points, smoothing=50).report.control == plain.report.control
     pinned = lofted(points, control=(12, 9), pins={(2, 3): plain.spline([[0.1, 0.3]])[0]}).spline
     assert pinned.control_points[2, 3] == pytest.approx(plain.spline([[0.1, 0.3]])[0])
@@ -159,3 +167,37 @@ def test_a_fork_and_a_cloud_are_no_loft():
     for points in (fork, sections.wave(*np.random.default_rng(0).random((2, 500)))):
         with pytest.raises(FitError, match="do not lie in sections"):
             fit_surface(points, layout="loft")
+
+
+@pytest.mark.parametrize("name", ["blade", "duct", "chine hull", "ball", "ring"])
+def test_a_loft_is_valid_in_cad(name, tmp_path):
+    spline = lofted(SHAPES[name].points()).spline
+    write_step(tmp_path / "loft.step", [(name, [spline])], 1.0)
+    found, truth = cad.read_step(tmp_path / "loft.step"), SHAPES[name].truth()
+    vectors = np.cross(truth[1:, 1:] - truth[:-1, :-1], truth[:-1, 1:] - truth[1:, :-1])
+    assert found["valid"]
+    assert found["solids"] == (name in ("ball", "ring"))
+    assert found["area"] == pytest.approx(np.linalg.norm(vectors, axis=-1).sum() / 2, rel=0.005)
+
+
+def through_chains(lines):
+    """Each line is open, unless its last point repeats its first."""
+    ends = np.cumsum([len(line) for line in lines])
+    starts = np.delete(np.arange(ends[-1]), ends - 1)
+    return lofted(np.vstack(lines), edges=np.column_stack([starts, starts + 1]), layout="loft")
+
+
+def test_slices_in_pieces_are_joined():
+    lines = SHAPES["scan lines"].sections()
+    fit = through_chains([lines[4][:20], *lines[:4], lines[4][:25:-1], *lines[5:]])
+    assert miss(SHAPES["scan lines"], fit.spline) < CLOSE
+
+
+def test_small_loops_and_grazing_slices_are_left_out_but_a_fork_is_refused():
+    rings = [sections.cylinder(even(41), v) for v in even(5)]
+    bump, arc = rings[2] * (0.2, 0.2, 1) + (14, 0, 0), sections.cylinder(even(20) / 2, 1.1)
+    fit = through_chains([*rings, bump, arc])
+    assert miss(SHAPES["rings"], fit.spline) < CLOSE
+    assert fit.report.left_out == len(bump) + len(arc)
+    with pytest.raises(FitError, match="one at each level"):
+        through_chains([*rings, np.add(rings[4], (25, 0, 0))])
