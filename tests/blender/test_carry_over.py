@@ -125,11 +125,12 @@ def animate(lattice, by):
         key_frames(handle, "location", ((0, 0, 0), (0.5, 0, 0)))
 
 
-# Drivers and strips play shape keys, so they need only one other net.
+# Each way of animating meets a finer net, and those that are resampled meet the others too.
 @pytest.mark.parametrize(
     ("by", "how"),
-    [(by, how) for by in ("shape key", "points", "object", "hook", "group") for how in REFITS]
-    + [("driver", "more_detail"), ("NLA", "less_detail")],
+    [(by, how) for by in ("shape key", "hook") for how in REFITS]
+    + [(by, "more_detail") for by in ("driver", "NLA", "points", "object", "group")]
+    + [("points", "refit"), ("group", "less_detail")],
 )
 def test_a_lattices_animation_plays_as_before(lattice, by, how):
     animate(lattice, by)

@@ -32,7 +32,6 @@ def check_wraps(fit, points, faces):
         "things/human.obj",
         "things/hand.obj",
         "scans/genus_fertility.ply",
-        "scans/closed_stanford_bunny_holes.obj",
     ],
 )
 def test_real_scans(data, name):

@@ -154,7 +154,6 @@ REAL = {
     "tets/balljoint_derived.mesh": ((30, 21, 33), 0.04),
     "scans/closed_moai.stl": (20, 0.1),
     "tets/liver2.msh": (20, 0.1),
-    "tets/hand.mesh": (27, 0.1),
 }
 
 

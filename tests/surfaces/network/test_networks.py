@@ -107,12 +107,10 @@ def test_symmetry_is_exact():
     assert cKDTree(places).query(places * (-1, 1, 1))[0].max() < 1e-12
 
 
+# The quality benchmark has more, here and in the next test.
 CLOSED = {
     "closed_igea.ply": 0.070,
-    "closed_moai.stl": 0.050,
-    "closed_bone_femur.obj": 0.040,
     "closed_fandisk.obj": 0.050,
-    "genus_rocker_arm.obj": 0.047,
     "genus_fertility.ply": 0.030,
     "closed_stanford_bunny_holes.obj": 0.070,
 }
@@ -132,7 +130,6 @@ LAYOUTS = {
     "open_lion_head.ply": "network",
     "tube_femur_shaft_derived.ply": "tube",
     "tube_aorta_bifurcation.stl": "network",
-    "dirty_beetle_orig.obj": "network",
 }
 
 

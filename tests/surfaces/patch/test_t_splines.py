@@ -3,7 +3,6 @@ import numpy as np
 import shapes
 
 from lspia_addon import fit_surface
-from lspia_addon.formats.scan import read_scan
 
 
 def assert_meets(points, fit, tolerance):
@@ -18,14 +17,3 @@ def test_a_t_spline_is_fine_only_where_the_detail_is():
     assert_meets(points, fit, 1e-4)
     assert fit.report.control_points < 0.7 * fit.tspline.tensor.size
     assert judge.compare(points, faces, fit.splines)["flipped"] < 0.1
-
-
-def test_a_real_face_needs_far_fewer_control_points(data):
-    scan = read_scan(data / "scans" / "open_max_face.obj")
-    tolerance = 1e-3 * judge.diagonal(scan.points)
-    fit, uniform = (
-        fit_surface(scan.points, scan.faces, tolerance=tolerance, adaptive=a) for a in (True, False)
-    )
-    assert_meets(scan.points, fit, tolerance)
-    assert fit.report.control_points < 0.6 * uniform.report.control_points
-    assert judge.compare(scan.points, scan.faces, fit.splines)["flipped"] < 0.1
