@@ -15,6 +15,7 @@ from ...steps import Steps
 
 ROUNDS = 8
 GENTLE_ROUNDS = 4  # in which a control point's neighbours stay
+STOPS = (0.15, 0.3, 0.6)  # of the whole smoothing, which often goes much farther than is needed
 MOST_IRONED = 0.2  # of the control points: a patch that needs more does not suit the shape
 
 
@@ -41,14 +42,23 @@ def _smoothed(spline: Spline, chosen: Mask, passes: int) -> Floats:
     return net
 
 
+def _least(tangled: Spline, smooth: Spline, support: Support) -> Steps[Spline]:
+    """The first stop on the way from one to the other that has no tangles."""
+    for share in STOPS:
+        between = Spline.from_rows(smooth.bases, (1 - share) * tangled.rows + share * smooth.rows)
+        if not len((yield from tangled_params(between, support))):
+            return between
+    return smooth
+
+
 def ironed(spline: Spline, support: Support, signs: Floats | None) -> Steps[Spline | None]:
     """The patch without its tangles, or None if they stay."""
     mirror = None if signs is None else Mirror.of_net(spline, signs)
-    touched = np.zeros(spline.shape, bool)
+    start, touched = spline, np.zeros(spline.shape, bool)
     for index in range(ROUNDS + 1):
         params = yield from tangled_params(spline, support)
         if not len(params):
-            return spline
+            return (yield from _least(start, spline, support)) if index else spline
         chosen = _around(spline, params, 1 if index < GENTLE_ROUNDS else 3)
         touched |= chosen
         if index == ROUNDS or touched.mean() > MOST_IRONED:
