@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Floats, Ints, Mask, chunks, dot, norm, spread, unit
+from ..geometry.clean import distinct
 from ..geometry.mesh import components
 from ..geometry.neighbours import tree_of
 from ..steps import Steps
-from .ordering import MOST_POINTS, distinct, traced_guide
+from .ordering import MOST_POINTS, traced_guide
 from .polylines import SAME_PLACE, feet_on
 from .spikes import FEWEST
 from .strands import chained

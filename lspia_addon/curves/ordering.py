@@ -4,7 +4,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from ..arrays import TINY, Floats, dot, norm, spread, unit
-from ..geometry.clean import weld
+from ..geometry.clean import distinct
 from ..geometry.neighbours import tree_of
 from ..steps import Steps
 from .paths import Path, looks_closed, ordered_path, path_along
@@ -31,11 +31,6 @@ def is_short(line: Floats) -> bool:
     # Each node's two nearest stand for its steps. The ends have one step.
     shortest = tree_of(nodes).query(nodes, [2, 3])[0].mean() * (len(nodes) - 1)
     return bool(length <= IN_ORDER * shortest)
-
-
-def distinct(points: Floats) -> Floats:
-    own: Floats = points[weld(points) == np.arange(len(points))]
-    return own
 
 
 def _noise_radius(points: Floats) -> tuple[float, float]:

@@ -37,12 +37,8 @@ class Kept:
         wanted = len(points) if weights is None else int(np.count_nonzero(weights))
         rejected, good = round(float(stray.mean()) * wanted), judged[~stray]
         measured = good[spread(len(good), LARGEST_CLOUD)]
-        facts = {"rejected": rejected, "sampled": len(measured) + stray.sum() < wanted}
-        facts = facts | {
-            "sampled": bool(facts["sampled"]),
-            "weights": weights,
-            "measured": measured,
-        }
+        sampled = bool(len(measured) + stray.sum() < wanted)
+        facts = {"rejected": rejected, "sampled": sampled, "weights": weights, "measured": measured}
         frame = frame_for(points[good], signs)
         return cls(frame, measured, wanted - rejected, judged[stray], rejected, facts)
 

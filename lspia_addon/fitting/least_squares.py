@@ -15,6 +15,7 @@ from ..splines.gram import gram_matrices
 from ..steps import Steps
 
 USUAL_BEND = 0.35  # radians from one span to the next
+USER_BENDING = 1e-3  # for each multiple of the smoothing, against one for a knot cell's data
 BOOST_FROM = 0.7  # of the tolerance: points beyond gain weight, so that they end well inside it
 MOST_BOOST = 12  # an outlier must not bend the fit to itself
 # The six distinct entries of a symmetric 3x3 matrix, and which of them each entry is.
@@ -76,6 +77,11 @@ def tolerance_boost(boost: Floats, distances: Floats, tolerance: float) -> Float
     """More weight each round for points near or beyond the tolerance (Lawson's reweighting)."""
     grown: Floats = boost * (distances / (BOOST_FROM * tolerance)).clip(0.8, 2)
     return grown.clip(1, MOST_BOOST)
+
+
+def user_bending(smoothing: float) -> float:
+    """What a smoothing above the automatic one adds, where that is too slight to multiply."""
+    return USER_BENDING * max(smoothing - 1, 0)
 
 
 def noise_weight(variance: float, per_cell: float, side: float) -> float:

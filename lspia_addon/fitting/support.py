@@ -36,16 +36,12 @@ class Support:
         return tree_of(self.points)
 
 
-def cloud_spacings(points: Floats, at: Floats) -> Steps[Floats]:
-    """How far apart the points are round each place: across their lines, if they lie in such."""
-    even = yield from evened(points)
-    found = yield from nearest(tree_of(even), at, min(NEIGHBOURS + 1, len(even)))
-    return norm(even[found[:, -1]] - at)
-
-
 def of_points(points: Floats) -> Steps[Support]:
+    """If the points lie in lines, their spacing is that across the lines."""
     points = points[spread(len(points), MOST_POINTS)]
-    return Support(points, (yield from cloud_spacings(points, points)))
+    even = yield from evened(points)
+    found = yield from nearest(tree_of(even), points, min(NEIGHBOURS + 1, len(even)))
+    return Support(points, norm(even[found[:, -1]] - points))
 
 
 def of_heights(points: Floats, axes: Floats, patch: Spline) -> Support:

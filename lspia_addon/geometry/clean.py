@@ -37,6 +37,12 @@ def weld(points: Floats) -> Ints:
     return first[inverse]
 
 
+def distinct(points: Floats) -> Floats:
+    """The first point at each place."""
+    own: Floats = points[weld(points) == np.arange(len(points))]
+    return own
+
+
 def distinct_corners(faces: Ints) -> Mask:
     a, b, c = faces.T
     distinct: Mask = (a != b) & (b != c) & (c != a)

@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import breadth_first_order, minimum_spanning_tree
 
 from ..arrays import TINY, Floats, Ints, Mask, chunks, dot, norm, spread
 from ..steps import Steps
-from .clean import weld
+from .clean import distinct, weld
 from .cluster import grid_cells
 from .mesh import components
 from .neighbours import Tree, nearest, tree_of
@@ -65,7 +65,7 @@ def neighbourhoods(points: Floats, count: int = NEIGHBOURS) -> Steps[Neighbourho
 
 def noise_variance(points: Floats, count: int = NEIGHBOURS) -> Steps[float]:
     """How far points scatter about a quadric through their neighbours, in the smoother places."""
-    points = points[weld(points) == np.arange(len(points))]
+    points = distinct(points)
     some = points[spread(len(points), 1000)]
     count = min(count, len(points))
     around = points[(yield from nearest(tree_of(points), some, count))]

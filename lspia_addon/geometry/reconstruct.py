@@ -6,7 +6,7 @@ from scipy.spatial import Delaunay, QhullError
 from ..arrays import TINY, Floats, chunks, dot, mean_by, norm, spread, unit
 from ..errors import FitError
 from ..steps import Steps
-from .clean import clean, weld
+from .clean import clean, distinct
 from .cloud import Neighbourhoods, evened, neighbourhoods, oriented_normals
 from .cloud_outline import ended_at
 from .cluster import grid_cells
@@ -32,7 +32,7 @@ SMALL_PART = 0.01  # of the largest part's area
 
 def _thinned(points: Floats) -> Steps[tuple[Floats, Neighbourhoods]]:
     """Means over grid cells, large enough to bound the count and to average the noise out."""
-    points = points[weld(points) == np.arange(len(points))]
+    points = distinct(points)
     if len(points) < 4:
         raise FitError("A surface needs at least 4 distinct points; select more.")
     points = yield from evened(points)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...arrays import Floats, spread
 from ...fitting.constrained_solver import ConstrainedSolver
-from ...fitting.least_squares import noise_stiffness, point_system
+from ...fitting.least_squares import noise_stiffness, point_system, user_bending
 from ...fitting.local_fit import LocalFit
 from ...fitting.multilevel import START_SMOOTHING, coarse_to_fine
 from ...fitting.options import FitOptions
@@ -22,18 +22,16 @@ from ...splines.basis import Basis
 from ...splines.fairing import fairing_matrix
 from ...splines.spline import Spline
 from ...steps import Progress, Steps
-from ..patch.fit import MOST_AUTOMATIC, MOST_FOR_TOLERANCE, counts_for
+from ..patch.fit import AUTOMATIC_SHARE, MOST_AUTOMATIC, MOST_FOR_TOLERANCE, counts_for
 from .cliffs import bounds_near_steps
 from .plan import FittedPlan, Plan
 from .view import View
 
 BEND_CHANGE = 1e-5  # beyond the outermost points, the surface goes on bending as it did
 BENDING = 1e-6  # against one for a knot cell's data: it only decides what the data leaves open
-USER_BENDING = 1e-3  # added for each multiple of the smoothing beyond the automatic one
 HOLDING_ROUNDS = 4
 SOLVER_STEPS = 400
 MOST_POINTS = 30_000  # that a net is fitted to, and at least a dozen for each control point
-AUTOMATIC_SHARE = 0.5  # control points for each point, at most: more would follow the noise
 # On exact data a net goes on growing while each doubling leaves less than this of the error,
 CHEAP_GAIN = 0.5
 FINEST_RMS = 2e-5  # down to this share of the diagonal
@@ -94,7 +92,7 @@ class HeightFit:
             if not self.options.tolerance:
                 noise = noise_stiffness(heights - spline(params), beside, len(own) / cells, side)
             stiffness = self.options.smoothing_or(BENDING + noise)
-            stiffness += USER_BENDING * max(self.options.smoothing_or(1) - 1, 0)
+            stiffness += user_bending(self.options.smoothing_or(1))
             faired = system.faired(stiffness * fairing_matrix(bases, 2, lengths) + onward)
             spline = yield from self.solver.improve(spline, faired, SOLVER_STEPS, 1e-4)
         if len(self.steps):
@@ -120,11 +118,8 @@ class HeightFit:
         automatic = min(AUTOMATIC_SHARE * len(self.points), MOST_AUTOMATIC) * options.detail**2
         most = int(min(MOST_FOR_TOLERANCE if options.tolerance else automatic, len(self.points)))
         count = max(min(count, most), (options.degree + 1) ** 2)
-        stopping, done, before = (
-            StoppingRule(options, max(most, count), least_factor=1.3),
-            0.0,
-            np.inf,
-        )
+        stopping = StoppingRule(options, max(most, count), least_factor=1.3)
+        done, before = 0.0, np.inf
         while True:
             counts = counts_for(self.plan.lengths, count, options.degree)
             while prod(counts) > most and max(counts) > options.degree + 1:

@@ -11,23 +11,18 @@ from ...arrays import Floats, norm, spread
 from ...geometry.neighbours import tree_of
 from ...splines.basis import Basis, transfer
 from ...splines.spline import Spline
+from ..patch.corners import signed_area
 
 SIDE_STEPS = 96
 CANDIDATES = 20  # corners of the hull; every four of them are compared
-SMALLER = (
-    0.9  # a turned rectangle is taken if it has less than this share of the upright one's area
-)
+# A turned rectangle is taken if it has less than this share of the upright one's area.
+SMALLER = 0.9
 # Random points leave about 8/3 ln(n) / n of a rectangle outside their hull. This allows twice that.
 CUT_CORNERS = 16 / 3
 MOST_CUT = 0.06  # however few the points are
 NEIGHBOURS = 8
 BAY = 1.5  # a place on the hull that is this many neighbourhoods from the points bridges a bay
 MOST_BAYS = 0.02  # of the hull's length
-
-
-def _area(polygons: Floats) -> Floats:
-    """Of (..., k) complex corners."""
-    return (polygons.conj() * np.roll(polygons, -1, axis=-1)).imag.sum(axis=-1) / 2
 
 
 def _resampled(chain: Floats, count: int) -> Floats:
@@ -127,7 +122,7 @@ def has_bays(places: Floats, hull: Floats) -> bool:
 
 def outline_plan(hull: Floats, count: int) -> Plan:
     """Along the hull of `count` places. A rectangle stays one."""
-    cut = 1 - _area(hull) / _area(_rectangle(hull, 1))
+    cut = 1 - signed_area(hull) / signed_area(_rectangle(hull, 1))
     if cut < min(CUT_CORNERS * np.log(count) / count, MOST_CUT):
         return rectangle_plan(hull, 1 - float(cut) / 4)
     if len(hull) == 3:
@@ -137,10 +132,10 @@ def outline_plan(hull: Floats, count: int) -> Plan:
     while len(kept) > CANDIDATES:  # the corner that adds the least area goes
         own = hull[kept]
         kept = np.delete(
-            kept, _area(np.column_stack([np.roll(own, 1), own, np.roll(own, -1)])).argmin()
+            kept, signed_area(np.column_stack([np.roll(own, 1), own, np.roll(own, -1)])).argmin()
         )
     choices = np.array(list(combinations(kept, 4)))
-    cuts = choices[_area(hull[choices]).argmax()]
+    cuts = choices[signed_area(hull[choices]).argmax()]
     ends = np.append(cuts[1:], cuts[0] + len(hull))
     chains = [hull.take(range(a, b + 1), mode="wrap") for a, b in zip(cuts, ends, strict=True)]
     return Plan.between(chains, hull)

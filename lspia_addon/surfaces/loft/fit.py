@@ -9,7 +9,7 @@ from scipy import sparse
 
 from ...arrays import TINY, Floats, Sparse, diagonal, dot, norm, spread, unit
 from ...fitting.constrained_solver import ConstrainedSolver
-from ...fitting.least_squares import noise_weight, point_system
+from ...fitting.least_squares import noise_weight, point_system, user_bending
 from ...fitting.local_fit import LocalFit
 from ...fitting.options import FitOptions
 from ...fitting.pins import Pins
@@ -29,7 +29,6 @@ from .skin import STEPS, Skin
 SKIN_WEIGHT = 0.05  # against the points: it decides between the sections, and yields at them
 SKIN_SAMPLES = 3  # a span
 BENDING = 1e-6  # against one for a knot cell's data; the skin is fair already
-USER_BENDING = 1e-3  # added for each multiple of the smoothing beyond the automatic one
 SOLVER_STEPS = 300
 MOST_POINTS = 40_000  # that a net is fitted to, and at least a dozen for each control point
 GOOD_RMS = 1e-4  # of a section's size: sections are drawn or probed, and finer than a scan
@@ -108,7 +107,7 @@ class LoftFit:
         noisy = (
             0 if self.options.tolerance else noise_weight(skin.noise**2, len(chosen) / cells, side)
         )
-        stiffness = smoothing * (BENDING + noisy) + USER_BENDING * max(smoothing - 1, 0)
+        stiffness = smoothing * (BENDING + noisy) + user_bending(smoothing)
         system = system.faired(stiffness * fairing_matrix(bases, 2))
         rows, self.solver.subspace = self._tied(axes)
         start = Spline.from_rows(bases, rows)

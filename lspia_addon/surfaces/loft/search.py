@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...arrays import TINY, Floats, Ints, diagonal, norm
-from ...geometry.clean import weld
+from ...geometry.clean import distinct
 from ...geometry.cloud import line_reach
 from ...geometry.neighbours import tree_of
 from ...steps import Steps
@@ -45,7 +45,7 @@ class Search:
         ratios, rounds = [], []
         for index in np.unique(np.linspace(0, len(groups) - 2, JUDGED + 2)[1:-1].astype(int)):
             own, following = (self.points[group] for group in groups[index : index + 2])
-            own = own[weld(own) == np.arange(len(own))]
+            own = distinct(own)
             if len(own) < 3:
                 continue
             steps = tree_of(own).query(own, 3)[0][:, 1:].mean(axis=1)

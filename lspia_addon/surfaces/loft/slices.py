@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...arrays import Floats, Ints, norm
+from ...curves.polylines import length_of
 from .planes import common_normal, groups_of
 
 SAME_LEVEL = 1e-3  # of the diagonal
@@ -16,7 +17,7 @@ Chain = tuple[Ints, bool]  # the points in order, and whether they close
 
 
 def _length(points: Floats, chain: Chain) -> float:
-    return float(norm(np.diff(points[chain[0]], axis=0)).sum())
+    return length_of(points[chain[0]])
 
 
 def _joined(points: Floats, pieces: Sequence[Ints]) -> Ints:

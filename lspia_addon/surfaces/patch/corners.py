@@ -33,7 +33,8 @@ def developed(mesh: Mesh, loop: Ints) -> Floats:
     return flat
 
 
-def _area(polygons: Floats) -> Floats:
+def signed_area(polygons: Floats) -> Floats:
+    """Of (..., k) complex corners."""
     area: Floats = (polygons.conj() * np.roll(polygons, -1, axis=-1)).imag.sum(axis=-1) / 2
     return area
 
@@ -57,7 +58,11 @@ def choose_corners(mesh: Mesh, loop: Ints, mirrored: Floats | None = None) -> In
     """
     flat, ring = developed(mesh, loop), mesh.points[loop]
     lengths = np.abs(np.roll(flat, -1) - flat)
-    arc, perimeter, area = np.cumsum(lengths) - lengths, lengths.sum(), abs(_area(flat)) + TINY
+    arc, perimeter, area = (
+        np.cumsum(lengths) - lengths,
+        lengths.sum(),
+        abs(signed_area(flat)) + TINY,
+    )
     window = min(WINDOW * perimeter, 0.6 * area / perimeter)  # a strip's ends are short
     before, after = (np.interp(arc + s, arc, flat, period=perimeter) for s in (-window, window))
     sharpness = np.angle((after - flat) * (flat - before).conj()) / (np.pi / 2)
@@ -77,7 +82,7 @@ def choose_corners(mesh: Mesh, loop: Ints, mirrored: Floats | None = None) -> In
     options = unique[_quadruples(len(unique))]
     # Flattening bends a deep outline and space bends a rolled one, so skew is judged in both.
     skew = _skew(np.column_stack([flat.real, flat.imag])[options]) + _skew(ring[options])
-    score = _area(flat[options]) / area - SKEW_WEIGHT * skew
+    score = signed_area(flat[options]) / area - SKEW_WEIGHT * skew
     score += SHARPNESS_WEIGHT * sharpness.clip(-1, 1)[options].sum(axis=1)
     if mirrored is not None:
         gaps = [
