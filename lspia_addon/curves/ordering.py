@@ -3,8 +3,9 @@
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ..arrays import TINY, Floats, dot, norm, spread, unit
+from ..arrays import Floats, dot, norm, spread, unit
 from ..geometry.clean import distinct
+from ..geometry.cloud import usual_breadth
 from ..geometry.neighbours import tree_of
 from ..steps import Steps
 from .paths import Path, looks_closed, ordered_path, path_along
@@ -39,9 +40,7 @@ def _noise_radius(points: Floats) -> tuple[float, float]:
     some = points[spread(len(points), 200)]
     while count <= len(points) // 4:
         distances, found = tree.query(some, count)
-        around = points[found] - points[found].mean(axis=1, keepdims=True)
-        extents = np.linalg.svd(around, compute_uv=False)
-        breadth = float(np.median(extents[:, 1] / (extents[:, 0] + TINY)))
+        breadth = usual_breadth(points[found])
         if count == 5 and breadth < THIN:
             return breadth, 0.0
         best = min(best, (breadth, 0.0 if count == 5 else float(np.median(distances[:, -1]))))

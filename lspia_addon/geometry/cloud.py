@@ -80,12 +80,17 @@ def noise_variance(points: Floats, count: int = NEIGHBOURS) -> Steps[float]:
     )  # chi-squared's quartile
 
 
+def usual_breadth(neighbourhoods: Floats) -> float:
+    """The median breadth over length of (m, count, 3) neighbourhoods."""
+    around = neighbourhoods - neighbourhoods.mean(axis=1, keepdims=True)
+    extents = np.linalg.svd(around, compute_uv=False)
+    return float(np.median(extents[:, 1] / (extents[:, 0] + TINY)))
+
+
 def _breadth(points: Floats, tree: Tree, count: int) -> tuple[float, float]:
     """The usual breadth over length of neighbourhoods of `count` points, and their radius."""
     distances, found = tree.query(points[spread(len(points), 300)], count)
-    around = points[found] - points[found].mean(axis=1, keepdims=True)
-    extents = np.linalg.svd(around, compute_uv=False)
-    return float(np.median(extents[:, 1] / (extents[:, 0] + TINY))), float(np.median(distances))
+    return usual_breadth(points[found]), float(np.median(distances))
 
 
 def line_reach(points: Floats) -> float:
