@@ -14,6 +14,7 @@ from lspia_addon.formats.tables.values import CHUNK
 ANGLES = np.linspace(0.2, 3, 12)
 ARC = np.c_[700 + 90 * np.cos(ANGLES), 60 * np.sin(ANGLES) - 15, 4 + 7 * ANGLES].round(3)
 FLAT = ARC * (1, 1, 0)
+COUNT = np.arange(len(ARC))
 NAMES = ["Gate", "Pier 2", "North west corner", "Pier 10"]
 
 
@@ -28,6 +29,11 @@ def rows(pattern, head="", tail=""):
         for i, point in enumerate(ARC)
     ]
     return head + "\n".join(lines) + "\n" + tail
+
+
+def after(first):
+    """The points of a table whose `first` column is read as x."""
+    return np.c_[first, ARC[:, :2]]
 
 
 def with_line(text, line, at=6):
@@ -153,8 +159,12 @@ def test_flat_points(read, head, pattern):
         (rows("{mixed} {x} {y} {z} 255"), ARC, "Column 1 was taken for ids.*--columns"),
         (rows("7 {n} {x} {y} {z}"), ARC, "taken for ids.*--columns"),
         (rows("17000000{t} {x} {y} {z}").replace("170", "1700"), ARC, "a time.*--columns"),
-        (rows("{n},{x},{y}"), FLAT, "counts the points.*--columns"),
-        (rows(CSV, "x,y,foo\n"), FLAT, "foo was not read.*--columns"),
+        (rows("{n},{x},{y}"), after(COUNT + 1), "read as x, but may be an index.*--columns"),
+        (rows("{t} {x} {y} {z}"), after(COUNT / 4), "read as x, but may be .* a time.*--columns"),
+        (rows("{n}0 {x} {y} {z}"), after(10 * COUNT + 10), "read as x, but may be an id"),
+        ("0 5.5 2 1\n1 6.5 2 1\n3 7.5 2 1", [[0, 5.5, 2], [1, 6.5, 2], [3, 7.5, 2]], "as x"),
+        (rows(CSV, "x,y,foo\n"), ARC, "so foo was read.*--columns"),
+        (rows(CSV + ",{s}", "x,y,foo,bar\n"), FLAT, "foo, bar was not read.*--columns"),
         (rows("{x},{y},{s},{s}", "x,y,width,height\n"), FLAT, "height was not read"),
         (rows("{x},{y},", "x,y,z\n"), FLAT, "z is empty"),
         (rows("{gap}.000 " + XYZ), ARC, "taken for ids"),
@@ -192,7 +202,6 @@ def test_a_doubt_is_told(read, text, points, said):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (rows("{t} {x} {y} {z}"), "a time or x.*--columns"),
         (rows("{i} 1.5 2.25 0 0 1"), "an index or x.*--columns"),
         (rows(CSV, "x,y,z\n").replace(".", ","), "more cells than the header"),
         (with_line(rows(CSV), "1,500.25,2.5,3.5"), "line 7 has more numbers"),

@@ -46,17 +46,11 @@ def _ticks(column: Column) -> bool:
     return _rises(column) and len(steps) >= FEWEST_IDS and bool(np.ptp(steps) < EVEN * steps.mean())
 
 
-def _is_noise(column: Column) -> bool:
-    """Whether it jumps from row to row, as an intensity does and a track's height does not."""
-    return len(column.values) > 2 and bool(np.diff(column.values).std() > column.values.std())
-
-
 def _of_three(columns: list[Column], has_names: bool) -> Choice:
     first, middle, last = columns
     is_many = len(first.values) >= FEWEST_IDS
     if is_many and _counts(first) and not middle.is_whole and not last.is_whole:
-        is_unlike = has_names or first.values[0] > 0 or (middle.is_padded and last.is_padded)
-        if first.is_whole and is_unlike:
+        if first.is_whole and has_names:
             doubt = f"Column {first.index + 1} counts the points, so it was not read as x"
             return Choice(_indices(columns[1:]), doubt)
         return Choice(
@@ -81,9 +75,15 @@ def _of_many(table: Table, columns: list[Column]) -> Choice:
             f"it has {rows} rows of {len(columns)} numbers; put each point on a line of its own, "
             f"or {REMEDY}."
         )
-    is_index_or_x = FitError(f"its first column counts upward and may be an index or x; {REMEDY}.")
-    if first.is_whole and _counts(first) and rows < FEWEST_IDS:
-        raise is_index_or_x
+    doubt = f"Column {place} was read as x, but may be an id or a time"
+    may_be_x = Choice(_indices(columns), doubt)
+    is_open = first.is_whole and rows < FEWEST_IDS
+    if _counts(first) and (is_open or (len(columns) == PLACE_AND_VECTOR and not first.values[0])):
+        if first.is_whole and (np.diff(first.values) == 1).all():
+            raise FitError(f"its first column counts upward and may be an index or x; {REMEDY}.")
+        return may_be_x
+    if _ticks(first) and not _counts(first) and first.is_whole and first.values[0] < EPOCH:
+        return may_be_x  # stations, as ids rarely rise by even steps of more than one
     is_distinct = len(np.unique(first.values)) == rows >= FEWEST_IDS
     has_decimals = len(after) == 3 and not all(column.is_whole for column in after[1:])
     is_padded = len(after) == 3 and all(column.is_padded for column in after)
@@ -97,9 +97,7 @@ def _of_many(table: Table, columns: list[Column]) -> Choice:
         return Choice(_indices(columns[1:]))  # the names end in a number
     if whole and is_padded and (whole == 1 or len(columns) == whole + 3):
         return Choice(_indices(after), f"Column {place} was taken for ids or labels, not for x")
-    if is_distinct and _counts(first) and len(columns) == PLACE_AND_VECTOR and not first.values[0]:
-        raise is_index_or_x
-    if is_distinct and (_counts(first) or (whole == 1 and has_decimals and not _ticks(first))):
+    if is_distinct and (_counts(first) or (whole == 1 and has_decimals)):
         return Choice(_indices(columns[1:]), f"Column {place} was taken for ids, not for x")
     if _rises(first) and first.values[0] > EPOCH:
         return Choice(_indices(columns[1:]), f"Column {place} was taken for a time, not for x")
@@ -109,13 +107,9 @@ def _of_many(table: Table, columns: list[Column]) -> Choice:
             f"columns by semicolons, or {REMEDY}."
         )
     is_like = not columns[3].is_whole and len(np.unique(columns[3].values)) > 1
-    if _ticks(first) and len(columns) == 4 and is_like and not _is_noise(columns[3]):
-        raise FitError(f"its first column rises evenly and may be a time or x; {REMEDY}.")
     is_rising = _rises(first) and rows > FEWEST_IDS and (is_like or whole == len(columns))
     if is_rising or (whole and has_decimals):
-        return Choice(
-            _indices(columns), f"Column {place} was read as x, but may be an id or a time"
-        )
+        return may_be_x
     if len(columns) > MOST_COLUMNS:
         return Choice(_indices(columns), f"Of {len(columns)} columns, the first three were read")
     return Choice(_indices(columns))

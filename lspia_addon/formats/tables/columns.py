@@ -70,7 +70,8 @@ def _third(table: Table, names: list[str], pair: list[int], needs_height: bool) 
     rest = values or (rest if needs_height else [])  # a T or a p may be a temperature or a pressure
     if rest == [max(pair) + 1] and not names[rest[0]]:
         return Choice([*pair, *rest], f"Column {rest[0] + 1} has no name, and was read as z")
-    if len(rest) == 1 and needs_height:
+    is_third = len(names) == 3 and rest == [2] and not meaning.is_scalar(names[2])
+    if len(rest) == 1 and (needs_height or is_third):
         return Choice([*pair, *rest], f"No column is named z, so {_listed(names, rest)} was read")
     unknown = [i for i in rest if needs_height or (names[i] and not meaning.is_scalar(names[i]))]
     doubt = f"No column is named z, so z is 0, and {_listed(names, unknown)} was not read"

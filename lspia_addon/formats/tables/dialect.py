@@ -5,7 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
-from itertools import takewhile
+from itertools import islice, takewhile
 
 from ...errors import FitError
 from .numerals import is_bare, is_item_mark, is_meant_as_number, is_value, words_of
@@ -87,12 +87,13 @@ class Dialect:
     run: int = 0
 
     @classmethod
-    def of(cls, lines: list[str]) -> "Dialect":
+    def of(cls, lines: Iterable[str]) -> "Dialect":
         """From lines that hold numbers."""
-        separator = _separator(lines[:LINES_FOR_SEPARATOR])
+        first = [*islice(lines, LINES_FOR_SEPARATOR)]
+        separator = _separator(first)
         if separator not in (SPACES, ANY):
             return cls(separator)
-        found = [_first_run(split(line, separator)) for line in lines[:LINES_FOR_SEPARATOR]]
+        found = [_first_run(split(line, separator)) for line in first]
         if not commonest(start > 0 for start, _ in found):
             return cls(separator)
         # Only some of the names may end in a number, as in "Pier 2" and "Gate".

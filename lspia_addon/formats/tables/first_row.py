@@ -42,7 +42,10 @@ def without_false_point(table: Table, warnings: list[str]) -> Table:
     cells = [cell for cell in table.dialect.cells(table.rows[0]) if cell]
     if len(table.rows) < 3 or table.dialect.name_cells or not all(map(is_value, cells)):
         return table
-    below, first = table.starting_at(1), np.array([*map(rough_value, cells)])
+    first = np.array([*map(rough_value, cells)])
+    if len(first) == table.width == len(table.numeric) and (first % 1).any():  # as is usual
+        return table
+    below = table.starting_at(1)
     columns = below.numeric
     if len(columns) == len(cells) + 1 and not table.dialect.cells(table.rows[0])[0]:
         columns = columns[1:]  # the rows' index has no heading

@@ -1,8 +1,10 @@
 """Where a file's table starts, and what its columns hold."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import islice
 
 import numpy as np
 
@@ -25,8 +27,13 @@ from .numerals import (
 BLANK = " \t;,|\"'"
 # But not a spreadsheet's #N/A or #REF!, nor a point named #12.
 COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?]|\d+[,;\t])|//|%|!)")
+NUMBER_STARTS = frozenset("0123456789-")  # most lines show by this that they are no comment
 MOST_HEADER_LINES = 100  # a file with no numbers in this many lines is no point list
 LINES_TO_JUDGE = 2000  # what the columns hold is told from this many lines
+
+
+def _has_two(items: Iterable[object]) -> bool:
+    return len([*islice(items, 2)]) == 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,11 +49,16 @@ class Column:
 
     @cached_property
     def values(self) -> Floats:
-        values = np.array([*map(rough_value, self.numbers)])
+        try:
+            values = np.array(self.numbers, float)
+        except ValueError:
+            values = np.array([*map(rough_value, self.numbers)])
         return values[np.isfinite(values)]
 
     @cached_property
     def is_numeric(self) -> bool:
+        if len(self.numbers) == len(self.cells) > 0:
+            return True
         rest = [own for own in self.cells if own and not is_value(own)]
         meant = sum(map(is_meant_as_number, rest))
         gaps = sum(bool(is_nan(own)) for own in self.cells)  # a camera's first rows may be all NaN
@@ -87,7 +99,7 @@ class Table:
     def sample(self) -> list[list[str]]:
         """The cells of the first rows that hold numbers."""
         rows = map(self.dialect.cells, self.rows[:LINES_TO_JUDGE])
-        return [row for row in rows if sum(bool(is_value(cell)) for cell in row) > 1] or [
+        return [row for row in rows if _has_two(filter(is_value, row))] or [
             self.dialect.cells(row) for row in self.rows[:LINES_TO_JUDGE]
         ]
 
@@ -113,7 +125,7 @@ class Table:
 
 
 def _holds_numbers(line: str) -> bool:
-    return sum(bool(is_value(word)) or is_meant_as_number(word) for word in words_of(line)) > 1
+    return _has_two(word for word in words_of(line) if is_value(word) or is_meant_as_number(word))
 
 
 def _is_row(table: Table, line: str) -> bool:
@@ -136,7 +148,9 @@ def _lines(text: str, warnings: list[str]) -> tuple[list[str], list[int], list[s
         return lines, *bracketed_rows(kept, warnings)
     lines = without_outer_brackets(lines)
     numbers = [
-        n for n, line in enumerate(lines, 1) if line.strip(BLANK) and not COMMENT.match(line)
+        number
+        for number, line in enumerate(lines, 1)
+        if line[:1] in NUMBER_STARTS or (line.strip(BLANK) and not COMMENT.match(line))
     ]
     rows = [lines[number - 1] for number in numbers]
     if " #" in text:
@@ -149,8 +163,13 @@ def find_table(text: str, warnings: list[str]) -> Table:
     none = FitError("it has no lines of two or three numbers; a point list has one point a line.")
     if not any(map(_holds_numbers, rows[:MOST_HEADER_LINES])):
         raise none
-    dialect = Dialect.of([*filter(_holds_numbers, rows[:LINES_TO_JUDGE])])
-    whole = Table([], numbers, rows[:LINES_TO_JUDGE], dialect)
+    dialect = Dialect.of(filter(_holds_numbers, rows[:LINES_TO_JUDGE]))
+
+    def starting_at(row: int) -> Table:
+        header = [line for line in lines[: numbers[row] - 1] if line.strip(BLANK)]
+        return Table(header, numbers[row:], rows[row:], dialect)
+
+    whole = starting_at(0)
     is_row = [_is_row(whole, row) for row in rows[:MOST_HEADER_LINES]]
     if len(whole.numeric) < 2 or not any(is_row):
         raise none
@@ -162,8 +181,7 @@ def find_table(text: str, warnings: list[str]) -> Table:
         warnings.append(f"The numbers above the header in line {numbers[named]} were not read.")
     elif start and _may_be_point(rows[start - 1], whole):
         warnings.append(f"Line {numbers[start - 1]} was taken for a title, not for a point.")
-    header = [line for line in lines[: numbers[start] - 1] if line.strip(BLANK)]
-    return Table(header, numbers[start:], rows[start:], dialect)
+    return starting_at(start) if start else whole
 
 
 def _may_be_point(line: str, table: Table) -> bool:
