@@ -15,6 +15,7 @@ from scipy.interpolate import CubicSpline
 from ...arrays import TINY, Floats, Ints, dot, norm, unit
 
 FEWEST_TO_COMPARE = 5  # values: among fewer, one spacing looks as smooth as another
+ALIKE = 1e-3  # of a step: spacings that differ by less are the same
 ROUNDING = 1e-6  # of the diagonal: single precision is no noise
 FEWEST_FOR_NOISE = 24  # values: among fewer, noise cannot be told from the shape
 NOISE_LEFT = 0.55  # noise keeps its size in higher differences, and a shape keeps less than this
@@ -64,7 +65,9 @@ def chord_spacing(values: Floats, closed: bool) -> Floats:
 def best_spacing(values: Floats, closed: bool, more: Sequence[Floats] = ()) -> Floats:
     """Of the parameters by distance, by its root, by count and `more`, the smoothest."""
     lengths = norm(steps_of(values, closed)).mean(axis=1)
-    choices = [*more, *(shares_of(lengths**power) for power in (1, 0.5, 0))]
+    own, alike = [shares_of(lengths**power) for power in (1, 0.5, 0)], ALIKE / len(values)
+    # Rounding must not choose between one of `more` and its like.
+    choices = [*more, *(t for t in own if all(np.abs(t - other).max() > alike for other in more))]
     if len(values) < FEWEST_TO_COMPARE:
         return choices[0]
     order = min(4, len(values) - 2)

@@ -18,8 +18,7 @@ CLOSE = 0.003  # of a section's size: what a cubic between these few sections ca
 def lofted(points, named="loft", **options):
     fit = fit_surface(points, **options)
     assert (fit.report.layout, fit.report.pieces) == (named, 1)
-    assert (fit.report.unsupported, fit.report.crossings) == (0, 0)
-    assert fit.report.folded < 0.001  # a tall table's ridges turn right round within a cell
+    assert (fit.report.unsupported, fit.report.folded, fit.report.crossings) == (0, 0, 0)
     return fit
 
 
@@ -49,6 +48,13 @@ def test_any_rings_of_a_cone_give_that_cone(around, count, length, seed):
 def test_the_rings_of_a_bend_are_put_in_order(seed):
     points, back = disguised(SHAPES["elbow"].points(), seed)
     assert miss(SHAPES["elbow"], lofted(points).spline, back) < CLOSE
+
+
+def test_a_rounded_table_keeps_its_even_plan():
+    points, back = disguised(SHAPES["tall table"].points(), 0)
+    plan = back(lofted(points.round(5), "patch").spline.grid([even(21)] * 2))[..., :2]
+    for axis in (0, 1):
+        assert np.linalg.norm(np.diff(plan, axis=axis), axis=-1) == pytest.approx(0.05, abs=1e-3)
 
 
 @pytest.mark.parametrize("name", ["uneven vase", "probe rows", "wing", "vessel"])
@@ -142,7 +148,8 @@ def test_the_settings_apply():
     assert lofted(points, tolerance=1e-3).report.tolerance_met
     assert lofted(points, degree=2).spline.degrees == (2, 2)
     plain = lofted(points)
-    assert lofted(points, detail=2).report.rms < plain.report.rms / 2
+    # A net stops growing at the skin's own error: the sag of a ring of 256 chords.
+    assert lofted(points, detail=2).report.rms < 10 * (1 - np.cos(np.pi / 256)) < plain.report.rms
     assert lofted(points, smoothing=50).report.control == plain.report.control
     pinned = lofted(points, control=(12, 9), pins={(2, 3): plain.spline([[0.1, 0.3]])[0]}).spline
     assert pinned.control_points[2, 3] == pytest.approx(plain.spline([[0.1, 0.3]])[0])
