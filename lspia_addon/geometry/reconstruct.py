@@ -27,6 +27,10 @@ LEVEL_SHARE = 0.8  # a cloud with this share of level ground is terrain
 MOST_CLIFFS = 0.3  # of the area of terrain
 MOST_WALLS = 0.02  # of the area: more in long, steep faces means that the cloud overlaps itself
 OUTLINE_OFFSET = 0.47  # at an outline, the neighbours' centre lies 0.42 of their radius inward
+SPARSE_POINTS = 1000  # among fewer, a neighbourhood is so wide that it bends away from its plane
+QUADRIC_POINTS = 18  # three for each term
+QUADRIC_DAMPING = 1e-4  # it only decides what the points leave open
+MOST_LIFT = 0.1  # of a neighbourhood's radius: the planes' error is less, so more is a bad quadric
 SMALL_PART = 0.01  # of the largest part's area
 
 
@@ -91,6 +95,24 @@ def _height_field(points: Floats, near: Neighbourhoods) -> Steps[Mesh | None]:
     )
 
 
+def _on_quadrics(mesh: Mesh, points: Floats, normals: Floats) -> Mesh:
+    """Each vertex on the quadric through the points round it that face its own way.
+
+    Blended planes lie outside a bend, by more the farther apart the points are.
+    """
+    gaps, found = tree_of(points).query(mesh.points, QUADRIC_POINTS)
+    up, radii = normals[found[:, 0]], gaps[:, -1:] + TINY
+    along = unit(np.cross(np.eye(3)[np.abs(up).argmin(axis=1)], up))
+    offsets = (points[found] - mesh.points[:, None]) / radii[..., None]
+    x, y, heights = (dot(offsets, axis[:, None]) for axis in (along, np.cross(up, along), up))
+    terms = np.stack([x**0, x, y, x * x, x * y, y * y], axis=1)
+    weights = np.exp(-((2 * gaps / radii) ** 2)) * (dot(normals[found], up[:, None]) > 0)
+    weighted = terms * weights[:, None]
+    gram = weighted @ terms.swapaxes(1, 2) + QUADRIC_DAMPING * np.eye(6)
+    lifts = np.linalg.solve(gram, weighted @ heights[..., None])[:, 0]
+    return Mesh(mesh.points + lifts.clip(-MOST_LIFT, MOST_LIFT) * radii * up, mesh.faces)
+
+
 def _implicit(points: Floats, near: Neighbourhoods, every: Floats) -> Steps[Mesh]:
     """The zero set of the blended distances to the points' planes, cut back to `every` point."""
     normals, tree = oriented_normals(points, near), tree_of(points)
@@ -125,7 +147,8 @@ def _implicit(points: Floats, near: Neighbourhoods, every: Floats) -> Steps[Mesh
             mesh, int(np.clip(len(mesh.points) // 3, FEWEST_VERTICES, MOST_POINTS)), 0.5
         )
     ).mesh
-    return relaxed(flip_to_delaunay(mesh, 0.8))
+    mesh = relaxed(flip_to_delaunay(mesh, 0.8))
+    return _on_quadrics(mesh, points, normals) if len(points) < SPARSE_POINTS else mesh
 
 
 def _largest_parts(mesh: Mesh) -> Mesh:
