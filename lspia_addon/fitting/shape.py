@@ -56,8 +56,8 @@ class Shape:
         return [f"{fault}; {remedy}." for fault, is_there in faults.items() if is_there]
 
 
-def _grids(splines: Sequence[Spline]) -> Steps[list[Floats]]:
-    """Places in cells that are about square. They stay off the edges, where patches meet."""
+def grid_counts(splines: Sequence[Spline]) -> Ints:
+    """(patches, 2): how many places make cells that are about square."""
     lengths = np.array(
         [
             [norm(np.diff(own.control_points, axis=axis)).sum(axis=axis).mean() for axis in (0, 1)]
@@ -68,8 +68,14 @@ def _grids(splines: Sequence[Spline]) -> Steps[list[Floats]]:
     step = np.sqrt(lengths.prod(axis=1).sum() / PLACES) + TINY
     counts = np.maximum((lengths / step).clip(max=PLACES // 16), STEPS_A_SPAN * spans)
     counts *= min(np.sqrt(MOST_PLACES / counts.prod(axis=1).sum()), 1)
+    whole: Ints = counts.astype(int).clip(3)
+    return whole
+
+
+def grids_of(splines: Sequence[Spline], counts: Ints) -> Steps[list[Floats]]:
+    """The places stay off the edges, where patches meet."""
     grids = []
-    for spline, own in zip(splines, counts.astype(int).clip(3), strict=True):
+    for spline, own in zip(splines, counts, strict=True):
         yield None
         grids.append(spline.grid([centres(count) for count in own]))
     return grids
@@ -147,7 +153,7 @@ class _Faults:
 
 
 def _faults(splines: Sequence[Spline], support: Support) -> Steps[_Faults]:
-    grids = yield from _grids(splines)
+    grids = yield from grids_of(splines, grid_counts(splines))
     cells, areas = _cells(grids)
     middles, areas, opposed = cells.middles, areas / (areas.sum() + TINY), None
     near = yield from nearest(support.tree, middles, min(AROUND, len(support.points)))
@@ -159,13 +165,26 @@ def _faults(splines: Sequence[Spline], support: Support) -> Steps[_Faults]:
     return _Faults(grids, areas, beyond, folded, *(yield from _crossings(cells, support.mesh)))
 
 
+def _slack(distances: Floats) -> float:
+    return max(SLACK, MISSES * float(np.quantile(distances, 0.99)))
+
+
+def faulty_places(splines: Sequence[Spline], support: Support, distances: Floats) -> Steps[Floats]:
+    """The middles of the cells that `surface_shape` warns of."""
+    found = yield from _faults(splines, support)
+    is_beyond = found.beyond > _slack(distances)
+    is_faulty = is_beyond & (found.areas @ is_beyond > MOST_UNSUPPORTED)
+    is_faulty |= found.folded & (found.areas @ found.folded > MOST_FOLDED)
+    is_faulty[found.crossing] = True
+    return _cells(found.grids)[0].middles[is_faulty]
+
+
 def surface_shape(splines: Sequence[Spline], support: Support, distances: Floats) -> Steps[Shape]:
     """`distances` run the other way, from the points to the patches."""
     found = yield from _faults(splines, support)
-    slack = max(SLACK, MISSES * float(np.quantile(distances, 0.99)))
     return Shape(
         max(float(found.beyond.max()), 0),
-        float(found.areas @ (found.beyond > slack)),
+        float(found.areas @ (found.beyond > _slack(distances))),
         float(found.areas @ found.folded),
         found.crossings,
     )

@@ -11,6 +11,7 @@ from ..fitting import support
 from ..fitting.local_fit import LocalFit
 from ..fitting.options import FitOptions
 from ..fitting.report import meets
+from ..fitting.shape import faulty_places
 from ..fitting.support import Support
 from ..fitting.target import Target
 from ..geometry.closest import Finder
@@ -21,6 +22,7 @@ from .layout import choose_layout, holes_to_fill, is_deep
 from .network.cage_layout import CONTROL_POINTS_A_QUAD
 from .network.cage_search import FEWEST_QUADS_A_PART
 from .network.fit import NetworkFit
+from .network.second_try import finer_layout
 from .outcome import PLEATS, Fitted, checked
 from .patch.chart import disc_chart, tube_chart
 from .patch.fit import PatchFit
@@ -29,8 +31,6 @@ from .patch.pleats import is_pleated, scan_normals
 
 TRIAL_NET = (28, 28)  # a deep shape gets one patch only if a trial on this net is close enough
 TRIAL_RMS = 7e-4  # of the diagonal: a farther trial has pleats, or misses the depths
-FINER = 3  # times the quads, for a second try: thin walls cross until the error is well below them
-MOST_FOR_SOUND = 1200  # quads: a larger cage is too high a price, as it is hard to edit
 IRONING_COST = 1.5  # times the rms: a patch without tangles is worth this much
 ISLANDS = 0.005  # small parts with this share of the area do not rule out one patch
 ASKED_ISLANDS = 0.05  # nor this share, if one patch was asked for
@@ -55,16 +55,20 @@ def _checked_patch(
     return (yield from checked(replace(local_fit, splines=(spline,), distances=after), layout, own))
 
 
-def _one_patch(
-    target: Target, layout: str, own: Support, choices: SurfaceChoices
-) -> Steps[LocalFit]:
+def _patch_fit(target: Target, layout: str, choices: SurfaceChoices) -> Steps[PatchFit]:
     yield Progress("Flattening", 0.0)
     if layout == "tube":
         chart = yield from tube_chart(target)
     else:
         chart = yield from disc_chart(target, choices.corners, choices.signs)
     normals = yield from scan_normals(target)
-    fit = PatchFit(target, chart, normals, choices.options, choices.signs, choices.pins)
+    return PatchFit(target, chart, normals, choices.options, choices.signs, choices.pins)
+
+
+def _one_patch(
+    target: Target, layout: str, own: Support, choices: SurfaceChoices
+) -> Steps[LocalFit]:
+    fit = yield from _patch_fit(target, layout, choices)
     if choices.adaptive and layout == "patch":
         steps = fit.adaptive()
     else:
@@ -73,7 +77,7 @@ def _one_patch(
     local_fit = yield from _checked_patch(local_fit, target, layout, own, choices)
     whole = local_fit.tspline.tensor if local_fit.tspline else local_fit.splines[0]
     return local_fit.warned(
-        PLEATS if (yield from is_pleated(whole, normals)) else None,
+        PLEATS if (yield from is_pleated(whole, fit.normals)) else None,
         f"The scan has {target.mesh.genus} handles, which one patch cannot follow."
         if target.mesh.genus
         else None,
@@ -83,7 +87,7 @@ def _one_patch(
     )
 
 
-def _network(target: Target, choices: SurfaceChoices) -> Steps[LocalFit]:
+def _network(target: Target, own: Support, choices: SurfaceChoices) -> Steps[Fitted]:
     if choices.pins:
         raise FitError("Pins apply to one patch, and this scan needs a network; remove the pins.")
     quads, warning = choices.quads, None
@@ -95,38 +99,46 @@ def _network(target: Target, choices: SurfaceChoices) -> Steps[LocalFit]:
     local_fit = yield from NetworkFit(
         target, choices.options, choices.crease_angle, choices.signs, choices.steering, choices.cage
     ).run(quads)
-    return local_fit.warned(
+    local_fit = local_fit.warned(
         warning, "A network is always cubic." if choices.options.degree != 3 else None
     )
+    local_fit = yield from checked(local_fit, "network", own)
+    return Fitted(local_fit.warned(*choices.unused("network")), "network")
 
 
-def layout_steps(target: Target, layout: str, choices: SurfaceChoices) -> Steps[Fitted]:
-    measured = len(target.mesh.points)
+def _bridged(target: Target, layout: str, choices: SurfaceChoices) -> Steps[tuple[Target, Support]]:
+    """The target without the holes that this layout has no use for, and where its data is."""
     filled = yield from target.filled(holes_to_fill(target.mesh, layout, choices.keep_holes))
-    target, own = filled.subdivided(), (yield from support.of_target(filled, measured))
-    if layout == "network":
-        local_fit = yield from checked((yield from _network(target, choices)), layout, own)
-    else:
-        local_fit = yield from _one_patch(target, layout, own, choices)
+    return filled.subdivided(), (yield from support.of_target(filled, len(target.mesh.points)))
+
+
+def patch_steps(target: Target, layout: str, choices: SurfaceChoices) -> Steps[Fitted]:
+    """One patch or one tube."""
+    target, own = yield from _bridged(target, layout, choices)
+    local_fit = yield from _one_patch(target, layout, own, choices)
     return Fitted(local_fit.warned(*choices.unused(layout)), layout)
 
 
 def _sound_network(target: Target, choices: SurfaceChoices) -> Steps[Fitted]:
-    """A small network of our own choosing gives way to a finer one, if only that is sound."""
-    fitted = yield from between(0, 0.9, layout_steps(target, "network", choices))
-    cage = fitted.local_fit.cage
+    """A network of our own choosing gives way to a finer one, if only that is sound."""
+    target, own = yield from _bridged(target, "network", choices)
+    fitted = yield from between(0, 0.9, _network(target, own, choices))
+    first = fitted.local_fit
     is_ours = not (choices.quads or choices.cage or choices.control or choices.options.tolerance)
-    is_ours &= choices.options.detail >= 1
-    if fitted.is_sound or not is_ours or cage is None or FINER * len(cage.sizes) > MOST_FOR_SOUND:
+    if fitted.is_sound or not is_ours or choices.options.detail < 1 or first.cage is None:
         return fitted
-    steps = layout_steps(target, "network", replace(choices, quads=FINER * len(cage.sizes)))
+    faults = yield from faulty_places(first.splines, own, first.distances)
+    quads, steering = finer_layout(target.mesh, len(first.cage.sizes), choices.steering, faults)
+    steps = _network(target, own, replace(choices, quads=quads, steering=steering))
     finer = yield from between(0.9, 1, steps)
     return finer if finer.is_sound else fitted
 
 
 def _suits_one_patch(target: Target, choices: SurfaceChoices) -> Steps[bool]:
-    trial = replace(choices, options=FitOptions(), control=TRIAL_NET, signs=None, keep_holes=False)
-    return (yield from layout_steps(target, "patch", trial)).rms < TRIAL_RMS
+    filled = yield from target.filled(holes_to_fill(target.mesh, "patch", False))
+    plain = replace(choices, options=FitOptions(), signs=None)
+    fit = yield from _patch_fit(filled.subdivided(), "patch", plain)
+    return Fitted((yield from between(0.15, 1, fit.fixed(TRIAL_NET))), "patch").rms < TRIAL_RMS
 
 
 def _net_or_network(
@@ -137,10 +149,10 @@ def _net_or_network(
     The faults may instead come from the settings, such as a loose tolerance. Then the net stays.
     """
     plain = FitOptions(method=choices.options.method)
-    net = trial = yield from between(0, 0.7, layout_steps(part, layout, choices))
+    net = trial = yield from between(0, 0.7, patch_steps(part, layout, choices))
     if not net.is_sound and choices.options != plain:
         trial = yield from between(
-            0.7, 0.9, layout_steps(part, layout, replace(choices, options=plain))
+            0.7, 0.9, patch_steps(part, layout, replace(choices, options=plain))
         )
     if trial.is_sound:
         return net
@@ -165,7 +177,7 @@ def mesh_steps(target: Target, choices: SurfaceChoices) -> Steps[Fitted]:
     elif layout == "network":
         steps = _sound_network(target, choices)
     else:
-        steps = layout_steps(part, layout, choices)
+        steps = patch_steps(part, layout, choices)
     fitted = yield from between(0.1, 1, steps)
     if fitted.layout == "network" or part is target:
         return fitted

@@ -27,9 +27,9 @@ def _loft(cloud: Cloud, choices: SurfaceChoices) -> Steps[Fitted]:
     skin, local = cloud.skin, cloud.local
     assert skin and local is not None
     fit = LoftFit(
-        skin, local, cloud.weights, cloud.points, choices.options, choices.signs, choices.pins
+        cloud.points, choices.options, choices.signs, skin, local, cloud.weights, choices.pins
     )
-    local_fit = yield from fit.fixed(choices.control) if choices.control else fit.growing()
+    local_fit = yield from fit.run(choices.control)
     local_fit = yield from checked(local_fit, "loft", skin.support())
     layout = choices.layout
     if layout == "auto":  # an even grid is named as any other cloud of its shape is

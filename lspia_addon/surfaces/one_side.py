@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import spread
+from ..arrays import Floats, spread
 from ..errors import FitError
 from ..fitting import support
 from ..fitting.noise import scan_noise
@@ -12,18 +12,20 @@ from ..fitting.options import FitOptions
 from ..fitting.prepare import cloud_target
 from ..fitting.report import meets
 from ..fitting.stopping import GOOD_RMS
+from ..fitting.support import Support
 from ..fitting.target import Target
 from ..geometry.cloud import evened
 from ..geometry.reconstruct import reconstruct
 from ..splines.spline import Spline
 from ..steps import Steps, between, relay
 from .choices import SurfaceChoices
+from .heights.check import checked_heights
 from .heights.fit import HeightFit
 from .heights.plan import FittedPlan, Plan, has_bays, hull_of, outline_plan, rectangle_plan
 from .heights.view import View, has_silhouettes
 from .layout import choose_layout
-from .on_mesh import ASKED_ISLANDS, ISLANDS, layout_steps, mesh_steps
-from .outcome import Fitted, checked
+from .on_mesh import ASKED_ISLANDS, ISLANDS, mesh_steps, patch_steps
+from .outcome import Fitted
 from .survey import Cloud
 
 STEEP = 1.3  # with a usual slope above this, triangles as seen from above are slivers at the rim
@@ -35,21 +37,24 @@ PLAN_POINTS = 8000
 MOST_MISSED = 0.3  # a height field that is farther than their spacing from more points is none
 
 
-def _heights(cloud: Cloud, plan: Plan | FittedPlan, choices: SurfaceChoices) -> Steps[Fitted]:
+def _heights(
+    cloud: Cloud, plan: Plan | FittedPlan, footprint: Support | None, choices: SurfaceChoices
+) -> Steps[Fitted]:
+    """The plan is checked against the `footprint`: the points as seen from above."""
     view, points = cloud.view, cloud.points
     assert view
     steps = cloud.steps @ view.axes[:2].T
-    fit = HeightFit(view, plan, points, cloud.trust, steps, choices.options, choices.signs)
-    local_fit = yield from fit.fixed(choices.control) if choices.control else fit.growing()
-    own = support.of_heights(points, view.axes, local_fit.splines[0])
-    local_fit = yield from checked(local_fit, "patch", own)
+    fit = HeightFit(points, choices.options, choices.signs, view, plan, cloud.trust, steps)
+    local_fit = yield from fit.run(choices.control)
+    is_one_patch = choices.layout == "patch"
+    local_fit = yield from checked_heights(local_fit, points, view, footprint, is_one_patch)
     return Fitted(local_fit.warned(*choices.unused("patch")), "patch")
 
 
 def rectangle_steps(cloud: Cloud, choices: SurfaceChoices) -> Steps[Fitted]:
     assert cloud.view
     plan = rectangle_plan(hull_of(cloud.points @ cloud.view.axes[:2].T))
-    return (yield from _heights(cloud, plan, choices))
+    return (yield from _heights(cloud, plan, None, choices))
 
 
 def _plan_with_bays(cloud: Cloud, view: View, choices: SurfaceChoices) -> Steps[FittedPlan | None]:
@@ -60,7 +65,7 @@ def _plan_with_bays(cloud: Cloud, view: View, choices: SurfaceChoices) -> Steps[
     if target.mesh.parts.any():
         return None
     plain = replace(choices, options=FitOptions(), control=PLAN_NET, signs=None, pins=None)
-    fitted = yield from relay(layout_steps(target, "patch", plain), lambda _: None)
+    fitted = yield from relay(patch_steps(target, "patch", plain), lambda _: None)
     (spline,) = fitted.local_fit.splines
     return FittedPlan(Spline(spline.bases, spline.control_points[..., :2]))
 
@@ -72,10 +77,12 @@ def _is_close(fitted: Fitted, noise: float, options: FitOptions) -> bool:
     return fitted.rms <= max(GOOD_RMS / options.detail**2, AT_NOISE * noise)
 
 
-def _free(cloud: Cloud, target: Target, choices: SurfaceChoices) -> Steps[Fitted | None]:
-    """A patch whose control points may move in every direction. None if there is no one sheet."""
+def _free(
+    cloud: Cloud, target: Target, choices: SurfaceChoices, layout: str = "patch"
+) -> Steps[Fitted | None]:
+    """A fit whose control points may move in every direction. None if the layout cannot be had."""
     try:
-        steps = mesh_steps(replace(target, steps=cloud.steps), replace(choices, layout="patch"))
+        steps = mesh_steps(replace(target, steps=cloud.steps), replace(choices, layout=layout))
         return (yield from steps)
     except FitError:
         return None
@@ -86,22 +93,20 @@ def _will_do(free: Fitted, cloud: Cloud, choices: SurfaceChoices) -> bool:
     return free.is_sound and is_lean and len(free.islands) <= ISLANDS * len(cloud.points)
 
 
-def _over_plan(
-    cloud: Cloud, view: View, plan: Plan | FittedPlan, spacing: float, choices: SurfaceChoices
-) -> Steps[Fitted | None]:
-    """The height field, unless a free patch on the mesh as seen from above is better."""
-    points, options = cloud.points, choices.options
-    heights = yield from between(0, 0.4, _heights(cloud, plan, choices))
-    noise = yield from scan_noise(points)
-    reach = max(spacing, 4 * noise, options.tolerance or 0)
-    if np.mean(heights.local_fit.distances > reach) > MOST_MISSED:
-        return None
+def _or_free(
+    heights: Fitted, cloud: Cloud, view: View, noise: float, choices: SurfaceChoices
+) -> Steps[Fitted]:
+    """The height field, unless a fit on the mesh as seen from above is better.
+
+    That is a patch. It may have any layout if the height field's shape is wrong.
+    """
+    options = choices.options
     is_close = heights.is_sound and _is_close(heights, noise, options)
     if view.is_tall or (is_close and (choices.control or heights.size <= LEAN)):
         return heights
-    mesh, _ = yield from reconstruct(points, view.axes[2])
-    target = yield from cloud_target(points, cloud.trust, mesh)
-    free = yield from between(0.4, 1, _free(cloud, target, choices))
+    mesh, _ = yield from reconstruct(cloud.points, view.axes[2])
+    target = yield from cloud_target(cloud.points, cloud.trust, mesh)
+    free = yield from _free(cloud, target, choices, "patch" if heights.is_sound else choices.layout)
     if free is None or not _will_do(free, cloud, choices):
         return heights
     if is_close:
@@ -109,6 +114,24 @@ def _over_plan(
     else:
         is_better = free.rms < CLEARLY_CLOSER * heights.rms or not heights.is_sound
     return free if is_better else heights
+
+
+def _over_plan(
+    cloud: Cloud, view: View, hull: Floats, even: Floats, is_ragged: bool, choices: SurfaceChoices
+) -> Steps[Fitted | None]:
+    """`even` are flat places that stand for the points. None if no height field is near them."""
+    points, options = cloud.points, choices.options
+    bays = (yield from _plan_with_bays(cloud, view, choices)) if is_ragged else None
+    if is_ragged and not (bays or view.is_tall):
+        return None
+    plan = bays or outline_plan(hull, len(points))
+    footprint = yield from support.of_points(view.squashed(points) * (1, 1, 0), even)
+    heights = yield from between(0, 0.4, _heights(cloud, plan, footprint, choices))
+    noise = yield from scan_noise(points)
+    reach = max(np.sqrt(np.prod(plan.lengths) / len(even)), 4 * noise, options.tolerance or 0)
+    if np.mean(heights.local_fit.distances > reach) > MOST_MISSED:
+        return None
+    return (yield from between(0.4, 1, _or_free(heights, cloud, view, noise, choices)))
 
 
 def from_one_side(cloud: Cloud, choices: SurfaceChoices) -> Steps[Fitted | None]:
@@ -130,10 +153,4 @@ def from_one_side(cloud: Cloud, choices: SurfaceChoices) -> Steps[Fitted | None]
             is_met = not choices.options.tolerance or (free and _is_close(free, 0, choices.options))
             if free and _will_do(free, cloud, choices) and is_met:
                 return free
-    plan: Plan | FittedPlan | None = outline_plan(hull, len(points))
-    if is_ragged:
-        plan = yield from _plan_with_bays(cloud, view, choices)
-    if plan is None:
-        return None
-    spacing = float(np.sqrt(np.prod(plan.lengths) / len(even)))
-    return (yield from between(0.6, 1, _over_plan(cloud, view, plan, spacing, choices)))
+    return (yield from between(0.6, 1, _over_plan(cloud, view, hull, even, is_ragged, choices)))

@@ -8,6 +8,7 @@ from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 from lspia_addon import FitError, fit_surface
+from lspia_addon.surfaces import one_side
 
 
 def one_patch(points, **options):
@@ -50,11 +51,51 @@ def test_a_missing_corner_is_left_out_or_filled_on_request():
     u, v = plan(1500)
     points = sections.wave(u, v)[(u < 0.6) | (v < 0.65)]
     x, y, _ = one_patch(points)[1].T
-    assert np.minimum(x - 65, y - 36).max() < 5  # the points are 2 apart, and round the corner off
+    # A chord of 1.7 neighbourhood radii is no gap. At a rim they are 6.4, so it cuts off 3.85.
+    assert np.minimum(x - 65, y - 36).max() < 1.7 * 6.4 / np.sqrt(8)
     report, places, area = one_patch(points, outline="rectangle")
     assert area == pytest.approx(6073, rel=0.02)
     assert np.abs(places - sections.wave(places[:, 1] / 60, places[:, 0] / 100)).max() < 2.5
     assert report.max < 0.05
+
+
+def ring(inner, count=1500):
+    x, y = 2 * plan(count) - 1
+    return sections.xyz(x, y, 0.1 * np.sin(2 * x) * y)[
+        np.abs(np.hypot(x, y) - (1 + inner) / 2) < (1 - inner) / 2
+    ]
+
+
+def test_a_hole_is_bridged_and_the_inside_of_a_ring_only_on_request():
+    for points, options in [(ring(0.3), {}), (ring(0.65), {"layout": "patch"})]:
+        report, _, area = one_patch(points, **options)
+        assert (report.unsupported, area) == (0, pytest.approx(np.pi, rel=0.06))
+    fit = fit_surface(ring(0.65))
+    assert (fit.report.layout, fit.report.warnings) == ("tube", ())
+    assert np.hypot(*judge.tessellate(fit.splines)[0].T[:2]).min() > 0.6
+
+
+def test_a_height_field_over_a_bay_is_measured_and_replaced(monkeypatch):
+    x, y = plan(1200)
+    points = sections.xyz(x, y, 0.1 * np.sin(3 * x) * y)[(x < 0.4) | (y < 0.4)]
+    monkeypatch.setattr(one_side, "has_bays", lambda *_: False)  # so the first plan is the hull
+    x, y, _ = one_patch(points)[1].T
+    assert np.minimum(x, y).max() < 0.46
+    monkeypatch.setattr(one_side, "_free", lambda *_: iter(()))
+    report = fit_surface(points).report
+    # The hull's side passes 0.3 from the arms, and the points' own spacing is about 0.07.
+    assert report.overshoot == pytest.approx(0.3 - 0.07, abs=0.04)
+    assert 0.08 < report.unsupported < 0.18 / 0.82
+    assert "where there are no points" in report.warnings[0]
+
+
+def test_tall_heights_do_not_hide_a_gap_in_the_plan():
+    points = sections.tall(*plan(1500))
+    points = points[np.abs(points[:, 0] - 0.5) > 0.15]
+    (warning,) = fit_surface(points).report.warnings
+    assert "where there are no points" in warning
+    assert "set the outline to rectangle" in warning
+    assert one_patch(points, outline="rectangle")[0].unsupported == 0
 
 
 def test_a_rectangle_needs_a_height_field():
@@ -68,7 +109,7 @@ def test_a_rectangle_needs_a_height_field():
 def test_steps_are_bridged_without_flaps(is_table):
     x, y = np.mgrid[:24, :24].reshape(2, -1) / 23 if is_table else plan(700)
     report, places, area = one_patch(sections.xyz(x, y, 0.25 * (x + 0.4 * y > 0.7)))
-    assert area < 1.45  # a straight riser gives 1.27, and one that winds between the points more
+    assert area < 1.35  # an upright riser gives 1.27
     assert np.abs(places[:, :2] - 0.5).max() < 0.53
     assert np.abs(places[:, 2] - 0.125).max() < 0.16
     assert report.rms < 0.003
@@ -78,7 +119,7 @@ def test_a_rough_cloud_gets_a_calm_patch():
     x, y = plan(800)
     noise = np.random.default_rng(1).normal(0, 0.04, 800)
     _, places, _ = one_patch(sections.xyz(x, y, 0.2 * np.sin(3 * x) + noise))
-    assert np.abs(places[:, 2] - 0.2 * np.sin(3 * places[:, 0])).max() < 0.05  # at a corner
+    assert np.abs(places[:, 2] - 0.2 * np.sin(3 * places[:, 0])).max() < 0.04
 
 
 def test_a_noisy_dome_has_no_flaps_at_its_rim():
@@ -109,7 +150,5 @@ def test_a_tube_ends_where_its_points_end(is_helix):
     fit = fit_surface(sections.cylinder(u, 0.6 * v))
     x, y, z = judge.tessellate(fit.splines)[0].T
     assert fit.report.layout == "tube"
-    assert np.abs(np.hypot(x, y) - 10).max() < (
-        0.3 if is_helix else 0.15
-    )  # its turns are 3.5 apart
+    assert np.abs(np.hypot(x, y) - 10).max() < 0.15
     assert (z.min(), z.max()) == pytest.approx((0, 42), abs=0.4)

@@ -1,7 +1,7 @@
 """One patch as heights over a plan. It has one height at each place, so it cannot fold."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from math import prod
 
 import numpy as np
@@ -11,7 +11,6 @@ from ...fitting.constrained_solver import ConstrainedSolver
 from ...fitting.least_squares import noise_stiffness, point_system, user_bending
 from ...fitting.local_fit import LocalFit
 from ...fitting.multilevel import START_SMOOTHING, coarse_to_fine
-from ...fitting.options import FitOptions
 from ...fitting.report import meets
 from ...fitting.stopping import StoppingRule
 from ...fitting.symmetry import Mirror
@@ -22,6 +21,7 @@ from ...splines.basis import Basis
 from ...splines.fairing import fairing_matrix
 from ...splines.spline import Spline
 from ...steps import Progress, Steps
+from ..direct_fit import DirectFit
 from ..patch.fit import AUTOMATIC_SHARE, MOST_AUTOMATIC, MOST_FOR_TOLERANCE, counts_for
 from .cliffs import bounds_near_steps
 from .plan import FittedPlan, Plan
@@ -38,20 +38,14 @@ FINEST_RMS = 2e-5  # down to this share of the diagonal
 
 
 @dataclass(eq=False)
-class HeightFit:
+class HeightFit(DirectFit):
     """`steps` are the places in the plan at which the heights jump."""
 
     view: View
     plan: Plan | FittedPlan
-    points: Floats
     weights: Floats | None
     steps: Floats
-    options: FitOptions
-    signs: Floats | None
-
-    def __post_init__(self) -> None:
-        self.solver = ConstrainedSolver(self.options.method)
-        self.heights: Spline | None = None
+    heights: Spline | None = field(default=None, init=False)  # the last net's, to start from
 
     def _held(self, spline: Spline, system: System, own: Floats, net: Floats) -> Steps[Spline]:
         """Near steps, no control point goes beyond the points round it, so nothing overshoots."""
@@ -69,8 +63,8 @@ class HeightFit:
     def _net(self, counts: Sequence[int]) -> Steps[tuple[Spline, Floats]]:
         """The fit on one net, and its distances from the points that it was fitted to."""
         bases = tuple(Basis(count, self.options.degree) for count in counts)
-        chosen = spread(len(self.points), max(MOST_POINTS, 12 * prod(counts)))
-        own, flat = self.points[chosen] @ self.view.axes.T, self.plan.patch(bases)
+        chosen = spread(len(self.measured), max(MOST_POINTS, 12 * prod(counts)))
+        own, flat = self.measured[chosen] @ self.view.axes.T, self.plan.patch(bases)
         params = (yield from Finder([flat]).find(own[:, :2])).params
         cells, lengths, heights = prod(flat.spans), self.plan.lengths, own[:, 2:]
         weights = np.ones(len(own)) if self.weights is None else self.weights[chosen]
@@ -102,21 +96,12 @@ class HeightFit:
         if self.signs is not None:
             patch = Spline.from_rows(bases, Mirror.of_net(patch, self.signs)(patch.rows))
         yield None
-        return patch, project(patch, self.points[chosen], params, 4)[1]
+        return patch, project(patch, self.measured[chosen], params, 4)[1]
 
-    def _result(self, spline: Spline) -> Steps[LocalFit]:
-        feet = yield from Finder([spline]).find(self.points)
-        return LocalFit((spline,), feet.distances, self.solver.iterations)
-
-    def fixed(self, control: tuple[int, ...]) -> Steps[LocalFit]:
-        spline = (yield from self._net(control))[0]
-        yield Progress("Measuring", 0.9, None, (spline,))
-        return (yield from self._result(spline))
-
-    def growing(self) -> Steps[LocalFit]:
+    def _growing(self) -> Steps[LocalFit]:
         options, count = self.options, max((self.options.degree + 1) ** 2, self.plan.fewest)
-        automatic = min(AUTOMATIC_SHARE * len(self.points), MOST_AUTOMATIC) * options.detail**2
-        most = int(min(MOST_FOR_TOLERANCE if options.tolerance else automatic, len(self.points)))
+        automatic = min(AUTOMATIC_SHARE * len(self.measured), MOST_AUTOMATIC) * options.detail**2
+        most = int(min(MOST_FOR_TOLERANCE if options.tolerance else automatic, len(self.measured)))
         count = max(min(count, most), (options.degree + 1) ** 2)
         stopping = StoppingRule(options, max(most, count), least_factor=1.3)
         done, before = 0.0, np.inf
@@ -127,7 +112,7 @@ class HeightFit:
             spline, distances = yield from self._net(counts)
             rms, done = float(np.sqrt(np.mean(distances**2))), done + (1 - done) / 6
             yield Progress("Fitting", done, rms, (spline,))
-            is_sample = len(distances) < len(self.points)
+            is_sample = len(distances) < len(self.measured)
             if options.tolerance and is_sample and meets(distances, options.tolerance):
                 distances = (yield from self._result(spline)).distances
             following = stopping.next_count(count, distances)

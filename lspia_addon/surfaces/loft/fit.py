@@ -8,19 +8,18 @@ import numpy as np
 from scipy import sparse
 
 from ...arrays import TINY, Floats, Sparse, diagonal, dot, norm, spread, unit
-from ...fitting.constrained_solver import ConstrainedSolver
 from ...fitting.least_squares import noise_weight, point_system, user_bending
 from ...fitting.local_fit import LocalFit
-from ...fitting.options import FitOptions
 from ...fitting.pins import Pins
 from ...fitting.report import meets
 from ...fitting.stopping import capped
 from ...fitting.symmetry import Mirror
-from ...geometry.closest import Finder, project
+from ...geometry.closest import project
 from ...splines.basis import Basis, transfer
 from ...splines.fairing import fairing_matrix
 from ...splines.spline import Spline, along, centres, grid_params
 from ...steps import Progress, Steps
+from ..direct_fit import DirectFit
 from ..patch.fit import MOST_AUTOMATIC, MOST_FOR_TOLERANCE
 from .direction import Axis
 from .section import SAME_PLACE
@@ -42,19 +41,13 @@ FAR = 3  # a net whose estimate is this many times too large is not tried
 
 
 @dataclass(eq=False)
-class LoftFit:
-    """`points` are those that the skin's `members` index, and `measured` those for the report."""
+class LoftFit(DirectFit):
+    """`points` are those that the skin's `members` index."""
 
     skin: Skin
     points: Floats
     weights: Floats | None
-    measured: Floats
-    options: FitOptions
-    signs: Floats | None
     pins: Pins | None
-
-    def __post_init__(self) -> None:
-        self.solver = ConstrainedSolver(self.options.method)
 
     def _axes(self, counts: Sequence[int]) -> list[Axis]:
         pairs = zip(self.skin.directions, counts, strict=True)
@@ -81,9 +74,10 @@ class LoftFit:
         subspace = sparse.csr_matrix((np.ones(len(rows)), (np.arange(len(rows)), labels)))
         return values[labels], subspace[:, free]
 
-    def _net(self, counts: Sequence[int], smoothing: float) -> Steps[tuple[Spline, Floats]]:
+    def _net(self, counts: Sequence[int], at_most: float = np.inf) -> Steps[tuple[Spline, Floats]]:
         """The fit on one net, and the offsets from it to the points that it was fitted to."""
         skin, axes = self.skin, self._axes(counts)
+        smoothing = min(self.options.smoothing_or(1), at_most)
         bases = tuple(axis.basis for axis in axes)
         chosen = spread(len(skin.members), max(MOST_POINTS, 12 * prod(counts)))
         points = self.points[skin.members[chosen]]
@@ -128,15 +122,6 @@ class LoftFit:
             needs.append(_error(np.abs(dot(offsets, normals))))
         return np.array(needs)
 
-    def _result(self, spline: Spline) -> Steps[LocalFit]:
-        feet = yield from Finder([spline]).find(self.measured)
-        return LocalFit((spline,), feet.distances, self.solver.iterations)
-
-    def fixed(self, control: tuple[int, ...]) -> Steps[LocalFit]:
-        spline = (yield from self._net(control, self.options.smoothing_or(1)))[0]
-        yield Progress("Measuring", 0.9, None, (spline,))
-        return (yield from self._result(spline))
-
     def _limits(self) -> tuple[Floats, int]:
         """The most control points in each direction, and in all."""
         skin, count = self.skin, len(self.skin.members)
@@ -154,7 +139,7 @@ class LoftFit:
             return bool(_error(distances) <= goal or is_at_noise)
         return meets(distances, goal) and meets((yield from self._result(spline)).distances, goal)
 
-    def growing(self) -> Steps[LocalFit]:
+    def _growing(self) -> Steps[LocalFit]:
         """More control points in the direction that needs them most, until the points are met.
 
         More smoothing than the automatic comes last, as a finer net would only undo it.
@@ -173,7 +158,7 @@ class LoftFit:
             grown = np.minimum(grown, np.minimum(widest, most // counts[::-1])).astype(int)
             is_last = not (grown > counts).any() or not (tolerance or skin.noise or needs.any())
             if skin.noise or is_last or needs.max() < FAR * goal:
-                spline, offsets = yield from self._net(counts.tolist(), min(smoothing, 1))
+                spline, offsets = yield from self._net(counts.tolist(), at_most=1)
                 rms, done = float(np.sqrt(np.mean(dot(offsets, offsets)))), done + (1 - done) / 8
                 yield Progress("Fitting", done, rms, (spline,))
                 is_met = yield from self._is_met(spline, offsets, goal)
@@ -183,7 +168,7 @@ class LoftFit:
             axis = int(np.argmax(wishes * (grown > counts)))
             counts[axis] = grown[axis]
         if smoothing > 1:
-            smoother, offsets = yield from self._net(counts.tolist(), smoothing)
+            smoother, offsets = yield from self._net(counts.tolist())
             keeps = not (tolerance and is_met) or (yield from self._is_met(smoother, offsets, goal))
             spline = smoother if keeps else spline
         result = yield from self._result(spline)

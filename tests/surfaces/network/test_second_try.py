@@ -1,0 +1,47 @@
+"""A network that fails the shape checks gives way to a finer one."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import shapes
+
+from lspia_addon import fit_surface
+from lspia_addon.geometry.mesh import Mesh
+from lspia_addon.splines.spline import Spline
+from lspia_addon.surfaces import on_mesh
+from lspia_addon.surfaces.network.second_try import finer_layout
+from lspia_addon.surfaces.network.steering import Steering
+
+
+def test_a_large_cage_grows_only_round_its_faults():
+    mesh = Mesh(*shapes.torus(120, 50))
+    fault, side = mesh.points[:1], np.sqrt(mesh.areas.sum() / 2000)
+    assert finer_layout(mesh, 300, Steering(), fault)[0] == 900
+    quads, steering = finer_layout(mesh, 2000, Steering(), fault)
+    sides = np.linalg.norm(mesh.points - fault, axis=1) / side
+    density = steering.density_at(mesh.points)
+    assert density[sides < 2] == pytest.approx(4)
+    assert density[sides > 4] == pytest.approx(1)
+    assert 3 * np.pi * 2**2 < quads - 2000 < 3 * np.pi * 4**2
+
+
+def test_a_faulty_network_is_fitted_again_with_more_quads_at_the_fault(monkeypatch):
+    run, steerings = on_mesh.NetworkFit.run, []
+
+    def first_with_a_spike(self, quads):
+        steerings.append(self.steering)
+        fit = yield from run(self, 24)
+        if len(steerings) > 1:
+            return fit
+        first, *others = fit.splines
+        net = first.control_points.copy()
+        net[1:-1, 1:-1] *= 2
+        return replace(fit, splines=(Spline(first.bases, net), *others))
+
+    monkeypatch.setattr(on_mesh.NetworkFit, "run", first_with_a_spike)
+    monkeypatch.setattr("lspia_addon.surfaces.network.second_try.MOST_ALL_OVER", 0)
+    points, faces = shapes.torus(40, 20)
+    report = fit_surface(points, faces).report
+    assert (report.unsupported, report.warnings) == (0, ())
+    assert [own.is_set for own in steerings] == [False, True]
