@@ -31,7 +31,7 @@ def selected_splines(curve: Any) -> list[int] | None:
     return chosen
 
 
-def _places(shape: Nurbs) -> Floats:
+def places_along(shape: Nurbs) -> Floats:
     breaks = shape.directions[0].breaks
     steps = max(-(-PLACES // (len(breaks) - 1)), FEWEST_STEPS)
     ranks = np.arange((len(breaks) - 1) * steps + 1) / steps
@@ -48,7 +48,7 @@ def _lines(curve: Any, placement: Placement, chosen: Sequence[int] | None) -> li
     points = [[*spline.points, *spline.bezier_points] for spline in splines]
     shapes = iter(read_nurbs(curve, matrix) if any(len(own) > 1 for own in points) else ())
     lines = [
-        _places(next(shapes))
+        places_along(next(shapes))
         if len(own) > 1
         else transformed(matrix, np.array([point.co[:3] for point in own]).reshape(-1, 3))
         for own in points

@@ -37,6 +37,7 @@ class Followed:
     moves: dict[str, list[Floats]]
     miss: float
     size: float
+    faults: list[str]
 
 
 def _checked_frames(scan: Any, source: str, frames: list[int]) -> list[int]:
@@ -140,7 +141,11 @@ class Follow:
                 yield None
                 for role, spread in shape.spreads.items():
                     moves[role].append(spread(move) @ backs[role])
-        return Followed(moves, max(move.miss for move in found[0]), diagonal(points))
+        name, worst = max(
+            zip(read, found[0], strict=True), key=lambda own: (bool(own[1].faults), own[1].miss)
+        )
+        faults = [f"At {name}, {fault[0].lower()}{fault[1:]}" for fault in worst.faults]
+        return Followed(moves, max(move.miss for move in found[0]), diagonal(points), faults)
 
     def _key_moves(self, moves: list[Floats], has_offset: bool) -> list[Floats]:
         if self.frames:
@@ -179,6 +184,7 @@ class Follow:
                 f"{main.name} misses its scan's motion by {length_text(followed.miss)} in the "
                 "worst pose; use More Detail, and follow again."
             )
+        delivery.warnings.extend(followed.faults)
         delivery.present(main)
 
     def _family(self) -> list[Any]:

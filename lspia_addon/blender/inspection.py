@@ -1,6 +1,7 @@
 """Measuring a result again, and painting its deviation on a copy of the scan."""
 
 import json
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -11,24 +12,36 @@ from ..arrays import Floats, diagonal, spread
 from ..errors import FitError
 from ..fitting.deviation import deviation_steps
 from ..fitting.report import SHAPE_FIELDS, Report
-from ..settings import in_effect
+from ..fitting.symmetry import mirror_signs
+from ..follow.edited_shape import Checked, Scan, Surface, check_curves
+from ..follow.shape_report import other_warnings, shape_warnings
+from ..settings import in_effect, pipeline_options
 from ..solids.sides import outward_boundary
+from ..splines.spline import Spline
+from ..steps import Progress, Steps, between
+from ..surfaces.outcome import PLEATS
 from . import meshes, visibility
 from .alignment import align
 from .as_fitted import has_fitted_points, is_remodelled
-from .curve_source import read_input
+from .curve_source import places_along, read_input
 from .delivery import Delivery, find_object
 from .jobs import Job
 from .keeping import Keeper
 from .legend import LIMIT, RAMP, ROLE_NAME
-from .nurbs_in import read_splines
+from .nurbs_in import read_nurbs, read_splines
 from .parts import Part, add_companion, bring_to_front
 from .placement import far_offset, is_identity, shifted
-from .record import REPORT, ROLE, Record, fit_of, report_of
+from .record import REPORT, ROLE, Record, companion, fit_of, report_of
 from .scan_copies import scan_copy
 from .source import Source
 
 DISTANCE, COLOUR = "lspia_deviation", "Deviation"
+FITTED_MAX = "fitted_max"  # in a report whose shape was measured again: its `max` before that
+EDITED = "undo the edit there, or press Refit"
+UNEDITED = "try other settings, and press Refit"
+MISSED = "The tolerance was not met"
+ShapeCheck = Callable[[Scan], Steps[Checked]]
+SAME_RMS = 0.01  # Blender's single precision changes it by less
 UNMEASURED = (0.25, 0.25, 0.25, 1.0)  # a grey that the ramp does not have
 MOST_DOTS = 50_000  # more would hide one another
 DOT_SIZE = 0.003  # of the diagonal: a few pixels when the scan fills the view
@@ -107,19 +120,71 @@ def _replace_map(main: Any, part: Part, to_main: Floats, limit: float, delivery:
         delivery.changes.on_success(partial(setattr, named, "name", f"{main.name} {ROLE_NAME}"))
 
 
-def _measured_points(record: Record, source: Source) -> Floats:
-    """The indices, among all the scan's points, of those that the fit was made for."""
-    selection = record.selection
-    chosen = (
-        np.arange(len(source.points)) if selection is None else np.flatnonzero(selection.vertices)
-    )
+def _counted_points(record: Record, source: Source) -> Floats:
+    """The indices, among the source's points, of those that the fit was made for."""
     cells = source.faces if record.kind != "curve" else source.edges
     if record.kind == "sections" or (cells is None and source.faces is not None):
         raise FitError(
             "This curve follows a border or a section, not the scan's points; refit it "
             "to measure it."
         )
-    return chosen if cells is None else chosen[np.flatnonzero(np.bincount(cells.ravel()))]
+    if cells is None:
+        return np.arange(len(source.points))
+    return np.flatnonzero(np.bincount(cells.ravel()))
+
+
+def _shape_check(
+    main: Any, record: Record, splines: Sequence[Spline], to_fit: Floats
+) -> ShapeCheck | None:
+    if record.kind == "solid":
+        return None
+    options = pipeline_options(record.kind, record.settings | {"bezier": False})
+    if record.kind == "curve":
+        lines = [places_along(own) for own in read_nurbs(main, to_fit)]
+        chosen = {name: options[name] for name in ("closed", "through", "tolerance")}
+        return partial(check_curves, lines, **chosen)
+    return Surface(
+        splines,
+        report_of(main)["layout"],
+        options["holes"] == "keep",
+        options["outline"] == "rectangle",
+        options["layout"] == "patch",
+        mirror_signs(options["symmetry"]),
+    ).check
+
+
+def _measuring(
+    outside: Sequence[Spline],
+    scan: Scan,
+    counted: Floats,
+    check: ShapeCheck | None,
+    most: float,
+    fitted_rms: float | None,
+) -> Steps[tuple[Floats, Checked | None]]:
+    """The signed distances of the scan's `counted` points, and the shape if it may have changed.
+
+    A shape may stray as far as its points do, but an edit that leaves them earns no more room than
+    the `most` that the fit had. With the `fitted_rms` of an untouched result, its scan is so too.
+    """
+    distances = yield from between(0, 0.7, deviation_steps(outside, scan.points[counted]))
+    rms = np.sqrt(np.mean(distances**2))
+    if check is None or (fitted_rms and abs(rms - fitted_rms) < SAME_RMS * fitted_rms):
+        return distances, None
+    yield Progress("Checking the shape", 0.7)
+    scan.distances[counted] = np.abs(distances).clip(max=most)
+    return distances, (yield from between(0.7, 1, check(scan)))
+
+
+def _with_shape(report: dict[str, Any], checked: Checked, remedy: str) -> dict[str, Any]:
+    """A warning that still holds to the letter keeps the remedy that the fit gave it."""
+    warnings, figures = other_warnings(report["warnings"]), checked.figures
+    if checked.is_pleated is not None and checked.is_pleated != (PLEATS in warnings):
+        warnings = [own for own in warnings if own != PLEATS] + [PLEATS] * checked.is_pleated
+    if figures:
+        old = {own.partition(";")[0]: own for own in report["warnings"]}
+        new = shape_warnings(figures, report["kind"] == "curve", report["diagonal"], remedy)
+        warnings += [old.get(own.partition(";")[0], own) for own in new]
+    return report | dict(figures or dict.fromkeys(SHAPE_FIELDS)) | {"warnings": warnings}
 
 
 def measure_job(main: Any, paint: bool) -> Job:
@@ -129,16 +194,23 @@ def measure_job(main: Any, paint: bool) -> Job:
     bpy.context.view_layer.update()
     record = Record.of(main)
     source = read_input(record, {})
-    measured = _measured_points(record, source)
+    counted, selection = _counted_points(record, source), record.selection
+    measured = counted if selection is None else np.flatnonzero(selection.vertices)[counted]
     alignment = align(main, record, source.placement, source.points)
     to_fit = alignment.to_fit(main)
     is_aside = alignment.has_scan_moved or not is_identity(alignment.moved)
     is_edited = not has_fitted_points(main.data, alignment.shift(main))
     splines = read_splines(main, to_fit)
     outside = outward_boundary(splines[0]) if main.type == "LATTICE" else splines
+    old = report_of(main)
+    fitted_max = old.get(FITTED_MAX, old["max"])
+    # A surface that follows its cage does not count as edited.
+    is_untouched = not (is_edited or FITTED_MAX in old or companion(main, "Cage"))
+    fitted_rms = old["rms_all"] if is_untouched and old.get("overshoot") is not None else None
     watched = (main.session_uid, record.source.session_uid)
 
-    def apply(distances: Floats, delivery: Delivery) -> None:
+    def apply(found: tuple[Floats, Checked | None], delivery: Delivery) -> None:
+        distances, checked = found
         main, record.source = map(find_object, watched)
         if fit_of(main) is None:
             raise FitError("The result was converted while it was being measured.")
@@ -163,8 +235,12 @@ def measure_job(main: Any, paint: bool) -> Job:
                 "max_all",
             )
         }
-        if is_edited:
-            report |= dict.fromkeys(SHAPE_FIELDS)
+        if report["tolerance_met"]:
+            report["warnings"] = [own for own in report["warnings"] if not own.startswith(MISSED)]
+        if checked:
+            report = _with_shape(report, checked, EDITED if is_edited else UNEDITED)
+            report[FITTED_MAX] = fitted_max
+        delivery.warnings += [own for own in report["warnings"] if own not in old["warnings"]]
         delivery.changes.keep_property(main, REPORT)
         main[REPORT] = json.dumps(report)
         if is_aside:
@@ -174,7 +250,9 @@ def measure_job(main: Any, paint: bool) -> Job:
             part = _painted(record, source, measured, distances, limit)
             _replace_map(main, part, np.linalg.inv(to_fit), limit, delivery)
 
-    pipeline = partial(deviation_steps, outside, source.everything[measured])
+    scan = Scan(source.points, source.faces, source.edges, np.full(len(source.points), np.nan))
+    check = _shape_check(main, record, splines, to_fit)
+    pipeline = partial(_measuring, outside, scan, counted, check, fitted_max, fitted_rms)
     return Job(
         pipeline, len(measured), apply, watched, rewrites=lambda: _maps(find_object(watched[0]))
     )

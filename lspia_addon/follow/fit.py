@@ -23,13 +23,16 @@ from ..steps import Steps, drain
 from ..surfaces.network.detail import Detail, Follower
 from .fields import as_values, field_steps
 from .local_maps import whole_map
+from .moved_shape import MovedShape
 from .nets import CHUNK, Net, NetworkNet, SplineNet, TSplineNet, lattice_net, network_net
 from .problem import problem_at, without_strays
+from .shape_report import Figures, other_warnings, shape_warnings
 from .subject import locate
 from .tracker import BENDING, Tracked, Tracker, cage_tracker, exact_map
 
 LEAST_BENDING = 1e-5  # who gives the parameters wants the least-squares spline at them
 STALE_WARNINGS = ("is inverted", "tolerance")  # what a fit says of these is measured again
+REMEDY = "check the moved points, or follow with a finer fit"
 
 
 def _data_of(fit: Fit) -> Data:
@@ -72,6 +75,7 @@ class Origin:
     body: Tracker
     rider: Tracker | None  # of its cage, or of its lattice
     of_box: Floats  # what a lattice's rest box adds to each point that is used
+    shape: MovedShape | None  # if the fit's shape was checked
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _origin_again, (self.fit,)  # without the matrices
@@ -98,7 +102,10 @@ def _origin_of(fit: Fit) -> Steps[Origin]:
         problem = yield from problem_at(grid, 0 * used, params, weights[used])
         of_box = solid(params) - problem.design @ grid.rows
         rider = Tracker(grid, problem, points[used] - of_box)
-    return Origin(fit, weights, net, body, rider, of_box)
+    shape = None
+    if fit.report.overshoot is not None:
+        shape = MovedShape(net, body, fit.pieces, fit.params, fit.report.tolerance)
+    return Origin(fit, weights, net, body, rider, of_box, shape)
 
 
 def _shapes(origin: Origin, points: Floats, tracked: Tracked, method: str) -> Steps[dict[str, Any]]:
@@ -134,7 +141,7 @@ def _distances(fit: Fit, splines: tuple[Spline, ...], measured: Floats) -> Steps
     )
 
 
-def _report(fit: Fit, weights: Floats, iterations: int) -> Steps[Report]:
+def _report(fit: Fit, weights: Floats, iterations: int, shape: Figures | None) -> Steps[Report]:
     """For a fit that still has the report of the one that it follows."""
     old, data = fit.report, _data_of(fit)
     measured = np.flatnonzero(weights) if data.measured is None else data.measured
@@ -151,9 +158,12 @@ def _report(fit: Fit, weights: Floats, iterations: int) -> Steps[Report]:
     )
     names = ("rms", "max", "within_tolerance", "tolerance_met", "measured_points", "diagonal")
     facts = {name: getattr(fresh, name) for name in (*names, "iterations")}
-    facts |= dict.fromkeys(SHAPE_FIELDS)
+    facts |= shape or {}
     facts |= {f"{name}_all": None if old.left_out else facts[name] for name in ("rms", "max")}
     warnings = [own for own in old.warnings if not any(word in own for word in STALE_WARNINGS)]
+    if shape:
+        faults = shape_warnings(shape, old.kind == "curve", fresh.diagonal, REMEDY)
+        warnings = [*other_warnings(warnings), *faults]
     if fresh.tolerance_met is False:
         warnings.append("The tolerance is not met on the moved points; use a finer fit.")
     if old.inverted is not None:
@@ -170,6 +180,11 @@ def _report(fit: Fit, weights: Floats, iterations: int) -> Steps[Report]:
     return replace(old, sampled=sampled, warnings=tuple(warnings), **facts)
 
 
+def _figures(report: Report, stretch: float = 1) -> Figures:
+    own = {name: getattr(report, name) for name in SHAPE_FIELDS}
+    return own | {"overshoot": own["overshoot"] * stretch}
+
+
 def follow_steps(fit: Fit, points: ArrayLike, method: str) -> Steps[Fit]:
     check_method(method)
     data, moved = _data_of(fit), inputs.as_points(points, 1).copy()
@@ -179,20 +194,25 @@ def follow_steps(fit: Fit, points: ArrayLike, method: str) -> Steps[Fit]:
             "the same points, moved, in the same order."
         )
     origin, last = fit._origin or ((yield from _origin_of(fit)), None)
-    used = origin.body.problem.used
+    used, shape = origin.body.problem.used, None
     if (matrix := exact_map(data.points[used], moved[used], origin.weights[used])) is not None:
         followed, iterations = fit.moved(matrix), 0
+        if origin.shape:  # such a move makes no fault, and mends none
+            shape = _figures(fit.report, float(np.linalg.norm(matrix[:3, :3], 2)))
     else:
         last = yield from origin.body.follow(moved, last, method)
         followed = replace(fit, **(yield from _shapes(origin, moved, last, method)))
         iterations = last.iterations
+        if origin.shape:
+            shape = yield from origin.shape.figures(moved, last, _figures(origin.fit.report))
     followed = replace(
         followed,
         _data=replace(data, points=moved),
         _locate=partial(as_given, origin.fit.pieces, origin.fit.params),
         _origin=(origin, last),
     )
-    return replace(followed, report=(yield from _report(followed, origin.weights, iterations)))
+    report = yield from _report(followed, origin.weights, iterations, shape)
+    return replace(followed, report=report)
 
 
 def fields_steps(fit: Fit, values: ArrayLike) -> Steps[tuple[Spline, ...]]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, diagonal
 from ..geometry.cage import Cage
 from ..geometry.closest import Finder
 from ..geometry.frame import Frame
@@ -17,12 +17,16 @@ from ..splines.tspline import TSpline
 from ..steps import Progress, Steps, between
 from ..surfaces.network.detail import Detail, Follower
 from .fields import field_steps
+from .moved_shape import MovedShape
 from .nets import Net, NetworkNet, SplineNet, TSplineNet, lattice_net, network_net
 from .problem import problem_at, without_strays
-from .tracker import Tracker, cage_tracker
+from .shape_report import shape_warnings
+from .tracker import Tracked, Tracker, cage_tracker
 
 BESIDE = 6  # points round each place on a section: about those of the triangles that it cuts
 PLACES_A_SPAN = 8  # of a section, at which those are looked for
+CHECKED_POSES = 4  # those that are missed most; a shape's check takes longer than following it
+REMEDY = "check the scan there, or use More Detail and follow again"
 
 
 def locate(
@@ -65,11 +69,13 @@ class Move:
     """The change of each spline's control points, and of a network's cage.
 
     `miss` is the rms of how much farther than as fitted the points lie from their places.
+    `faults` are warnings of what the pose does to the shape, if it was checked.
     """
 
     splines: tuple[Spline, ...]
     cage: Floats | None
     miss: float
+    faults: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,8 +127,9 @@ class Subject:
         """For each pose of the points. If they come `in_turn`, each starts from the one before."""
         yield Progress("Finding the parameters", 0.0)
         net, moves, last, rider = (yield from self._net()), [], None, None
-        problem = yield from problem_at(net, *(yield from self._located(net)))
-        tracker = Tracker(net, problem, self.points)
+        pieces, params, weights = yield from self._located(net)
+        tracker = Tracker(net, (yield from problem_at(net, pieces, params, weights)), self.points)
+        worst: dict[int, Tracked] = {}
         if isinstance(net, NetworkNet) and isinstance(self.shape, Network):
             rider = yield from cage_tracker(net, self.shape.rest or self.shape.cage)
         for index, pose in enumerate(poses):
@@ -133,6 +140,17 @@ class Subject:
                 cage = yield from rider.follow(last.rows[: net.count])
                 move = replace(move, cage=cage.rows - rider.graph.rows)
             moves.append(move)
+            if last.correction.any():  # an affine move has none, and makes no fault
+                worst[index] = last
+            if len(worst) > CHECKED_POSES:
+                del worst[min(worst, key=lambda own: moves[own].miss)]
+        if len(net.bases[0]) < 3 and not self.run_between:
+            shape = MovedShape(net, tracker, pieces, params)
+            for index, tracked in worst.items():
+                figures = yield from shape.figures(places := poses[index].places, tracked)
+                size = diagonal(places[tracker.problem.used])
+                faults = shape_warnings(figures, shape.is_curve, size, REMEDY)
+                moves[index] = replace(moves[index], faults=tuple(faults))
         return moves
 
     def field(self, values: Floats) -> Steps[tuple[Spline, ...]]:

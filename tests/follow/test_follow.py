@@ -264,3 +264,21 @@ def test_the_bent_ball_joint(data):
     followed = fit.follow(bend(scan.points))
     assert rms(followed.spline(params) - bend(between)) < 1e-3 * diagonal(scan.points)
     assert not followed.report.inverted
+
+
+def test_a_followed_shape_is_measured_again():
+    u, v = (own.ravel() for own in np.mgrid[-1:1:30j, 0:1:12j])
+    fit = fit_surface(np.column_stack([u, v, 0 * u]), shapes.sheet(30, 12)[1], control=(14, 6))
+    looped = fit.follow(np.column_stack([u**3 - 0.5 * u, v, 0.6 * u**2]))
+    assert looped.report.crossings == 1 and "passes through itself" in looped.report.warnings[0]
+    opened = looped.follow(np.column_stack([u, v, 0.6 * u**2])).report
+    assert (opened.crossings, opened.folded, opened.unsupported, opened.warnings) == (0, 0, 0, ())
+
+
+def test_a_followed_curve_keeps_the_fault_of_its_fit_at_the_new_scale():
+    points = shapes.wave(80)
+    fit = fit_curve(points, control=4)
+    report = fit.follow(10 * points).report
+    assert report.unsupported == pytest.approx(fit.report.unsupported) != 0
+    assert report.overshoot == pytest.approx(10 * fit.report.overshoot)
+    assert sum("swings away" in warning for warning in report.warnings) == 1
