@@ -12,6 +12,11 @@ KEYWORD = r"ncols|nrows|[xy]ll(?:corner|cent(?:er|re))|cellsize|dx|dy|nodata(?:_
 ENTRY = re.compile(rf"\s*({KEYWORD})[ \t]+(\S+)", re.IGNORECASE)
 USUAL_NODATA = -9999  # the format's own, where the header names none
 SIX_DIGITS = 5e-6  # the header or the cells may round a mark like -3.4028235e38 so far
+STEEPEST = 100  # no usual slope is more; with metres over degrees, one of 0.1 % is
+DEGREES = (
+    "The grid's cells seem to be in degrees, which were read as the heights' unit; project the "
+    "grid to metres first."
+)
 
 
 def is_grid(text: str) -> bool:
@@ -51,4 +56,7 @@ def from_text(text: str) -> Scan:
     with np.errstate(all="ignore"):
         x = _first_centre(header, "x", dx) + dx * column
         y = _first_centre(header, "y", dy) + dy * (rows - 1 - row)
-    return Scan(np.column_stack([x, y, heights[row, column]]))
+        z = heights[row, column]
+        is_on_globe = np.abs(x).max() <= 360 and np.abs(y).max() <= 90
+        is_in_degrees = is_on_globe and np.median(np.abs(np.diff(z, append=z[0]))) > STEEPEST * dx
+    return Scan(np.column_stack([x, y, z]), warnings=(DEGREES,) * bool(is_in_degrees))

@@ -34,6 +34,8 @@ def read(path: Path) -> Scan:
         if size > len(lines) - at:
             raise cut_short(f"the {size:,} points that scan {len(scans)} declares")
         matrix = _table(header[-4:], 4)  # it acts on rows, so the shift is its last row
+        if matrix[:3, 3].any() and not matrix[3, :3].any():  # written to act on columns
+            matrix = matrix.T
         points, at = _table(lines[at : at + size], 3) if size else scans[0], at + size
         with np.errstate(all="ignore"):  # a ray that did not return is 0 0 0
             scans.append(points[points.any(axis=1)] @ matrix[:3, :3] + matrix[3, :3])

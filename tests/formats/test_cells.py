@@ -156,3 +156,9 @@ def test_polydata_as_vtk_writes_it(tmp_path, polydata, ending, options):
     np.testing.assert_array_equal(scan.fields["heat"], scan.points[:, :1])
     assert scan.edges.tolist() == [[0, 2], [2, 4]] and len(scan.faces) == 8
     assert area(scan).tolist() == [0, 0, 4]
+
+
+def test_a_plane_mesh_with_markers_is_not_taken_for_tetrahedra(read, tmp_path):
+    (tmp_path / "a.ele").write_text("2 3 1\n1 1 2 3 4\n2 2 4 3 1\n")
+    with pytest.raises(FitError, match="mesh of triangles"):
+        read("a.node", "4 2 0 1\n1 0 0 1\n2 1 0 1\n3 0 1 0\n4 1 1 1\n")

@@ -127,3 +127,17 @@ def test_a_header_that_claims_too_much_allocates_nothing(read, name):
         assert tracemalloc.get_traced_memory()[1] < 1e6
     finally:
         tracemalloc.stop()
+
+
+def test_a_grid_in_degrees_warns(read):
+    head = "ncols 3\nnrows 2\nxllcorner 7.5\nyllcorner 46\ncellsize {}\n812 820 831\n809 815 828\n"
+    assert "in degrees" in read("a.asc", head.format(0.000833)).warning
+    assert not read("a.asc", head.format(2)).warnings
+
+
+@pytest.mark.parametrize("turn", [np.array, np.transpose])
+def test_a_ptx_matrix_may_act_on_rows_or_on_columns(read, turn):
+    matrix = turn([[0, 1, 0, 0], [-1, 0, 0, 0], [0, 0, 1, 0], [10, 20, 30, 1]])
+    rows = "".join(" ".join(map(str, row)) + "\n" for row in matrix)
+    scan = read("a.ptx", f"1\n1\n10 20 30\n0 1 0\n-1 0 0\n0 0 1\n{rows}1 2 3 0.5\n")
+    assert scan.points.tolist() == [[8, 21, 33]]
