@@ -14,6 +14,7 @@ import numpy as np
 sys.path.insert(0, str(Path(__file__).parent))
 import sample_scans
 import window_cage
+import window_files
 import window_follow
 import window_loft
 import window_mid_fit
@@ -201,6 +202,7 @@ def run() -> Script:
         window_pose.pose,
         window_loft.loft,
         window_follow.follow,
+        window_files.dialogs,
         other_fits,
         command_line,
     ]
