@@ -16,7 +16,7 @@ from ..errors import FitError
 from ..solids.binding import Binding
 from . import meshes
 from .as_fitted import AS_FITTED
-from .parts import Part
+from .members import Member
 from .transaction import Transaction
 
 REST, OFFSET, CENTRE = "lspia_rest", "lspia_detail", "lspia_probe_centre"
@@ -151,7 +151,7 @@ def _group(purpose: str) -> Any:
     return graph.group
 
 
-def bound_part(copy: Any, binding: Binding) -> Part:
+def bound_member(copy: Any, binding: Binding) -> Member:
     """`copy` is the scan's mesh, and the `binding` is in its coordinates."""
     vectors = {REST: binding.rest, OFFSET: binding.offsets}
     if probes := binding.probes:
@@ -173,7 +173,7 @@ def bound_part(copy: Any, binding: Binding) -> Part:
             if group and (purpose := group.get(PURPOSE)) in other:
                 changes.set(modifier, "node_group", _group(wanted[other.index(purpose)]))
 
-    return Part(copy, dress=dress, redress=redress, shaped_by="LATTICE")
+    return Member(copy, dress=dress, redress=redress, shaped_by="LATTICE")
 
 
 def frozen_mesh(bound: Any, name: str) -> Any:

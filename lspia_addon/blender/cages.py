@@ -14,9 +14,9 @@ from . import meshes, visibility
 from .alignment import Alignment
 from .as_fitted import origin_shift
 from .delivery import Delivery, activate
+from .members import Member, add_companion
 from .models import REST, read_model, shaping_modifiers
 from .nets import base_points
-from .parts import Part, add_companion
 from .placement import shifted, transformed
 from .record import FIT, NETWORK, Record, companion, report_of
 from .stored_network import StoredNetwork, faces_checksum
@@ -29,7 +29,7 @@ def _dress(obj: Any, _: Any) -> None:
     modifier.levels, modifier.render_levels, modifier.boundary_smooth = 2, 3, "PRESERVE_CORNERS"
 
 
-def cage_part(cage: Cage) -> Part:
+def cage_member(cage: Cage) -> Member:
     mesh = bpy.data.meshes.new("Cage")
     mesh.from_pydata(
         cage.points.tolist(),
@@ -43,7 +43,7 @@ def cage_part(cage: Cage) -> Part:
         )
         meshes.set_attribute(mesh, "crease_edge", "FLOAT", "EDGE", np.isin(keys, creases))
     meshes.set_attribute(mesh, REST, "FLOAT_VECTOR", "POINT", cage.points)
-    return Part(mesh, dress=_dress, shaped_by="SUBSURF")
+    return Member(mesh, dress=_dress, shaped_by="SUBSURF")
 
 
 def as_made(main: Any) -> tuple[Floats, Floats]:
@@ -56,9 +56,9 @@ def cage_of(main: Any, delivery: Delivery) -> Any | None:
     """A network's cage, which is made now if it is missing. Other results have none."""
     if (cage := companion(main, "Cage")) is not None or NETWORK not in main.data:
         return cage
-    part = cage_part(StoredNetwork.of(main).cage)
+    member = cage_member(StoredNetwork.of(main).cage)
     cage, record = (
-        add_companion(main, "Cage", part, np.linalg.pinv(as_made(main)[1])),
+        add_companion(main, "Cage", member, np.linalg.pinv(as_made(main)[1])),
         Record.of(main),
     )
     visibility.leave_one_in_sight(main, [cage])
@@ -98,7 +98,7 @@ class OwnCage:
     vertices: Ints
     on_mirrors: Floats  # (n, 3, 3): takes a move to the part of it that keeps to the centre line
 
-    def part(self, fitted: Cage, offset: Floats) -> Part:
+    def member(self, fitted: Cage, offset: Floats) -> Member:
         """`fitted` lies `offset` from the fit's coordinates."""
         points, is_own = self.points - offset, self.vertices < len(self.points)
         own = self.vertices[is_own]
@@ -106,7 +106,7 @@ class OwnCage:
         points[own] += np.einsum("nij,nj->ni", self.on_mirrors[own], moves)
         mesh = meshes.new_mesh("Cage", points)
         meshes.set_attribute(mesh, REST, "FLOAT_VECTOR", "POINT", points)
-        return Part(mesh, keeps_faces=True)
+        return Member(mesh, keeps_faces=True)
 
 
 def own_cage(main: Any, alignment: Alignment) -> OwnCage | None:

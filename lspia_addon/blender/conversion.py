@@ -11,9 +11,9 @@ from ..surfaces.network.conversion import conversion_steps
 from . import visibility
 from .delivery import Delivery, find_object
 from .jobs import Job
+from .members import Member, add_main
 from .models import check_size, read_model
 from .nurbs_out import surface_data
-from .parts import Part, add_main
 
 
 def conversion_job(obj: Any, hides_model: bool) -> Job:
@@ -25,10 +25,10 @@ def conversion_job(obj: Any, hides_model: bool) -> Job:
         delivery.enter_object_mode()
         model = find_object(uid)
         assert model is not None
-        part, world = Part(surface_data("NURBS", splines)), np.array(model.matrix_world, float)
+        member, world = Member(surface_data("NURBS", splines)), np.array(model.matrix_world, float)
         if model.active_material:
-            part.data.materials.append(model.active_material)
-        delivery.present(add_main(f"{model.name} NURBS", part, world, delivery.collection))
+            member.data.materials.append(model.active_material)
+        delivery.present(add_main(f"{model.name} NURBS", member, world, delivery.collection))
         if hides_model:
             delivery.changes.on_success(partial(visibility.hide_scan, model))
 

@@ -28,8 +28,8 @@ from .delivery import Delivery, find_object
 from .jobs import Job
 from .keeping import Keeper
 from .legend import LIMIT, RAMP, ROLE_NAME
+from .members import Member, add_companion, bring_to_front
 from .nurbs_in import read_nurbs, read_splines
-from .parts import Part, add_companion, bring_to_front
 from .placement import far_offset, is_identity, shifted
 from .record import REPORT, ROLE, Record, companion, fit_of, report_of
 from .scan_copies import scan_copy
@@ -67,7 +67,7 @@ def _material() -> Any:
 
 def _painted(
     record: Record, source: Source, measured: Floats, distances: Floats, limit: float
-) -> Part:
+) -> Member:
     offset = far_offset(source.everything)
     if source.faces is None or record.kind == "curve":  # loose vertices show no colour: draw dots
         some = spread(len(measured), MOST_DOTS)
@@ -95,7 +95,7 @@ def _painted(
     mesh.color_attributes.active_color_name = COLOUR
     mesh.materials.clear()
     mesh.materials.append(_material())
-    return Part(mesh, shifted(np.eye(4), offset), bring_to_front)
+    return Member(mesh, shifted(np.eye(4), offset), bring_to_front)
 
 
 def _maps(main: Any | None) -> list[Any]:
@@ -110,11 +110,13 @@ def remove_maps(main: Any, delivery: Delivery) -> None:
         keeper.retire(painted, painted.type != "MESH" or is_remodelled(painted.data))
 
 
-def _replace_map(main: Any, part: Part, to_main: Floats, limit: float, delivery: Delivery) -> None:
+def _replace_map(
+    main: Any, member: Member, to_main: Floats, limit: float, delivery: Delivery
+) -> None:
     delivery.enter_object_mode()
     remove_maps(main, delivery)
     delivery.changes.set(main, "show_in_front", False)
-    painted = add_companion(main, ROLE_NAME, part, to_main)
+    painted = add_companion(main, ROLE_NAME, member, to_main)
     painted[LIMIT], painted.hide_render = limit, visibility.HIDDEN in Record.of(main).source
     for named in (painted, painted.data):  # the old map had the name until now
         delivery.changes.on_success(partial(setattr, named, "name", f"{main.name} {ROLE_NAME}"))
@@ -247,8 +249,8 @@ def measure_job(main: Any, paint: bool) -> Job:
             delivery.warnings.append(f"{main.name} was measured as if it were back on its scan.")
         if paint or _maps(main):
             limit = tolerance or 3 * report["rms"] or 1e-9
-            part = _painted(record, source, measured, distances, limit)
-            _replace_map(main, part, np.linalg.inv(to_fit), limit, delivery)
+            member = _painted(record, source, measured, distances, limit)
+            _replace_map(main, member, np.linalg.inv(to_fit), limit, delivery)
 
     scan = Scan(source.points, source.faces, source.edges, np.full(len(source.points), np.nan))
     check = _shape_check(main, record, splines, to_fit)

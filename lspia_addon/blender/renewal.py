@@ -20,8 +20,8 @@ from .carry_over import carry_over
 from .carry_over.animation import keyed_points
 from .delivery import Delivery
 from .keeping import Keeper
+from .members import Member, add_companion
 from .nets import base_points
-from .parts import Part, add_companion
 from .placement import as_matrix, is_identity
 from .record import FIT, NETWORK, ROLE, Record, companion
 
@@ -51,7 +51,7 @@ class _Swap:
 
 @dataclass(eq=False)
 class Renewal:
-    """`to_fit` takes the parts' common coordinates to the fit's.
+    """`to_fit` takes the members' common coordinates to the fit's.
 
     With `keeps_edits`, the main object is kept aside if the user has moved its points. Otherwise
     replacing those is what was asked for.
@@ -75,19 +75,19 @@ class Renewal:
         is_as_fitted = has_fitted_points(obj.data, self.alignment.shift(obj))
         return is_as_fitted is False and not keyed_points(obj.data)
 
-    def _is_the_users(self, obj: Any, part: Part) -> bool:
+    def _is_the_users(self, obj: Any, member: Member) -> bool:
         """Whether a companion has been converted, or its modifier applied."""
-        if obj.type != _type_of(part.data) or obj.data.library:
+        if obj.type != _type_of(member.data) or obj.data.library:
             return True
-        if part.shaped_by is None or any(own.type == part.shaped_by for own in obj.modifiers):
+        if member.shaped_by is None or any(own.type == member.shaped_by for own in obj.modifiers):
             return False
         return not has_fitted_points(obj.data, self.alignment.shift(obj))
 
-    def _prepared(self, obj: Any, part: Part) -> _Swap:
-        old_to_fit, new_to_fit = self.alignment.to_fit(obj), self.to_fit @ part.matrix
+    def _prepared(self, obj: Any, member: Member) -> _Swap:
+        old_to_fit, new_to_fit = self.alignment.to_fit(obj), self.to_fit @ member.matrix
         matrices = old_to_fit, new_to_fit, self.alignment.shift(obj)
-        data, lost = carry_over(obj, part.data, matrices, self.changes, part.keeps_faces)
-        if part.keeps_faces:
+        data, lost = carry_over(obj, member.data, matrices, self.changes, member.keeps_faces)
+        if member.keeps_faces:
             note_points(data, base_points(data))
             if self.keeps_edits and has_left_rest(obj, self.alignment.shift(obj)):
                 lost.append("the moves that you made")
@@ -158,28 +158,28 @@ class Renewal:
             corrected = as_matrix(inverse @ miss @ np.linalg.pinv(basis))
             self.changes.set(child, "matrix_parent_inverse", corrected)
 
-    def _companion_swaps(self, parts: dict[str, Part]) -> list[_Swap]:
+    def _companion_swaps(self, members: dict[str, Member]) -> list[_Swap]:
         """Duplicates of a companion are renewed too."""
         swaps = []
         for child in [child for child in self.main.children if ROLE in child]:
-            part = parts.get(child[ROLE])
-            if part is None:
+            member = members.get(child[ROLE])
+            if member is None:
                 is_own = child[ROLE] == "Cage" and self._had_own_cage
                 self.keeper.retire(child, is_own or self._is_edited(child))
-            elif self._is_the_users(child, part) or (
-                part.keeps_faces and child != companion(self.main, "Cage")
+            elif self._is_the_users(child, member) or (
+                member.keeps_faces and child != companion(self.main, "Cage")
             ):
                 self.keeper.release(child)
             else:
-                swaps.append(self._prepared(child, replace(part, data=part.data.copy())))
-                if part.redress:
-                    part.redress(child, self.changes)
+                swaps.append(self._prepared(child, replace(member, data=member.data.copy())))
+                if member.redress:
+                    member.redress(child, self.changes)
         return swaps
 
-    def run(self, body: Part, parts: dict[str, Part], to_world: Floats) -> list[Any]:
-        """`to_world` places the parts' common coordinates. Returns the objects that are new."""
+    def run(self, body: Member, members: dict[str, Member], to_world: Floats) -> list[Any]:
+        """`to_world` places the members' common coordinates. Returns the objects that are new."""
         main = self.main
-        swaps = self._companion_swaps(parts)
+        swaps = self._companion_swaps(members)
         own = self._prepared(main, body)
         hanging = {
             child: np.array(child.matrix_world)
@@ -197,9 +197,9 @@ class Renewal:
         self._place_main(own.change, to_world @ body.matrix)
         self._hold(hanging)
         renewed, to_main = {swap.obj[ROLE] for swap in swaps}, np.linalg.inv(body.matrix)
-        bpy.data.batch_remove([parts[role].data for role in renewed])
+        bpy.data.batch_remove([members[role].data for role in renewed])
         return [
-            add_companion(main, role, part, to_main)
-            for role, part in parts.items()
+            add_companion(main, role, member, to_main)
+            for role, member in members.items()
             if role not in renewed
         ]

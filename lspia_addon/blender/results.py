@@ -16,11 +16,11 @@ from ..solids.sides import outward_boundary
 from ..splines.tspline import TSpline
 from . import meshes, solids, visibility
 from .alignment import Alignment
-from .bound_copy import bound_part
-from .cages import OwnCage, cage_part
+from .bound_copy import bound_member
+from .cages import OwnCage, cage_member
 from .delivery import Delivery
+from .members import Member, add_companion, add_main, bring_to_front
 from .nurbs_out import curve_data, surface_data
-from .parts import Part, add_companion, add_main, bring_to_front
 from .placement import Placement, far_offset, is_flat, shifted, transformed
 from .record import FIT, REPORT, Record
 from .renewal import Renewal
@@ -32,7 +32,7 @@ NAMES = {"curve": "Curve", "sections": "Sections", "surface": "Surface", "solid"
 WIRE_STEPS = 6  # segments along each side of a T-mesh's element
 
 
-def _t_mesh_part(tspline: TSpline) -> Part:
+def _t_mesh_member(tspline: TSpline) -> Member:
     lows, highs = (corner / tspline.mesh.levels.shape for corner in tspline.mesh.elements)
     along = np.arange(4 * WIRE_STEPS) / WIRE_STEPS
     ring = np.column_stack(
@@ -41,45 +41,45 @@ def _t_mesh_part(tspline: TSpline) -> Part:
     params = (lows[:, None] + ring * (highs - lows)[:, None]).reshape(-1, 2)
     index = np.arange(len(params)).reshape(len(lows), -1)
     edges = np.column_stack([index.ravel(), np.roll(index, -1, axis=1).ravel()])
-    return Part(meshes.new_mesh("T-Mesh", tspline(params), edges=edges))
+    return Member(meshes.new_mesh("T-Mesh", tspline(params), edges=edges))
 
 
-def _body(fit: Fit, record: Record, own_axes: Floats) -> Part:
+def _body(fit: Fit, record: Record, own_axes: Floats) -> Member:
     """The main object's data. `own_axes` takes its coordinates to those of `fit`.
 
     A lattice's are those of its rest grid instead.
     """
     if fit.lattice and not fit.tspline:
-        return solids.lattice_part(fit.lattice)
+        return solids.lattice_member(fit.lattice)
     fit = fit.moved(np.linalg.inv(own_axes))
     if fit.report.kind == "curve":
         data = curve_data("Curve", fit.splines, record.settings["bezier"])
-        return Part(data, own_axes, bring_to_front)
+        return Member(data, own_axes, bring_to_front)
     if fit.report.kind == "surface":
-        return Part(surface_data("Surface", fit.splines), own_axes, bring_to_front)
+        return Member(surface_data("Surface", fit.splines), own_axes, bring_to_front)
     assert fit.tspline
-    return replace(solids.hexahedra_part(fit.tspline), matrix=own_axes)
+    return replace(solids.hexahedra_member(fit.tspline), matrix=own_axes)
 
 
-def _companions(fit: Fit, record: Record, own: OwnCage | None, offset: Floats) -> dict[str, Part]:
-    values, parts = record.settings, {}
+def _companions(fit: Fit, record: Record, own: OwnCage | None, offset: Floats) -> dict[str, Member]:
+    values, members = record.settings, {}
     if fit.cage and own:
-        parts["Cage"] = own.part(fit.cage, offset)
+        members["Cage"] = own.member(fit.cage, offset)
     elif fit.cage and (values["make_cage"] or values["network_cage"]):
-        parts["Cage"] = cage_part(fit.cage)
+        members["Cage"] = cage_member(fit.cage)
     if fit.tspline and values.get("make_t_mesh"):
-        parts["T-Mesh"] = _t_mesh_part(fit.tspline)
+        members["T-Mesh"] = _t_mesh_member(fit.tspline)
     if values.get("make_boundary"):
-        parts["Boundary"] = Part(surface_data("Boundary", outward_boundary(fit.spline)))
+        members["Boundary"] = Member(surface_data("Boundary", outward_boundary(fit.spline)))
     if fit.lattice:
-        parts["Cube"] = solids.cube_part(fit.lattice)
+        members["Cube"] = solids.cube_member(fit.lattice)
     if fit.lattice and not values["pose"]:
-        parts["Cut-Away"] = solids.cut_away_part(fit.lattice)
-    return parts
+        members["Cut-Away"] = solids.cut_away_member(fit.lattice)
+    return members
 
 
 def _coordinates(points: Floats, alignment: Alignment | None) -> tuple[Floats, Floats]:
-    """The offset of the parts' common coordinates, and the matrix to those from the main object's.
+    """The offset of the members' common coordinates, and the matrix to them from the main one's.
 
     A refit keeps both, so that animation, origins and children stay right, unless the shape now
     lies too far from them for single precision.
@@ -129,14 +129,14 @@ def build_result(
     offset, own_axes = _coordinates(np.vstack([s.rows for s in result.fit.splines]), alignment)
     to_fit, fit = shifted(np.eye(4), offset), result.fit.moved(shifted(np.eye(4), -offset))
     body = _body(fit, record, own_axes)
-    parts = _companions(fit, record, own, offset)
+    members = _companions(fit, record, own, offset)
     if fit.cage:
         StoredNetwork(fit.cage, fit._detail, bool(own)).store(body.data)
     if result.binding:
         binding = result.binding.shifted(-offset)
         with_modifiers = "selection" not in record.state
         copy = scan_copy(record.source, with_modifiers, placement, binding.points)
-        parts["Bound"] = bound_part(copy, binding)
+        members["Bound"] = bound_member(copy, binding)
 
     moved = np.eye(4) if alignment is None or alignment.has_scan_moved else alignment.moved
     to_world, twins = moved @ shifted(placement.to_world, offset), []
@@ -146,10 +146,10 @@ def build_result(
             add_main(name, body, to_world, delivery.collection),
             np.linalg.inv(body.matrix),
         )
-        new = [add_companion(main, role, part, to_main) for role, part in parts.items()]
+        new = [add_companion(main, role, member, to_main) for role, member in members.items()]
     else:
         renewal = Renewal(record, alignment, to_fit, delivery, keeps_edits)
-        new, twins = renewal.run(body, parts, to_world), renewal.twins
+        new, twins = renewal.run(body, members, to_world), renewal.twins
     bpy.context.view_layer.update()
     matrices = {
         "to_world": placement.to_world,

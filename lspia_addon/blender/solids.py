@@ -11,7 +11,7 @@ from ..splines.lattice import Lattice
 from ..splines.spline import grid_params
 from ..splines.tspline import TSpline
 from . import meshes
-from .parts import Part
+from .members import Member
 from .placement import transformed
 
 CUBE_CELLS = 48  # along the longest direction, at least
@@ -23,7 +23,7 @@ HEXAHEDRON_FACES = np.array(
 )
 
 
-def lattice_part(lattice: Lattice) -> Part:
+def lattice_member(lattice: Lattice) -> Member:
     data = bpy.data.lattices.new("Lattice")
     data.points_u, data.points_v, data.points_w = lattice.shape
     rest = meshes.read(data.points, "co", np.float32, 3).astype(float)
@@ -32,7 +32,7 @@ def lattice_part(lattice: Lattice) -> Part:
     matrix[:3, 3] = lattice.origin - matrix[:3, :3] @ rest[0]
     points = transformed(np.linalg.inv(matrix), lattice.points)
     meshes.write(data.points, "co_deform", points.transpose(2, 1, 0, 3))
-    return Part(data, matrix)
+    return Member(data, matrix)
 
 
 def _block(lattice: Lattice, filled: Mask) -> Any:
@@ -58,7 +58,7 @@ def _add_lattice_modifier(obj: Any, lattice: Any) -> None:
     obj.modifiers.new("Lattice", "LATTICE").object = lattice
 
 
-def cube_part(lattice: Lattice) -> Part:
+def cube_member(lattice: Lattice) -> Member:
     """The cube of parameters. It lies where the scan does, so it starts hidden."""
 
     def dress(obj: Any, main: Any) -> None:
@@ -68,14 +68,14 @@ def cube_part(lattice: Lattice) -> Part:
         if obj.name in bpy.context.view_layer.objects:
             obj.hide_set(True)
 
-    return Part(
+    return Member(
         _block(lattice, np.ones(_cells(lattice, CUBE_CELLS), bool)),
         dress=dress,
         shaped_by="LATTICE",
     )
 
 
-def cut_away_part(lattice: Lattice) -> Part:
+def cut_away_member(lattice: Lattice) -> Member:
     """The solid less a quarter, with its cells drawn, shown beside the scan."""
     filled = np.ones(_cells(lattice, CUT_AWAY_CELLS), bool)
     longest = int(np.argmax(filled.shape))
@@ -98,15 +98,15 @@ def cut_away_part(lattice: Lattice) -> Part:
         )
         obj.show_wire = obj.show_all_edges = True
 
-    return Part(_block(lattice, filled), dress=dress, shaped_by="LATTICE")
+    return Member(_block(lattice, filled), dress=dress, shaped_by="LATTICE")
 
 
-def hexahedra_part(tspline: TSpline) -> Part:
+def hexahedra_member(tspline: TSpline) -> Member:
     """A T-spline solid's elements. Blender has no lattice that could hold it."""
     points, cells = hexahedra(tspline.tensor, tspline.mesh)
     quads = cells[:, HEXAHEDRON_FACES].reshape(-1, 4)
     quads = quads[np.unique(np.sort(quads, axis=1), axis=0, return_index=True)[1]]
-    return Part(
+    return Member(
         meshes.new_mesh("Hexahedra", points, quads),
         dress=lambda obj, _: setattr(obj, "show_wire", True),
     )

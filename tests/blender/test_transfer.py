@@ -11,7 +11,7 @@ import shapes
 
 from lspia_addon import Spline
 from lspia_addon.blender import nurbs_in, nurbs_out, solids
-from lspia_addon.blender.parts import add_main
+from lspia_addon.blender.members import add_main
 from lspia_addon.splines.basis import Basis
 from lspia_addon.splines.lattice import Lattice
 from lspia_addon.splines.spline import grid_params
@@ -92,7 +92,7 @@ def test_the_lattice_modifier_gives_the_solid(shape):
     rng = np.random.default_rng(0)
     edges = shapes.Rotation.from_rotvec((1, 2, 3)).as_matrix() * [[1], [2], [3]]
     lattice = Lattice(rng.random((*shape, 3)), np.array([1.0, 2, 3]), edges)
-    main = add_main("Test", solids.lattice_part(lattice), np.eye(4), bpy.context.scene.collection)
+    main = add_main("Test", solids.lattice_member(lattice), np.eye(4), bpy.context.scene.collection)
     params = np.vstack([rng.random((200, 3)), grid_params([np.array([0.0, 1.0])] * 3)])
     cube = scene.add_mesh(lattice.at_rest(params))
     cube.modifiers.new("Lattice", "LATTICE").object = main

@@ -1,4 +1,4 @@
-"""The pieces of a result before they enter the scene, and how new ones enter it."""
+"""The members of a result before they enter the scene, and how new ones enter it."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -16,7 +16,7 @@ from .transaction import Transaction
 
 
 @dataclass(frozen=True, eq=False)
-class Part:
+class Member:
     """New object data, and the matrix from its coordinates to the result's.
 
     `dress` gives a new object its modifiers and looks; it is told the result's main object.
@@ -41,25 +41,25 @@ def bring_to_front(obj: Any, _: Any) -> None:
     obj.show_in_front = True
 
 
-def _added(name: str, part: Part, collection: Any, main: Any | None) -> Any:
-    obj = bpy.data.objects.new(name, part.data)
-    part.data.name = obj.name
+def _added(name: str, member: Member, collection: Any, main: Any | None) -> Any:
+    obj = bpy.data.objects.new(name, member.data)
+    member.data.name = obj.name
     collection.objects.link(obj)
-    if part.dress:
-        part.dress(obj, main or obj)
+    if member.dress:
+        member.dress(obj, main or obj)
     show_in_local_views(obj)
     return obj
 
 
-def add_main(name: str, part: Part, to_world: Floats, collection: Any) -> Any:
-    obj = _added(name, part, collection, None)
-    obj.matrix_world = as_matrix(to_world @ part.matrix)
+def add_main(name: str, member: Member, to_world: Floats, collection: Any) -> Any:
+    obj = _added(name, member, collection, None)
+    obj.matrix_world = as_matrix(to_world @ member.matrix)
     return obj
 
 
-def add_companion(main: Any, role: str, part: Part, to_main: Floats) -> Any:
+def add_companion(main: Any, role: str, member: Member, to_main: Floats) -> Any:
     """A child of the main object. `to_main` takes the result's coordinates to that object's."""
-    obj = _added(f"{main.name} {role}", part, main.users_collection[0], main)
+    obj = _added(f"{main.name} {role}", member, main.users_collection[0], main)
     obj[ROLE], obj.parent = role, main
-    obj.matrix_parent_inverse = as_matrix(to_main @ part.matrix)
+    obj.matrix_parent_inverse = as_matrix(to_main @ member.matrix)
     return obj
