@@ -43,11 +43,9 @@ def remove_preset(folder: Path, name: str) -> None:
 
 def load_preset(folder: Path, name: str, kind: str) -> Values:
     if name in BUILT_IN:
-        return {
-            key: SETTINGS[kind][key].default
-            for key in ("tolerance", "control", "quads")
-            if key in SETTINGS[kind]
-        } | {"detail": BUILT_IN[name]}
+        values = completed(kind, {"detail": BUILT_IN[name]})
+        fineness = ("detail", "tolerance", "control", "quads")
+        return {key: values[key] for key in fineness if key in values}
     try:
         document = json.loads(decode(_path(folder, name).read_bytes()))
         if document["format"] != FORMAT or document["version"] > VERSION:

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 FORMAT, VERSION = "lspia-splines", 1
 
 
-def _described(spline: Spline) -> dict[str, Any]:
+def described_spline(spline: Spline) -> dict[str, Any]:
     """A periodic direction repeats its first `degree` control points, as its knots expect."""
     rows = [np.arange(basis.spans + basis.degree) % basis.count for basis in spline.bases]
     return {
@@ -37,7 +37,7 @@ def write_json(
     """Each of the `fields` has a spline for each of the fit's."""
     # A T-spline solid's tensor form is many times its size, so it is not written.
     exact = fit.splines if fit.tspline is None or fit.report.kind == "surface" else ()
-    document = {"format": FORMAT, "version": VERSION, "splines": [*map(_described, exact)]}
+    document = {"format": FORMAT, "version": VERSION, "splines": [*map(described_spline, exact)]}
     if fit.tspline:
         document["tspline"] = {
             "degrees": [3] * fit.tspline.mesh.levels.ndim,
@@ -45,11 +45,11 @@ def write_json(
             "control_points": fit.tspline.control_points.tolist(),
         }
     if fields:
-        document["fields"] = {name: [*map(_described, own)] for name, own in fields.items()}
+        document["fields"] = {name: [*map(described_spline, own)] for name, own in fields.items()}
     write_text(path, json.dumps(document | {"report": fit.report.to_dict()}) + "\n")
 
 
-def _restored(entry: dict[str, Any]) -> Spline:
+def restored_spline(entry: dict[str, Any]) -> Spline:
     points = np.array(entry["control_points"], float)
     bases = tuple(
         Basis(size - degree * periodic, degree, "periodic" if periodic else "clamped")
@@ -72,6 +72,6 @@ def load_splines(path: str | PathLike[str], field: str | None = None) -> tuple[S
         if field is not None and field not in document.get("fields", {}):
             raise ValueError(f"it has no field named {field!r}")
         entries = document["splines"] if field is None else document["fields"][field]
-        return tuple(map(_restored, entries))
+        return tuple(map(restored_spline, entries))
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise FitError(f"Cannot read splines from {path}: {error}.") from None
