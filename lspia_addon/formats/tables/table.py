@@ -99,7 +99,7 @@ class Table:
     def sample(self) -> list[list[str]]:
         """The cells of the first rows that hold numbers."""
         rows = map(self.dialect.cells, self.rows[:LINES_TO_JUDGE])
-        return [row for row in rows if _has_two(filter(is_value, row))] or [
+        return [row for row in rows if _has_two(own for own in row if is_value(own))] or [
             self.dialect.cells(row) for row in self.rows[:LINES_TO_JUDGE]
         ]
 
