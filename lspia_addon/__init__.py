@@ -14,9 +14,11 @@ if TYPE_CHECKING:
     from .curves.fit import fit_curve
     from .fitting.report import Report
     from .fitting.result import Fit
+    from .formats.part_json import load_part
     from .formats.spline_json import load_splines
     from .geometry.polygon_mesh import FitMesh
     from .images.fit import fit_image
+    from .parts.fit import fit_part
     from .solids.fit import fit_solid
     from .solver.lspia import Solution, solve
     from .splines.spline import Spline
@@ -31,8 +33,10 @@ __all__ = [
     "Spline",
     "fit_curve",
     "fit_image",
+    "fit_part",
     "fit_solid",
     "fit_surface",
+    "load_part",
     "load_splines",
     "solve",
 ]
@@ -45,8 +49,10 @@ _MODULES = {
     "Spline": ".splines.spline",
     "fit_curve": ".curves.fit",
     "fit_image": ".images.fit",
+    "fit_part": ".parts.fit",
     "fit_solid": ".solids.fit",
     "fit_surface": ".surfaces.fit",
+    "load_part": ".formats.part_json",
     "load_splines": ".formats.spline_json",
     "solve": ".solver.lspia",
 }

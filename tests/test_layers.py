@@ -14,6 +14,7 @@ LAYERS = [
     "fitting",
     "curves",
     "surfaces",
+    "parts",
     "solids",
     "images",
     "follow",
@@ -23,8 +24,8 @@ LAYERS = [
     "blender",
     "cli",
 ]
-# A Fit's own methods lead to this package, and load it when they are called.
-UPWARD = {(LIBRARY / "fitting" / "result.py", "follow")}
+# A Fit's own methods lead to these packages, and load them when they are called.
+UPWARD = {(LIBRARY / "fitting" / "result.py", name) for name in ("follow", "parts")}
 
 
 def test_every_package_has_its_place():

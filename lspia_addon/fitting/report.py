@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from ..splines.spline import Spline
 
 REPORT_VERSION = 1
-SHAPE_FIELDS = ("overshoot", "unsupported", "folded", "crossings")  # of a result as it was fitted
+SHAPE_FIELDS = ("overshoot", "unsupported", "folded", "crossings")
 TOLERANCE_SHARE = 0.995  # a tolerance is met when this share of the points lies within it
 
 
@@ -26,7 +26,7 @@ def meets(distances: Floats, tolerance: float) -> bool:
 class Report:
     """How good a fit is. Distances are true distances to the result, in the data's units."""
 
-    kind: str  # curve, surface, solid or image
+    kind: str  # curve, surface, solid, part or image
     layout: str
     rms: float
     max: float
@@ -61,18 +61,27 @@ class Report:
     unsupported: float | None = None  # the share of the result that overshoots
     folded: float | None = None  # the share of it that doubles back
     crossings: int | None = None  # places where it passes through itself, and the data does not
+    # Parts only.
+    faces: dict[str, int] | None = None  # how many there are of each kind
+    noise: float | None = None  # the deviation of the scan's vertices, as they show it
+
+    @staticmethod
+    def errors(distances: Floats, tolerance: float | None) -> dict[str, Any]:
+        """The fields that follow from the distances alone."""
+        return {
+            "rms": float(np.sqrt(np.mean(distances**2))),
+            "max": float(distances.max()),
+            "tolerance": tolerance,
+            "within_tolerance": tolerance and float(np.mean(distances <= tolerance)),
+            "tolerance_met": tolerance and meets(distances, tolerance),
+        }
 
     @classmethod
     def of(
         cls, splines: Sequence[Spline], distances: Floats, tolerance: float | None, **fields: Any
     ) -> Report:
         """The report for measured distances. `fields` gives the rest, and may override."""
-        measured: dict[str, Any] = {
-            "rms": float(np.sqrt(np.mean(distances**2))),
-            "max": float(distances.max()),
-            "tolerance": tolerance,
-            "within_tolerance": tolerance and float(np.mean(distances <= tolerance)),
-            "tolerance_met": tolerance and meets(distances, tolerance),
+        measured = cls.errors(distances, tolerance) | {
             "control_points": sum(spline.size for spline in splines),
             "control": splines[0].shape if len(splines) == 1 else None,
             "pieces": len(splines),

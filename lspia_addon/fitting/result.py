@@ -19,6 +19,7 @@ from .report import Report
 if TYPE_CHECKING:
     from ..geometry.cage import Cage
     from ..geometry.polygon_mesh import FitMesh
+    from ..parts.brep import Part
     from ..splines.lattice import Lattice
     from ..splines.spline import Spline
     from ..splines.tspline import TSpline
@@ -38,7 +39,8 @@ class Fit:
     """Input point i is nearest to `splines[pieces[i]]`, at `params[i]`.
 
     A patch network also has its subdivision `cage`, an adaptive fit its `tspline`, and a solid
-    that Blender can hold its `lattice`.
+    that Blender can hold its `lattice`. A machined `part` has faces, which `pieces` then index,
+    and `regions` gives the face of each input triangle; its `splines` are its free faces, untrimmed.
     """
 
     splines: tuple[Spline, ...]
@@ -51,9 +53,16 @@ class Fit:
     _detail: Any = field(default=None, repr=False)  # a network's, by which it follows its cage
     _data: Data | None = field(default=None, repr=False)  # an image's fit has none
     _origin: Any = field(default=None, repr=False)  # a followed fit's; see follow/fit.py
+    part: Part | None = None
+    regions: Ints | None = field(default=None, repr=False)
+
+    def _require_net(self, remedy: str) -> None:
+        if self.part:
+            raise FitError(f"A part has trimmed faces, and no net of control points; {remedy}.")
 
     @property
     def spline(self) -> Spline:
+        self._require_net("use fit.part, or fit.splines for its free faces")
         if len(self.splines) != 1:
             raise FitError(f"This fit has {len(self.splines)} pieces; use fit.splines.")
         return self.splines[0]
@@ -65,6 +74,10 @@ class Fit:
         """
         from ..geometry.tessellation import tessellate
 
+        if self.part:
+            from ..parts.tessellation import tessellate as tessellate_part
+
+            return tessellate_part(self.part, fineness).with_normals()
         if self.report.kind == "image":
             raise FitError("This is the fit of an image, which has no mesh; use fit.spline.")
         return tessellate(self.splines, fineness).triangulated()
@@ -73,6 +86,7 @@ class Fit:
         """The same net on the same points, moved. Each point keeps its parameters."""
         from ..follow.fit import follow_steps
 
+        self._require_net("fit the moved points anew")
         return drain(follow_steps(self, points, method))
 
     def fields(self, values: ArrayLike) -> tuple[Spline, ...]:
@@ -82,11 +96,12 @@ class Fit:
         """
         from ..follow.fit import fields_steps
 
+        self._require_net("use fit_surface to carry values")
         return drain(fields_steps(self, values))
 
     def field(self, values: ArrayLike) -> Spline:
         """The only one of `fields`."""
-        if len(self.splines) != 1:
+        if len(self.splines) != 1 and not self.part:
             raise FitError(f"This fit has {len(self.splines)} pieces; use fit.fields(values).")
         return self.fields(values)[0]
 
@@ -103,6 +118,7 @@ class Fit:
             self,
             splines=tuple(move(spline, "control_points") for spline in self.splines),
             cage=self.cage and move(self.cage, "points"),
+            part=self.part and self.part.moved(matrix),
             _detail=self._detail and self._detail.moved(matrix),
             _data=self._data and move(self._data, "points"),
             tspline=self.tspline and move(self.tspline, "control_points"),

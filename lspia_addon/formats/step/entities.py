@@ -130,8 +130,8 @@ class Entities:
         ]
         return self.add(f"BREP_WITH_VOIDS({name},{boundary},{listed(turned)})")
 
-    def product(self, name: str, pieces: Sequence[Nurbs]) -> None:
-        """One named part: solids where its patches close, shells where they do not, and curves."""
+    def pieces(self, name: str, pieces: Sequence[Nurbs]) -> None:
+        """One product: solids where its patches close, shells where they do not, and curves."""
         solids, sheets, wires = [], [], [self.curve(p) for p in pieces if len(p.directions) == 1]
         if patches := [piece for piece in pieces if len(piece.directions) == 2]:
             seams = find_seams(patches)
@@ -143,6 +143,11 @@ class Entities:
                 if not shell.is_closed
             ]
         wires = [self.add(f"GEOMETRIC_CURVE_SET({name},{listed(wires)})")] if wires else []
+        self.product(name, solids, sheets, wires)
+
+    def product(
+        self, name: str, solids: Sequence[str], sheets: Sequence[str], wires: Sequence[str] = ()
+    ) -> None:
         kinds = {
             "ADVANCED_BREP": solids,
             "MANIFOLD_SURFACE": sheets,

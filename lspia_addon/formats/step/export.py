@@ -10,11 +10,13 @@ import numpy as np
 from ...arrays import diagonal
 from ...errors import FitError
 from ...geometry.seams import SAME_PLACE
+from ...parts.brep import Part
 from ...solids.sides import outward_boundary
 from ...splines.nurbs import Nurbs
 from ...splines.spline import Spline
 from ..atomic import write_text
 from .entities import Entities
+from .part import PartWriter
 from .syntax import quoted
 
 MILLIMETRES = {"um": 1e-3, "mm": 1.0, "cm": 10.0, "m": 1e3, "km": 1e6, "in": 25.4, "ft": 304.8}
@@ -35,14 +37,25 @@ def _pieces(name: str, shapes: Sequence[Spline | Nurbs], millimetres: float) -> 
 
 
 def write_step(
-    path: Path, parts: Sequence[tuple[str, Sequence[Spline | Nurbs]]], millimetres: float
+    path: Path, groups: Sequence[tuple[str, Sequence[Spline | Nurbs] | Part]], millimetres: float
 ) -> None:
-    """Write named groups of shapes exactly. Their unit of length is so many `millimetres`."""
-    scaled = [(name, _pieces(name, shapes, millimetres)) for name, shapes in parts]
-    size = max(diagonal(np.vstack([piece.rows for piece in pieces])) for _, pieces in scaled)
+    """Write named parts, or groups of shapes, exactly. Their unit is so many `millimetres`."""
+    scaled = [
+        (name, shapes.moved(np.diag([*[millimetres] * 3, 1])))
+        if isinstance(shapes, Part)
+        else (name, _pieces(name, shapes, millimetres))
+        for name, shapes in groups
+    ]
+    size = max(
+        own.size if isinstance(own, Part) else diagonal(np.vstack([piece.rows for piece in own]))
+        for _, own in scaled
+    )
     entities = Entities(SAME_PLACE * size)
-    for name, pieces in scaled:
-        entities.product(quoted(name), pieces)
+    for name, own in scaled:
+        if isinstance(own, Part):
+            entities.product(quoted(name), *PartWriter(entities, own).bodies(quoted(name)))
+        else:
+            entities.pieces(quoted(name), own)
     header = [
         "ISO-10303-21;",
         "HEADER;",

@@ -1,0 +1,1 @@
+"""Machined parts: a mesh as planes, cylinders, cones, spheres, tori and trimmed splines."""

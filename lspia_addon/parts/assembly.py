@@ -1,0 +1,112 @@
+"""From labelled triangles to a sound part: build it, mend the labels where it fails, and repeat."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..geometry.neighbours import tree_of
+from ..steps import Progress, Steps
+from .analytic import Analytic
+from .borders import Chain, borders_of
+from .brep import Part, Surface
+from .free_faces import height_fields, smooth_pieces, through_edges
+from .freeform import Freeform
+from .mending import Mender
+from .regions.segments import FREE, Segments, connected, groups
+from .scan import Scan
+from .tessellation import BrokenFaces, PartMesh, tessellation_steps
+from .wireframe import Fault, Wireframe
+
+ATTEMPTS = 30
+
+
+@dataclass(frozen=True, eq=False)
+class Assembled:
+    """`regions` holds the face of each of the scan's triangles."""
+
+    model: PartMesh
+    regions: Ints
+
+
+class Unsound(Exception):
+    """No sound part was found. `places` are where the last attempt failed."""
+
+    def __init__(self, places: Floats) -> None:
+        super().__init__(places)
+        self.places = places
+
+
+@dataclass(eq=False)
+class _Attempts:
+    scan: Scan
+    segments: Segments
+    known: dict[Any, Any] = field(default_factory=dict)
+    faults: list[Fault] = field(default_factory=list)
+
+    def _fit_free(self) -> Steps[None]:
+        free = self.segments.members(FREE)
+        for region in smooth_pieces(self.scan, free) if len(free) else ():
+            for piece, surface in (yield from height_fields(self.scan, region)):
+                self.segments.claim(piece, surface)
+
+    def _fault(self, part: Part, chains: list[Chain], face: int, places: Floats) -> Fault:
+        """At the vertices of the face's border that are nearest to the places."""
+        rim = np.concatenate([chains[edge].vertices for edge in part.faces[face].edges])
+        nearest = tree_of(self.scan.mesh.points[rim]).query(places)[1]
+        return Fault(np.unique(rim[nearest]), region=face)
+
+    def _closed_up(self, part: Part, chains: list[Chain], members: dict[int, Ints]) -> Steps[Part]:
+        """With each spline face through its edges."""
+        faces = list(part.faces)
+        for index, face in enumerate(faces):
+            if isinstance(face.surface, Freeform):
+                curves = [part.edges[edge].curve for edge in face.edges]
+                key = (face.surface, frozenset(curves))
+                if key not in self.known:
+                    self.known[key] = yield from through_edges(
+                        self.scan, members[index], face.surface, curves
+                    )
+                surface, misses = self.known[key]
+                faces[index] = replace(face, surface=surface)
+                if len(misses):
+                    self.faults.append(self._fault(part, chains, index, misses))
+        return replace(part, faces=tuple(faces))
+
+    def attempt(self) -> Steps[tuple[PartMesh | None, Ints]]:
+        """The part, or None with `faults`; and each triangle's region."""
+        yield from self._fit_free()
+        scan, labels = self.scan, self.segments.labels
+        regions = connected(scan.mesh, labels)
+        members = groups(regions)
+        surfaces: list[Surface] = [
+            self.segments.surfaces[labels[own[0]]] for own in members.values()
+        ]
+        is_analytic = np.array([isinstance(surface, Analytic) for surface in surfaces])
+        borders = borders_of(scan.mesh, regions, scan.is_export, is_analytic)
+        self.faults = []
+        wired = yield from Wireframe(scan, borders, surfaces, self.known, self.faults).part()
+        if wired is None:
+            return None, regions
+        part, chains = wired
+        part = yield from self._closed_up(part, chains, members)
+        try:
+            model = yield from tessellation_steps(part, known=self.known)
+        except BrokenFaces as broken:
+            self.faults += [self._fault(part, chains, *own) for own in broken.places.items()]
+            return None, regions
+        return None if self.faults else model, regions
+
+
+def assembled(scan: Scan, segments: Segments) -> Steps[Assembled]:
+    """Raises `Unsound`. The segments end as they were mended."""
+    attempts, mender = _Attempts(scan, segments), Mender(scan, segments)
+    for count in range(ATTEMPTS):
+        yield Progress("Joining the faces", 1 - 0.7**count)
+        model, regions = yield from attempts.attempt()
+        if model:
+            return Assembled(model, regions)
+        if not (yield from mender.mend(attempts.faults, regions)):
+            break
+    raise Unsound(np.array([scan.mesh.points[fault.vertices[0]] for fault in attempts.faults]))

@@ -1,0 +1,181 @@
+"""`fit_part`: a machined part's mesh as exact faces that make one solid."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Floats, Ints
+from ..errors import FitError
+from ..fitting import inputs
+from ..fitting.measure import measured_indices
+from ..fitting.options import FitOptions
+from ..fitting.report import Report
+from ..fitting.result import Fit
+from ..geometry.clean import clean
+from ..geometry.cluster import cluster
+from ..geometry.frame import Frame
+from ..geometry.neighbours import nearest, tree_of
+from ..settings.declarations import METHOD
+from ..steps import Progress, Steps, between, blocking, drain
+from .assembly import Assembled, Unsound, assembled
+from .charts import Outline
+from .closing import closed, turned_outward
+from .deviation import PartFinder
+from .fallback import faceted
+from .freeform import Freeform
+from .intent import regularised
+from .regions.exported import exported_segments
+from .regions.facets import Facets
+from .regions.given import Region, checked_regions, given_segments
+from .regions.scanned import scanned_segments
+from .scan import Scan, examined
+from .tessellation import PartMesh
+
+LARGEST_MESH = 150_000  # vertices; a larger scan is replaced by a stand-in
+STAND_IN_VERTICES = 80_000
+PLACES_NAMED = 3
+
+
+def _scan(
+    points: Floats, triangles: Ints, frame: Frame, options: FitOptions
+) -> Steps[tuple[Scan, dict[str, int], Ints]]:
+    """With the repairs that it took, and the input points that are part of it."""
+    yield Progress("Cleaning", 0.0)
+    cleaned = clean(frame.local(points), triangles)
+    mesh, repairs = cleaned.mesh, dict(cleaned.repairs)
+    yield None
+    offset = float(np.abs(points[cleaned.source]).max()) / frame.size
+    scan = examined(mesh, offset, options.tolerance, options.method)
+    if not scan.is_export and len(mesh.points) > LARGEST_MESH:
+        stand_in, _ = yield from cluster(mesh.points, mesh.faces, STAND_IN_VERTICES)
+        mesh = clean(stand_in.points, stand_in.faces).mesh
+        scan = examined(mesh, offset, options.tolerance, options.method)
+    whole = yield from closed(mesh, scan.is_export, scan.spacing)
+    if filled := len(mesh.loops) - len(whole.loops):
+        repairs["closed openings"] = filled
+    return replace(scan, mesh=turned_outward(whole)), repairs, np.flatnonzero(cleaned.index >= 0)
+
+
+def _where(places: Floats) -> str:
+    named = ", ".join(f"({x:.4g}, {y:.4g}, {z:.4g})" for x, y, z in places[:PLACES_NAMED])
+    more = len(places) - PLACES_NAMED
+    return f"{named} and {more} more" if more > 0 else named
+
+
+def _built(
+    scan: Scan, regions: Sequence[Region], intent: bool, frame: Frame
+) -> Steps[tuple[Assembled, list[str]]]:
+    segments, warnings = yield from given_segments(scan, regions, frame.size)
+    if scan.is_export:
+        steps = exported_segments(Facets(scan.mesh, 4 * scan.noise), segments, scan.tolerance)
+    else:
+        steps = scanned_segments(scan, segments)
+    yield from between(0, 0.55, steps)
+    if intent:
+        yield from between(0.55, 0.65, regularised(scan, segments))
+    try:
+        return (yield from between(0.65, 1, assembled(scan, segments))), warnings
+    except Unsound as unsound:
+        warning = (
+            f"The faces do not join at {_where(frame.world(unsound.places))}, so the result is "
+            "made of flat facets. Mend the faces there, try a larger tolerance, or use Fit Surface."
+        )
+        return (yield from faceted(scan)), [*warnings, warning]
+
+
+def _located(model: PartMesh, frame: Frame, points: Floats) -> tuple[Ints, Floats]:
+    """Each point's face, and its place in the box round that face's chart."""
+    local = frame.local(points)
+    faces, params = drain(PartFinder(model).find(local)).faces, np.empty((len(points), 2))
+    for index, face in enumerate(model.part.faces):
+        own, outline = faces == index, Outline.of(face.surface, model.loops(face))
+        low, high = outline.window()
+        steps = outline.chart.steps((low + high) / 2, outline.chart.flat(local[own]))
+        params[own] = (0.5 + steps / np.where(high > low, high - low, 1)).clip(0, 1)
+    return faces, params
+
+
+def part_steps(
+    points: ArrayLike,
+    faces: Any,
+    *,
+    tolerance: float | None = None,
+    intent: bool = True,
+    regions: Sequence[tuple[ArrayLike, str]] | None = None,
+    method: str = METHOD.keyword_default,
+) -> Steps[Fit]:
+    """Fit planes, cylinders, cones, spheres, tori and trimmed B-splines to a mesh.
+
+    tolerance       how far the mesh may lie from a face; by default it follows from the noise
+    intent          make exact what is parallel, square, coaxial, tangent or equal within the noise
+    regions         (indices of triangles, kind): each becomes one face. The kind is "auto", "plane",
+                    "cylinder", "cone", "sphere", "torus" or "spline"
+    """
+    options = FitOptions(method=method, tolerance=tolerance)
+    cloud = inputs.as_points(points, 3)
+    triangles = None if faces is None else inputs.as_triangles(faces, cloud)
+    if triangles is None or not len(triangles):
+        raise FitError("A part needs a mesh with faces; mesh the points first, or use Fit Surface.")
+    used = np.flatnonzero(np.bincount(triangles.ravel()))
+    frame = Frame.around(cloud[used])
+    middles = frame.local(cloud[triangles].mean(axis=1))
+    given = checked_regions(regions, middles)
+    scan, repairs, kept = yield from between(
+        0, 0.05, _scan(cloud, triangles, frame, options.scaled(frame.size))
+    )
+    built, warnings = yield from between(0.05, 0.92, _built(scan, given, intent, frame))
+
+    yield Progress("Measuring", 0.92)
+    measured = kept[measured_indices(len(kept))]
+    local, finder = frame.local(cloud[measured]), PartFinder(built.model)
+    beside = np.empty(len(scan.mesh.points), np.intp)
+    beside[scan.mesh.tails] = np.repeat(built.regions, 3)
+    guesses = beside[(yield from nearest(scan.tree, local)), None]
+    distances = np.abs((yield from finder.find(local, guesses)).distances) * frame.size
+    dropped = np.setdiff1d(used, kept)
+    beyond = np.empty(0)
+    if len(dropped):
+        beyond = (
+            np.abs((yield from finder.find(frame.local(cloud[dropped]))).distances) * frame.size
+        )
+        warnings.append(
+            f"{len(dropped):,} points in small separate pieces were left out. If they belong to "
+            "the part, select them and fit them by themselves."
+        )
+    if filled := repairs.get("closed openings"):
+        warnings.append(f"The mesh had {filled} small openings, which were closed to make a solid.")
+    to_world = np.diag([*[frame.size] * 3, 1])
+    to_world[:3, 3] = frame.centre
+    part = built.model.part.moved(to_world)
+    splines = tuple(f.surface.spline for f in part.faces if isinstance(f.surface, Freeform))
+    share = len(dropped) / len(used)
+    report = Report(
+        kind="part",
+        layout="solid" if part.is_closed else "shell",
+        **Report.errors(distances, tolerance),
+        control_points=sum(spline.size for spline in splines),
+        control=None,
+        pieces=len(part.faces),
+        points=len(cloud),
+        measured_points=len(measured),
+        diagonal=frame.size,
+        iterations=0,
+        sampled=len(measured) < len(kept),
+        repairs=repairs,
+        warnings=tuple(warnings),
+        left_out=len(dropped),
+        rms_all=float(np.sqrt((1 - share) * np.mean(distances**2) + beyond @ beyond / len(used))),
+        max_all=float(max(distances.max(), beyond.max(initial=0))),
+        faces=part.kinds,
+        noise=scan.noise * frame.size,
+    )
+    of_triangles = built.regions[(yield from nearest(tree_of(scan.middles), middles))]
+    locate = partial(_located, built.model, frame, cloud.copy())
+    return Fit(splines, report, locate, part=part, regions=of_triangles)
+
+
+fit_part = blocking(part_steps)

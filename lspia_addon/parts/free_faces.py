@@ -1,0 +1,128 @@
+"""The spline faces of a part: cut into pieces that are height fields, and fitted to their edges."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import dijkstra
+
+from ..arrays import Floats, Ints, norm, unit
+from ..geometry.mesh import Mesh, components
+from ..steps import Steps
+from .brep import Curve
+from .freeform import Freeform, Targets, fitted_heights
+from .regions.facets import SHARP
+from .regions.segments import groups
+from .scan import Scan
+
+STEEPEST = np.radians(62)  # against a face's direction; steeper heights need very fine nets
+CHORD_WEIGHT = 0.03  # a triangle's inside is off the true surface, but keeps the fit from swinging
+EDGE_WEIGHT = 30
+FEWEST_TRIANGLES = 4
+
+
+def _normals(scan: Scan, region: Ints) -> Floats:
+    mesh = scan.mesh
+    if scan.is_export:
+        wide = mesh.areas[region] > 1e-4 * mesh.areas[region].mean()
+        return unit(mesh.area_vectors[region[wide]])
+    return unit(mesh.area_vectors[region] + mesh.area_vectors[scan.beyond[region]].sum(axis=1) / 2)
+
+
+def _direction(normals: Floats) -> tuple[Floats, float]:
+    """The middle of about the narrowest cone that holds the normals, and its half angle."""
+    middle = normals.mean(axis=0)
+    for step in range(40):
+        middle += (normals[(normals @ middle).argmin()] - middle) / (step + 4)
+    middle = unit(middle + 1e-12)
+    return middle, float(np.arccos(np.clip((normals @ middle).min(), -1, 1)))
+
+
+def _targets(scan: Scan, region: Ints) -> Targets:
+    piece = Mesh(scan.mesh.points, scan.mesh.faces[region]).subset(np.s_[:])[0]
+    if scan.is_export:
+        places = piece.interpolate(piece.points, *piece.sample(2 * len(region) + 60))
+        return Targets.alike(piece.points, 1, scan.tolerance / 2) + Targets.alike(
+            places, CHORD_WEIGHT, 4 * scan.tolerance
+        )
+    is_rim = np.zeros(len(piece.points), bool)
+    is_rim[piece.tails[piece.twins < 0]] = True  # where the scan may be blunt
+    allowed = np.where(is_rim, scan.tolerance + scan.spacing / 3, 1.2 * scan.tolerance)
+    return Targets(piece.points, np.where(is_rim, 0.2, 1), allowed)
+
+
+def _links(scan: Scan, region: Ints) -> tuple[Ints, Ints, Floats]:
+    """Pairs of neighbours among the sorted triangles, and the angle between them."""
+    place = np.searchsorted(region, scan.beyond[region]).clip(max=len(region) - 1)
+    first, side = np.nonzero(region[place] == scan.beyond[region])
+    second, normals = place[first, side], unit(scan.mesh.area_vectors[region])
+    return first, second, norm(normals[first] - normals[second])
+
+
+def halves(scan: Scan, region: Ints) -> list[Ints]:
+    """Two connected pieces of a connected region, parted where it bends most."""
+    first, second, angles = _links(scan, region)
+    middles = scan.middles[region]
+    costs = norm(middles[first] - middles[second]) / (norm(np.ptp(middles, axis=0)) + 1e-12)
+    if not scan.is_export:
+        normals = unit(scan.mesh.vertex_normals[scan.mesh.faces[region]].sum(axis=1))
+        angles = norm(normals[first] - normals[second])
+    graph = sparse.csr_matrix((costs + angles + 1e-9, (first, second)), (len(region),) * 2)
+    one = dijkstra(graph, indices=dijkstra(graph, indices=0).argmax())
+    side = one < dijkstra(graph, indices=one.argmax())
+    for _ in range(3):  # a triangle with two neighbours in the other half is a tooth
+        against = np.bincount(first, side[first] != side[second], len(region))
+        teeth = (against > 1) & (side if _ % 2 else ~side)
+        if 0 < (side ^ teeth).sum() < len(region):
+            side ^= teeth
+    same = side[first] == side[second]
+    return [
+        region[own] for own in groups(components(len(region), first[same], second[same])).values()
+    ]
+
+
+def smooth_pieces(scan: Scan, region: Ints) -> list[Ints]:
+    """The triangles' connected pieces; in an export, also parted at sharp edges."""
+    first, second, angles = _links(scan, region)
+    linked = (angles < SHARP) | (not scan.is_export)
+    return [
+        region[own]
+        for own in groups(components(len(region), first[linked], second[linked])).values()
+    ]
+
+
+def height_fields(scan: Scan, region: Ints) -> Steps[list[tuple[Ints, Freeform]]]:
+    """Pieces of a connected region, each with a surface that keeps to the tolerance."""
+    found, waiting = [], [region]
+    while waiting:
+        piece = waiting.pop()
+        direction, steepest = _direction(_normals(scan, piece))
+        is_small = len(piece) <= FEWEST_TRIANGLES
+        if steepest < STEEPEST or len(piece) == 1:
+            surface, excess = yield from fitted_heights(
+                direction, _targets(scan, piece), scan.method
+            )
+            if excess <= 1 or is_small:
+                found.append((piece, surface))
+                continue
+        waiting += halves(scan, piece)
+    return found
+
+
+def through_edges(
+    scan: Scan, region: Ints, surface: Freeform, curves: Sequence[Curve]
+) -> Steps[tuple[Freeform, Floats]]:
+    """The surface fitted again to pass through its edges, and the places where it cannot."""
+    if not curves:
+        return surface, np.empty((0, 3))
+    lengths = np.array([norm(np.diff(c(np.linspace(0, 1, 9)), axis=0)).sum() for c in curves])
+    counts = (lengths / lengths.sum() * (100 + 12 * sum(surface.heights.spans))).astype(int) + 5
+    rim = np.vstack([c(np.linspace(0, 1, n)) for c, n in zip(curves, counts, strict=True)])
+    edges, inside = Targets.alike(rim, EDGE_WEIGHT, scan.gap / 3), _targets(scan, region)
+    params = surface.plan(rim) / surface.extent
+    if edges.excess(surface) > 1 or params.min() < 0.01 or params.max() > 0.99:
+        inside = Targets(inside.points, inside.weights, 2 * inside.allowed)
+        surface, _ = yield from fitted_heights(
+            surface.axes[2], inside + edges, scan.method, max(surface.heights.spans)
+        )
+    return surface, rim[np.abs(surface.measure(rim)[0]) > 2 * scan.gap]

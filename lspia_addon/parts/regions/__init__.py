@@ -1,0 +1,1 @@
+"""Which triangles make each face of a part."""

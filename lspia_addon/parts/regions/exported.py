@@ -1,0 +1,354 @@
+"""The faces of a mesh that a CAD program exported. Its vertices lie on the true surfaces.
+
+Small seeds are fitted in batches. Those that fit exactly grow, and the largest regions are taken
+first. Large seeds go before small ones, since one row of a torus's facets is also a cone.
+"""
+
+import heapq
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...arrays import Floats, Ints, Mask, spread
+from ...steps import Progress, Steps
+from ..analytic import FREEDOM, Analytic, across, measure, profile
+from ..regression import Samples, best_shapes, best_surface, refitted
+from .facets import Facets
+from .segments import FREE, Segments, groups, neighbouring
+
+CURVED = tuple(FREEDOM)[1:]
+# A seed's triangles, and whether it runs across long edges, as a strip of a cylinder does.
+SEEDS = ((40, False), (18, False), (14, True), (9, False), (6, True), (4, True))
+SEEDS_A_BATCH = 150
+LARGEST_SEED_FACET = 6  # triangles; a facet of more is nearly always a plane
+MOST_TILT = 0.35  # radians between a triangle and its surface: over half of a 30 degree step
+LOOSE = 1e-4  # of the diagonal: how far CAD kernels let an edge stray from its faces
+DEEPEST_SAG = 0.01  # of the diagonal, under a facet of the coarsest export
+CLEAR_VERTICES = 16
+CLEAR_STATIONS = 6  # so many on one circle are no accident; fewer must be evenly spaced
+FEWEST_FREE_FACETS = 5  # a smooth piece of fewer facets is a few planes at shallow angles
+PLANE_AMONG_FREE = 12  # a facet of this many times its neighbours' area is a plane
+SMALL_REGION = 40  # triangles; such a region inside a free face is an accident of its mesh
+MOST_SAMPLES = 300
+
+
+def _seed(facets: Facets, usable: list[bool], first: int, size: int, strip: bool) -> list[int]:
+    """Triangles round the first, across smooth edges."""
+    taken: dict[int, None] = {}
+    waiting = [(0.0, first)]
+    while waiting and len(taken) < size:
+        depth, triangle = heapq.heappop(waiting)
+        if triangle in taken:
+            continue
+        taken[triangle] = None
+        for other, smooth, length in zip(
+            facets.beyond[triangle].tolist(),
+            facets.is_smooth[triangle].tolist(),
+            facets.lengths[triangle].tolist(),
+            strict=True,
+        ):
+            if smooth and usable[other] and other not in taken:
+                heapq.heappush(waiting, (-length if strip else depth + 1, other))
+    return list(taken)
+
+
+def _samples(facets: Facets, triangles: Ints) -> Samples:
+    """For (s, t) triangles."""
+    mesh = facets.mesh
+    points = mesh.points[mesh.faces[triangles]].reshape(len(triangles), -1, 3)
+    normals = facets.normals[triangles] * ~facets.is_sliver[triangles, None]
+    return Samples(points, facets.middles[triangles], normals)
+
+
+def _is_evident(angles: Floats, spare: int) -> bool:
+    """Whether vertices at these angles show a circle. Any three stations lie on one."""
+    ordered = np.sort(angles)
+    gaps = np.sort(np.diff(ordered, append=ordered[0] + 2 * np.pi))
+    gaps = gaps[gaps > 1e-3][:-1]
+    if len(gaps) + 1 >= CLEAR_STATIONS and spare >= CLEAR_STATIONS:
+        return True
+    # A trimmed face's first and last step may be shorter than the others.
+    even = np.count_nonzero(gaps > 0.97 * gaps.max(initial=0))
+    return bool(even >= 2 and (even == len(gaps) or len(gaps) > 3))
+
+
+@dataclass(eq=False)
+class _Search:
+    facets: Facets
+    segments: Segments
+
+    @property
+    def free(self) -> Mask:
+        return self.segments.labels == FREE
+
+    def sags(self, surface: Analytic, triangles: Ints) -> Floats:
+        return np.abs(surface.measure(self.facets.middles[triangles])[0])
+
+    def deepest(self, surface: Analytic, region: Ints) -> float:
+        """The largest sag that a facet of this region's face may have. A flat on a shaft has more."""
+        sags, areas = self.sags(surface, region), self.facets.mesh.areas[region]
+        order = np.argsort(sags)
+        usual = sags[order][np.searchsorted(np.cumsum(areas[order]), 0.6 * areas.sum())]
+        return float(usual * (5 if surface.kind == "cylinder" else 25))
+
+    def lying_on(
+        self, surface: Analytic, among: Ints, reach: float, tilt: float, deepest: float = np.inf
+    ) -> Ints:
+        """Of the triangles, those whose whole facets are chords of the surface."""
+        facets, mesh = self.facets, self.facets.mesh
+        if len(among) > len(mesh.points) // 3:
+            near = np.abs(measure(surface.kind, surface.shape, mesh.points)[0]) < reach
+            among = among[near[mesh.faces[among]].all(axis=1)]
+        distances, normals = surface.measure(mesh.points[mesh.faces[among].ravel()])
+        tilts = facets.tilts(among, normals.reshape(-1, 3, 3))
+        longest = facets.lengths[among].max(axis=1)
+        is_chord = self.sags(surface, among) < reach + np.minimum(0.5 * tilts * longest, deepest)
+        is_near = np.abs(distances).reshape(-1, 3).max(axis=1) < reach
+        return facets.whole(among[is_near & (tilts < tilt) & (is_chord | facets.is_sliver[among])])
+
+    def explains(self, surface: Analytic, region: Ints, reach: float) -> bool:
+        return len(self.lying_on(surface, region, reach, 2 * MOST_TILT)) == len(region)
+
+    def grown(self, surface: Analytic, region: Ints, reach: float) -> tuple[Analytic, Ints]:
+        free = np.flatnonzero(self.free)
+        for attempt in range(8):
+            deepest = self.deepest(surface, region) if attempt else np.inf
+            found = self.lying_on(surface, free, reach, MOST_TILT, deepest)
+            if not len(found):
+                return surface, found
+            pieces = self.facets.pieces(found)
+            found = found[np.isin(pieces, pieces[np.isin(found, region)])]
+            if not len(found) or (attempt and len(found) <= len(region)):
+                return surface, found
+            region = found
+            surface = refitted(surface, self.facets.corners(region), 4)[0]
+        return surface, region
+
+    def is_convincing(self, surface: Analytic, region: Ints) -> bool:
+        mesh = self.facets.mesh
+        vertices, uses = np.unique(mesh.faces[region], return_counts=True)
+        if len(vertices) < max(FREEDOM[surface.kind], 6):
+            return False
+        points = mesh.points[vertices]
+        # A few large planes can have their corners on one cone, by the part's symmetry.
+        deepest = DEEPEST_SAG if len(vertices) > CLEAR_VERTICES else DEEPEST_SAG / 8
+        if self.sags(surface, region).max() > deepest:
+            return False
+        heights, spans, outward = profile(surface.shape, points)
+        # Two circles round one axis lie on a sphere, so a round face needs a vertex inside it.
+        if (
+            surface.kind in ("sphere", "torus")
+            and not (uses == np.bincount(mesh.tails)[vertices]).any()
+        ):
+            return False
+        if surface.kind == "sphere":
+            return len(vertices) > 6
+        first, second = across(surface.axis)
+        outward = outward[spans > 100 * self.facets.exactness]
+        spare = len(vertices) - FREEDOM[surface.kind]
+        return _is_evident(np.arctan2(outward @ second, outward @ first), spare) and (
+            surface.kind != "torus"
+            or _is_evident(np.arctan2(heights, spans - surface.radius), spare)
+        )
+
+    def simplest(
+        self, region: Ints, kinds: tuple[str, ...], hints: list[Analytic], reach: float
+    ) -> Analytic | None:
+        samples = _samples(self.facets, region[None, spread(len(region), MOST_SAMPLES)])
+        for kind in kinds:
+            surface, error = best_surface(kind, samples, hints)
+            fits = error < reach and self.explains(surface, region, reach)
+            if fits and self.is_convincing(surface, region):
+                return surface
+        return None
+
+    def _seeds(self, untried: Mask, size: int, strip: bool) -> Ints:
+        facets = self.facets
+        usable = self.free & (facets.sizes[facets.of] <= LARGEST_SEED_FACET)
+        listed, seeds = usable.tolist(), []
+        for first in np.random.default_rng(size).permutation(np.flatnonzero(usable & untried)):
+            if untried[first]:
+                seed = _seed(facets, listed, first, size, strip)
+                untried[seed[: max(size // 4, 1)]] = False
+                if len(seed) == size:
+                    seeds.append(seed)
+                if len(seeds) == SEEDS_A_BATCH:
+                    return np.array(seeds)
+        untried[:] = False
+        return np.array(seeds, np.intp).reshape(-1, size)
+
+    def _candidates(self, seeds: Ints, reach: float) -> Steps[list[tuple[Analytic, Ints]]]:
+        found, covered = [], np.zeros(len(self.free), bool)
+        for kind in CURVED:
+            # k triangles have about k + 2 vertices in a strip, and half as many in a disc.
+            if not len(seeds) or (kind in ("sphere", "torus") and seeds.shape[1] < 9):
+                continue
+            samples = _samples(self.facets, seeds)
+            shapes, errors = best_shapes(kind, samples)
+            for row in np.flatnonzero(errors < reach / 2):
+                if not covered[seeds[row]].all():
+                    yield None
+                    start = Analytic(kind, shapes[row])
+                    start = start.facing(samples.places[row], samples.normals[row])
+                    surface, region = self.grown(start, seeds[row], reach)
+                    if len(region) and self.is_convincing(surface, region):
+                        found.append((surface, region))
+                        covered[region] = True
+            seeds = seeds[~covered[seeds].all(axis=1)]
+        return found
+
+    def sow(self, size: int, strip: bool, reach: float) -> Steps[None]:
+        untried = self.free
+        while untried.any():
+            yield None
+            found = yield from self._candidates(self._seeds(untried, size, strip), reach)
+            for surface, region in sorted(found, key=lambda candidate: -len(candidate[1])):
+                left = region[self.free[region]]
+                if len(left) == len(region) or (len(left) and self.is_convincing(surface, left)):
+                    simpler = CURVED[: CURVED.index(surface.kind)]
+                    self.segments.claim(
+                        left, self.simplest(left, simpler, [surface], reach) or surface
+                    )
+
+    def _smooth_links(self) -> tuple[Ints, Ints]:
+        smooth = self.facets.is_smooth
+        return np.nonzero(smooth)[0], self.facets.beyond[smooth]
+
+    def absorb(self, reach: float) -> Steps[None]:
+        """Give regions the facets beside them that are a little off, or steep."""
+        labels, (own, other) = self.segments.labels, self._smooth_links()
+        small = self.facets.sizes[self.facets.of] <= LARGEST_SEED_FACET
+        for label in np.unique(labels[own[self.free[other] & small[other] & ~self.free[own]]]):
+            yield None
+            surface = self.segments.surfaces[label]
+            region, among = self.segments.members(label), np.flatnonzero(self.free & small)
+            found = self.lying_on(
+                surface, among, reach, 2.5 * MOST_TILT, self.deepest(surface, region)
+            )
+            both = np.union1d(found, region)
+            pieces = self.facets.pieces(both)
+            labels[both[np.isin(pieces, pieces[labels[both] == label])]] = label
+
+    def rebalance(self, reach: float) -> None:
+        """A facet at a smooth border goes to the side that it lies on far more exactly."""
+        facets, labels, (own, other) = self.facets, self.segments.labels, self._smooth_links()
+        border = (labels[own] != labels[other]) & (
+            np.minimum(labels[own], labels[other]) >= self.segments.given
+        )
+        exact, moves = self.segments.analytic(), {}
+        for facet, label in np.unique(
+            np.column_stack([facets.of[own], labels[other]])[border], axis=0
+        ).tolist():
+            if facets.sizes[facet] <= LARGEST_SEED_FACET:
+                region = np.flatnonzero(facets.of == facet)
+                points = facets.corners(region)
+                now = np.abs(exact[labels[region[0]]].measure(points)[0]).max()
+                if now > facets.exactness and self.explains(
+                    exact[label], region, min(reach, now / 4)
+                ):
+                    moves[label] = np.append(moves.get(label, region[:0]), region)
+        for label, region in moves.items():
+            labels[region] = label
+
+    def merge(self, reach: float) -> Steps[None]:
+        """Join neighbours that one surface explains: pieces of one face, or rows of a torus."""
+        segments, (own, other) = self.segments, self._smooth_links()
+        tried: set[tuple[int, int]] = set()
+        while pairs := [
+            pair
+            for pair in neighbouring(segments.labels[own], segments.labels[other])
+            if pair not in tried
+        ]:
+            for pair in pairs:
+                tried.add(pair)
+                parts = [segments.members(label) for label in pair]
+                if min(map(len, parts)):
+                    yield None
+                    region = np.union1d(*parts)
+                    surfaces = [
+                        segments.surfaces[pair[k]] for k in np.argsort([-len(p) for p in parts])
+                    ]
+                    if joint := self._joint(surfaces, region, reach):
+                        segments.claim(region, joint)
+
+    def _joint(self, surfaces: list[Analytic], region: Ints, reach: float) -> Analytic | None:
+        points = self.facets.corners(region)
+        for surface in surfaces:
+            if np.abs(surface.measure(points)[0]).max() < 30 * LOOSE:
+                joint, error = refitted(surface, points, 5)
+                if error < reach and self.explains(joint, region, reach):
+                    return joint
+        if all(surface.kind in ("cone", "cylinder") for surface in surfaces):
+            first, second = surfaces
+            if abs(first.axis @ second.axis) > 1 - 1e-6:
+                return self.simplest(region, ("sphere", "torus"), surfaces, reach)
+        return None
+
+    def fill(self, reach: float) -> Steps[None]:
+        """Try each smooth piece that is left as one face, round the axes of its neighbours."""
+        facets, labels = self.facets, self.segments.labels
+        left = np.flatnonzero(self.free & ~self._planes())
+        for piece in groups(facets.pieces(left)).values() if len(left) else ():
+            region = left[piece]
+            if len(np.unique(facets.of[region])) > 1:
+                yield None
+                beside = np.unique(labels[facets.beyond[region]])
+                hints = [self.segments.surfaces[label] for label in beside[beside >= 0][:6]]
+                if surface := self.simplest(region, CURVED, hints, reach):
+                    self.segments.claim(region, surface)
+
+    def _planes(self) -> Mask:
+        """The triangles of facets that are clearly no part of a curved face."""
+        facets, (own, other) = self.facets, self._smooth_links()
+        apart = (facets.of[own] != facets.of[other]) & self.free[other]
+        first, second = facets.of[own[apart]], facets.of[other[apart]]
+        count = len(facets.sizes)
+        beside = np.bincount(first, np.log(facets.areas[second] + 1e-30), count)
+        beside = np.exp(beside / np.maximum(np.bincount(first, minlength=count), 1))
+        large = facets.areas > PLANE_AMONG_FREE * beside
+        return (large | (facets.sizes > LARGEST_SEED_FACET))[facets.of]
+
+    def flatten(self) -> None:
+        """Make planes of the facets that are left, except where many make a free face."""
+        facets = self.facets
+        planar = self._planes()
+        left = np.flatnonzero(self.free & ~planar)
+        for piece in groups(facets.pieces(left)).values() if len(left) else ():
+            planar[left[piece]] = len(np.unique(facets.of[left[piece]])) < FEWEST_FREE_FACETS
+        planar_triangles = np.flatnonzero(planar & self.free)
+        for own in groups(facets.of[planar_triangles]).values():
+            region = planar_triangles[own]
+            points = facets.corners(region)[None]
+            samples = Samples(
+                points, facets.middles[None, region], facets.mesh.area_vectors[None, region]
+            )
+            self.segments.claim(region, best_surface("plane", samples)[0])
+
+    def dissolve_accidents(self) -> None:
+        """Free the small regions that lie smoothly among free triangles, or others like them."""
+        labels, (own, other) = self.segments.labels, self._smooth_links()
+        lengths = self.facets.lengths[self.facets.is_smooth]
+        for _ in range(3):
+            border = (labels[own] != labels[other]) & (labels[own] >= 0)
+            count, sides = len(self.segments.surfaces), labels[own[border]]
+            whole = np.bincount(sides, lengths[border], count)
+            free = np.bincount(sides, (lengths * self.free[other])[border], count)
+            small = np.bincount(labels[labels >= 0], minlength=count) < SMALL_REGION
+            labels[np.isin(labels, np.flatnonzero(small & (free > 0.55 * whole)))] = FREE
+
+
+def exported_segments(facets: Facets, segments: Segments, tolerance: float) -> Steps[Segments]:
+    """Label the triangles that are still free. None is taken beyond the `tolerance`."""
+    search, exact = _Search(facets, segments), facets.exactness
+    loose = max(min(LOOSE, tolerance), exact)
+    for count, (size, strip) in enumerate(SEEDS):
+        yield Progress("Finding the faces", count / len(SEEDS))
+        yield from search.sow(size, strip, exact)
+        yield from search.absorb(np.sqrt(exact * loose))
+    yield from search.merge(np.sqrt(exact * loose))
+    yield from search.absorb(loose)
+    yield from search.fill(loose)
+    search.rebalance(loose)
+    search.flatten()
+    search.dissolve_accidents()
+    return segments

@@ -1,0 +1,105 @@
+"""The flat facets of an exported mesh, and how exact its vertices are."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ...arrays import TINY, Floats, Ints, Mask, dot, norm, unit
+from ...geometry.mesh import Mesh, components
+
+SHARP = np.radians(33)  # exporters put no more than 30 degrees between the facets of one face
+FLAT = 2e-3  # radians: no exporter cuts a curved face this finely
+LEAST_ROUNDING = 3e-7  # of the diagonal: single precision, near the origin
+
+
+def across_edges(mesh: Mesh) -> tuple[Ints, Floats, Floats]:
+    """For each half-edge: the face beyond it (its own at a border), the angle to that face, and
+    how far the narrower of the two leaves the other's plane."""
+    own = np.arange(len(mesh.tails)) // 3
+    other = np.where(mesh.twins < 0, own, mesh.twins // 3)
+    normals = unit(mesh.area_vectors)
+    angles = 2 * np.arcsin(np.minimum(norm(normals[own] - normals[other]) / 2, 1))
+    lengths = norm(mesh.points[mesh.heads] - mesh.points[mesh.tails])
+    widths = 2 * np.minimum(mesh.areas[own], mesh.areas[other]) / (lengths + TINY)
+    return other, angles, widths * np.sin(np.minimum(angles, np.pi / 2))
+
+
+@dataclass(frozen=True, eq=False)
+class Facets:
+    """`exactness` bounds a vertex's distance from its true surface."""
+
+    mesh: Mesh
+    exactness: float
+
+    @cached_property
+    def _across(self) -> tuple[Ints, Floats, Floats]:
+        return across_edges(self.mesh)
+
+    @cached_property
+    def lengths(self) -> Floats:
+        """(f, 3)"""
+        mesh = self.mesh
+        return norm(mesh.points[mesh.heads] - mesh.points[mesh.tails]).reshape(-1, 3)
+
+    @cached_property
+    def normals(self) -> Floats:
+        return unit(self.mesh.area_vectors)
+
+    @cached_property
+    def middles(self) -> Floats:
+        return self.mesh.points[self.mesh.faces].mean(axis=1)
+
+    @cached_property
+    def is_sliver(self) -> Mask:
+        """Triangles too thin to have a normal."""
+        return 2 * self.mesh.areas < 10 * self.exactness * self.lengths.max(axis=1)
+
+    @cached_property
+    def beyond(self) -> Ints:
+        """(f, 3): the triangle across each edge."""
+        return self._across[0].reshape(-1, 3)
+
+    @cached_property
+    def is_smooth(self) -> Mask:
+        """(f, 3): the edges that may lie inside a curved face."""
+        thin = self.is_sliver[:, None] | self.is_sliver[self.beyond]
+        return (self._across[1].reshape(-1, 3) < SHARP) | thin
+
+    @cached_property
+    def of(self) -> Ints:
+        """Each triangle's facet. A sliver goes with the triangle along its longest edge."""
+        _, angles, heights = (values.reshape(-1, 3) for values in self._across)
+        thin = self.is_sliver
+        flat = (heights < self.exactness) & (angles < FLAT) & ~thin[:, None] & ~thin[self.beyond]
+        flat[thin, self.lengths[thin].argmax(axis=1)] = True
+        return components(len(thin), np.nonzero(flat)[0], self.beyond[flat])
+
+    @cached_property
+    def sizes(self) -> Ints:
+        """The number of triangles in each facet."""
+        return np.bincount(self.of)
+
+    @cached_property
+    def areas(self) -> Floats:
+        return np.bincount(self.of, self.mesh.areas)
+
+    def corners(self, triangles: Ints) -> Floats:
+        """The distinct vertices of these triangles."""
+        return self.mesh.points[np.unique(self.mesh.faces[triangles])]
+
+    def whole(self, chosen: Ints) -> Ints:
+        """Those of the triangles whose facets are chosen entirely."""
+        facets = self.of[chosen]
+        return chosen[np.bincount(facets)[facets] == self.sizes[facets]]
+
+    def pieces(self, chosen: Ints) -> Ints:
+        """A number for each of the sorted triangles, shared by those that smooth edges join."""
+        place = np.searchsorted(chosen, self.beyond[chosen]).clip(max=len(chosen) - 1)
+        linked = (chosen[place] == self.beyond[chosen]) & self.is_smooth[chosen]
+        return components(len(chosen), np.nonzero(linked)[0], place[linked])
+
+    def tilts(self, triangles: Ints, normals: Floats) -> Floats:
+        """The largest angle between each triangle and its (t, 3, 3) corners' normals."""
+        cosines = dot(normals, self.normals[triangles, None]).min(axis=1)
+        return np.where(self.is_sliver[triangles], 0, np.arccos(cosines.clip(-1, 1)))
