@@ -6,6 +6,7 @@ points, the one that suits it best counts.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
@@ -64,7 +65,7 @@ def _against(
     for line in lines:
         yield None
         votes = np.bincount(owners[tree.query(line[spread(len(line), LOOKED_AT)])[1]])
-        own = [paths[i] for i in np.flatnonzero(votes >= min(OWN_SHARE * votes.sum(), votes.max()))]
+        own = [*compress(paths, votes >= min(OWN_SHARE * votes.sum(), votes.max()))]
         error = max(float(distances[path.members].max()) for path in own)
         curve = Spline((Basis(len(line), 1),), line)
         shapes.append(of_curves.shape_of(curve, own, error, tolerance))
