@@ -4,6 +4,10 @@ import numpy as np
 from scipy.spatial import cKDTree
 from scipy.spatial.transform import Rotation
 
+from lspia_addon.curves.tracing import automatic_tracing
+from lspia_addon.geometry.frame import Frame
+from lspia_addon.steps import drain
+
 DENSE = np.linspace(0, 1, 20_000)
 TYPED = np.array([[0, 0], [0, 2], [1, 5], [4, 8], [7, 6], [6, 4], [4, 5], [3, 3]], float)
 
@@ -50,6 +54,14 @@ def shuffled(points, seed=0):
 
 def turned(points, seed):
     return Rotation.random(random_state=seed).apply(points)
+
+
+def tracing(points):
+    return drain(automatic_tracing(Frame.around(points).local(points), False))
+
+
+def strands(points):
+    return [strand.members for strand in tracing(points).strands]
 
 
 def drawn(fit):

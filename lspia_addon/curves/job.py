@@ -106,6 +106,17 @@ class Job:
             )
         return (yield from self._along(paths, frame, np.empty(0, int)))
 
+    def _order_warning(self, tracing: Tracing) -> str | None:
+        if tracing.fills_area:
+            return NO_CURVE
+        if not len(tracing.doubts):
+            return None
+        place = ", ".join(f"{value:.6g}" for value in self.cloud[tracing.doubts[0]])
+        return (
+            f"The points could be joined in more than one way, as near ({place}); put the rows in "
+            "order and set Order to Given (--order given), or join the points with edges."
+        )
+
     def _traced(self, tracing: Tracing) -> Steps[Fitted]:
         rejected = tracing.rejected(len(self.cloud))
         kept = np.delete(self.cloud, rejected, axis=0) if len(rejected) else self.cloud
@@ -115,7 +126,7 @@ class Job:
             rejected = rejected[self.weights[rejected] > 0]
             paths = [path for path in paths if self.weights[path.members].any()] or paths
         fitted = yield from self._along(paths, frame, rejected)
-        return replace(fitted, warning=NO_CURVE) if tracing.is_doubtful else fitted
+        return replace(fitted, warning=self._order_warning(tracing))
 
     def _automatic(self, local: Floats) -> Steps[Fitted]:
         """In the likeliest order, or in the other one if that mends a wrong shape."""

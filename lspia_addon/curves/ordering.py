@@ -9,13 +9,14 @@ from ..geometry.cloud import usual_breadth
 from ..geometry.neighbours import tree_of
 from ..steps import Steps
 from .paths import Path, looks_closed, ordered_path, path_along
-from .polylines import feet_on, length_of
+from .polylines import angles, feet_on, length_of
 from .tours import longest_path, tour
 
 MOST_NODES = 1000  # the tour works on a full matrix of their distances
 MOST_POINTS = 5000  # enough to trace the curve; the others only get positions on it
 IN_ORDER = 1.6  # a given order whose length is within this factor of the least is kept
 WIDEST_GAP = 3.0  # a loop of loose points is opened at its widest gap, which may be this many steps
+ACROSS = np.radians(60)  # a gap that both ends miss by more does not continue them
 BRANCH = 2.5  # noise radii: a node this far from a band's longest path is on another stretch
 LINEAR = 0.35  # points that fill an area have no thinner neighbourhoods than about 0.5
 THIN = 0.12  # a neighbourhood with less breadth for its length is a clean line
@@ -80,23 +81,37 @@ def _extended(guide: Floats, points: Floats, radius: float) -> Floats:
     return np.vstack([ends[0], guide, ends[1]])
 
 
+def band_nodes(points: Floats) -> tuple[Floats, float]:
+    """Nodes along distinct points, and the radius that each averages: 0 if they need none."""
+    radius = _noise_radius(points)[1]
+    return _nodes(points, radius) if radius else points, radius
+
+
+def _steps_aside(line: Floats) -> bool:
+    """Whether the ends lie abreast, as a spiral's do: a step between them turns there and back."""
+    first, last, gap = line[1] - line[0], line[-1] - line[-2], line[0] - line[-1]
+    is_across = min(angles(last, gap), angles(gap, first)) > ACROSS
+    is_long = norm(gap) > WIDEST_GAP * min(norm(first), norm(last))
+    return bool(is_across and is_long and angles(last, first) < ACROSS)
+
+
+def guide_along(line: Floats, points: Floats, radius: float) -> tuple[Floats, bool]:
+    """From nodes in order that each average this `radius`: the guide, and whether it is a loop."""
+    is_near = len(line) > 6 and norm(line[0] - line[-1]) < 2.5 * radius
+    is_loop = bool(is_near or (looks_closed(line, WIDEST_GAP) and not _steps_aside(line)))
+    return _extended(line, points, radius) if radius and not is_loop else line, is_loop
+
+
 def traced_guide(points: Floats) -> Steps[tuple[Floats, bool]]:
     """An open polyline along points in no order, and whether they make a loop."""
     some = distinct(points[spread(len(points), MOST_POINTS)])
-    radius = _noise_radius(some)[1]
-    nodes = _nodes(some, radius) if radius else some
+    nodes, radius = band_nodes(some)
     nodes = nodes[spread(len(nodes), MOST_NODES)]
     yield None
-    if not radius:
-        guide = nodes[(yield from tour(nodes))]
-        return guide, looks_closed(guide, WIDEST_GAP)
-    guide = nodes[longest_path(cdist(nodes, nodes))]
-    if feet_on(guide, nodes)[2].max() > BRANCH * radius:
-        guide = nodes[(yield from tour(nodes))]
-    is_near = len(guide) > 6 and norm(guide[0] - guide[-1]) < 2.5 * radius
-    if is_near or looks_closed(guide, WIDEST_GAP):
-        return guide, True
-    return _extended(guide, some, radius), False
+    line = nodes[longest_path(cdist(nodes, nodes))] if radius else None
+    if line is None or feet_on(line, nodes)[2].max() > BRANCH * radius:
+        line = nodes[(yield from tour(nodes))]
+    return guide_along(line, some, radius)
 
 
 def loose_path(points: Floats, closed: bool | None) -> Steps[Path]:

@@ -6,13 +6,12 @@ import numpy as np
 from scipy.sparse.csgraph import dijkstra, minimum_spanning_tree
 from scipy.spatial.distance import cdist
 
-from ..arrays import TINY, Floats, Ints, dot, norm, unit
-from ..geometry.neighbours import tree_of
+from ..arrays import TINY, Floats, Ints, dot, unit
 from ..steps import Steps
 from .paths import looks_closed
 from .polylines import angles, length_of, roughness
+from .stretches import straightest_pairs
 
-NEIGHBOURS = 8  # among which a node's tangent is sought: some on its own stretch, on each side
 PARTNERS = 10  # nearest nodes with which a node may swap steps
 LONGEST = 8  # steps of a tour that may be gaps, with no such neighbours
 ASKEW = 15.0  # a step across the tangents at both its ends counts as this many along them
@@ -106,16 +105,6 @@ def _shortest(distances: Floats, path: Ints) -> Steps[Ints]:
     return path
 
 
-def _tangents(nodes: Floats) -> Floats:
-    """At each node, the line through the two neighbours between which it lies most nearly."""
-    offsets = nodes[tree_of(nodes).query(nodes, NEIGHBOURS + 1)[1][:, 1:]] - nodes[:, None]
-    ways, reach = unit(offsets), norm(offsets)
-    bends = norm(ways[:, :, None] + ways[:, None]) * np.sqrt(reach[:, :, None] + reach[:, None])
-    first, second = np.divmod(bends.reshape(len(nodes), -1).argmin(axis=1), NEIGHBOURS)
-    rows = np.arange(len(nodes))
-    return unit(ways[rows, first] - ways[rows, second])
-
-
 def _unkinked(nodes: Floats, path: Ints) -> Steps[Ints]:
     """With the stretches reversed between kinks, where that makes it smoother and shorter in sum.
 
@@ -158,7 +147,8 @@ def tour(nodes: Floats) -> Steps[Ints]:
     steps = np.diff(nodes[path], axis=0)
     if len(nodes) < FEWEST_TANGENTS or angles(steps[:-1], steps[1:]).max() < KINK:
         return path
-    tangents = _tangents(nodes)
+    before, after = straightest_pairs(nodes).T
+    tangents = unit(nodes[after] - nodes[before])
     along = (tangents @ nodes.T - dot(tangents, nodes)[:, None]) / (distances + TINY)
     across = 1 - along.clip(-1, 1) ** 2
     distances *= 1 + (ASKEW - 1) * (across + across.T) / 2

@@ -1,6 +1,6 @@
 """What curves loose points make: by their rows if those are a plausible path, else by search."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -22,6 +22,7 @@ MUCH_PAUSED = 0.05  # of the points: so many that stand still in a row are no ac
 WINDING = 0.6  # radians a step: a tour through an area turns about one
 MANY = 100  # fewer points on a winding curve may look like an area
 SLENDER = 4.0  # points this many times as long as broad are also searched with their breadth grown
+CLEARER = 1.2  # the order found that way is taken if it is this many times smoother
 STRAIGHT = 1e-5  # of the length: a smaller breadth is rounding
 
 
@@ -31,7 +32,8 @@ class Tracing:
 
     strands: list[Strand]
     by_rows: bool
-    is_doubtful: bool = False  # whether the points, in no order, fill an area
+    fills_area: bool = False  # whether the points, in no order, fill an area
+    doubts: Ints = field(default_factory=lambda: np.empty(0, int))  # points with two ways on
 
     def rejected(self, count: int) -> Ints:
         """Those of `count` points that are in no strand."""
@@ -56,7 +58,9 @@ class Tracing:
 
     def rivals(self, other: "Tracing", points: Floats) -> bool:
         """Whether this order is a clear path, of as many points, and not far rougher."""
-        if self.is_doubtful or len(self.rejected(len(points))) > len(other.rejected(len(points))):
+        if self.fills_area or len(self.doubts):
+            return False
+        if len(self.rejected(len(points))) > len(other.rejected(len(points))):
             return False
         return _cost(points, self) < SMOOTHER * _cost(points, other)
 
@@ -133,9 +137,10 @@ def _sampled_order(points: Floats) -> Ints | None:
 
 def _found(points: Floats, searched: Floats, keep_all: bool) -> Steps[Tracing]:
     strands = []
-    for strand in (yield from found_strands(searched, keep_all)):
+    found, doubts = yield from found_strands(searched, keep_all)
+    for strand in found:
         strands.append(strand if keep_all else (yield from _despiked(points, strand)))
-    return Tracing(strands, False)
+    return Tracing(strands, False, doubts=doubts)
 
 
 def found_tracing(points: Floats, keep_all: bool) -> Steps[Tracing]:
@@ -146,10 +151,10 @@ def found_tracing(points: Floats, keep_all: bool) -> Steps[Tracing]:
     plain = yield from _found(points, points, keep_all)
     if len(points) >= FEWEST and (widened := _widened(points)) is not None and is_linear(widened):
         other = yield from _found(points, widened, keep_all)
-        return other if SMOOTHER * _cost(widened, other) < _cost(widened, plain) else plain
+        return other if CLEARER * _cost(widened, other) < _cost(widened, plain) else plain
     lines = [points[strand.members] for strand in plain.strands]
     is_rough = sum(map(roughness, lines)) > WINDING * sum(map(length_of, lines))
-    return replace(plain, is_doubtful=len(points) >= MANY and is_rough and not is_linear(points))
+    return replace(plain, fills_area=len(points) >= MANY and is_rough and not is_linear(points))
 
 
 def _is_plain(points: Floats, rows: Tracing) -> bool:
@@ -187,6 +192,6 @@ def automatic_tracing(points: Floats, keep_all: bool) -> Steps[Tracing]:
     if len(paused) > len(points) * MUCH_PAUSED and all(map(is_short, filter(len, lines))):
         return rows
     found = yield from found_tracing(points, keep_all)
-    if found.is_doubtful and abscissa(points) is not None:  # a signal that is mostly noise
+    if found.fills_area and abscissa(points) is not None:  # a signal that is mostly noise
         return rows
     return found if SMOOTHER * _cost(judged, found, paused) < _cost(judged, rows, paused) else rows

@@ -13,6 +13,7 @@ from curve_points import (
     ring,
     selig,
     shuffled,
+    strands,
     track,
     turned,
     wing_sides,
@@ -21,14 +22,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from lspia_addon import FitError, fit_curve
-from lspia_addon.curves.tracing import automatic_tracing
-from lspia_addon.geometry.frame import Frame
-from lspia_addon.steps import drain
-
-
-def strands(points):
-    tracing = drain(automatic_tracing(Frame.around(points).local(points), False))
-    return [strand.members for strand in tracing.strands]
 
 
 @given(
