@@ -7,7 +7,7 @@ from ..arrays import TINY, Floats, chunks, dot, mean_by, norm, spread, unit
 from ..errors import FitError
 from ..steps import Steps
 from .clean import clean, distinct
-from .cloud import Neighbourhoods, evened, neighbourhoods, oriented_normals
+from .cloud import Neighbourhoods, evened, neighbourhoods, noise_variance, oriented_normals
 from .cloud_outline import ended_at
 from .cluster import grid_cells
 from .decimate import decimate
@@ -28,6 +28,7 @@ MOST_CLIFFS = 0.3  # of the area of terrain
 MOST_WALLS = 0.02  # of the area: more in long, steep faces means that the cloud overlaps itself
 OUTLINE_OFFSET = 0.47  # at an outline, the neighbours' centre lies 0.42 of their radius inward
 SPARSE_POINTS = 1000  # among fewer, a neighbourhood is so wide that it bends away from its plane
+CLEAR_BEND = 0.2  # of a neighbourhood's thickness: with more noise, a quadric would follow that
 QUADRIC_POINTS = 18  # three for each term
 QUADRIC_DAMPING = 1e-4  # it only decides what the points leave open
 MOST_LIFT = 0.1  # of a neighbourhood's radius: the planes' error is less, so more is a bad quadric
@@ -148,7 +149,11 @@ def _implicit(points: Floats, near: Neighbourhoods, every: Floats) -> Steps[Mesh
         )
     ).mesh
     mesh = relaxed(flip_to_delaunay(mesh, 0.8))
-    return _on_quadrics(mesh, points, normals) if len(points) < SPARSE_POINTS else mesh
+    if len(points) >= SPARSE_POINTS:
+        return mesh
+    noise = np.sqrt((yield from noise_variance(points)))
+    is_clear = noise < CLEAR_BEND * np.median(near.thickness)
+    return _on_quadrics(mesh, points, normals) if is_clear else mesh
 
 
 def _largest_parts(mesh: Mesh) -> Mesh:

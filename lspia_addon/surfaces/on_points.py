@@ -4,7 +4,6 @@ from dataclasses import replace
 
 from ..errors import FitError
 from ..fitting.stopping import GOOD_RMS
-from ..geometry.cloud import is_one_line
 from ..geometry.reconstruct import FEW_POINTS
 from ..steps import Steps, between
 from .choices import SurfaceChoices
@@ -90,10 +89,6 @@ def cloud_steps(cloud: Cloud, choices: SurfaceChoices, fills: bool) -> Steps[Fit
     if cloud.skin and (layout == "loft" or (is_plain and _suits_loft(cloud.skin, choices))):
         return (yield from _loft_or_better(cloud, choices))
     fitted = yield from _without_sections(cloud, choices, is_plain)
-    if (
-        cloud.skin
-        or (cloud.view and cloud.view.is_tall)
-        or not (yield from is_one_line(cloud.points))
-    ):
+    if not (yield from cloud.is_line()):
         return fitted
     return replace(fitted, local_fit=fitted.local_fit.warned(ONE_LINE))

@@ -125,7 +125,9 @@ def _over_plan(
     if is_ragged and not (bays or view.is_tall):
         return None
     plan = bays or outline_plan(hull, len(points))
-    footprint = yield from support.of_points(view.squashed(points) * (1, 1, 0), even)
+    footprint = None
+    if not (yield from cloud.is_line()):  # a line has no footprint, and a warning of its own
+        footprint = yield from support.of_points(view.squashed(points) * (1, 1, 0), even)
     heights = yield from between(0, 0.4, _heights(cloud, plan, footprint, choices))
     noise = yield from scan_noise(points)
     reach = max(np.sqrt(np.prod(plan.lengths) / len(even)), 4 * noise, options.tolerance or 0)

@@ -9,7 +9,7 @@ from ..errors import FitError
 from ..fitting.kept import LARGEST_CLOUD, Kept
 from ..fitting.prepare import cloud_target
 from ..fitting.target import Target
-from ..geometry.cloud import bulk_of, stray_points
+from ..geometry.cloud import bulk_of, is_one_line, stray_points
 from ..geometry.frame import Frame
 from ..steps import Progress, Steps
 from .heights.cliffs import at_steps
@@ -44,6 +44,7 @@ class Cloud:
     view: View | None = None
     steps: Floats = field(default_factory=lambda: np.empty((0, 3)))
     _target: Target | None = None
+    _is_line: bool | None = None
 
     @classmethod
     def seen(
@@ -58,6 +59,13 @@ class Cloud:
     @property
     def trust(self) -> Floats | None:
         return None if self.weights is None else self.weights[self.kept.measured]
+
+    def is_line(self) -> Steps[bool]:
+        """Whether the points lie along a line or two, so that any surface is a guess."""
+        if self._is_line is None:
+            is_sheet = self.skin or (self.view and self.view.is_tall)
+            self._is_line = not is_sheet and (yield from is_one_line(self.points))
+        return self._is_line
 
     def target(self) -> Steps[Target]:
         if self._target is None:

@@ -71,7 +71,8 @@ def test_a_handful_of_points():
 )
 def test_real_clouds(data, name, rms):
     points = read_scan(data / "clouds" / name).points
-    figures = judge.compare(points, None, fit_surface(points).splines)
+    detail = 0.95 if "bun" in name else 1  # below 1, a network gets no second try, which is slow
+    figures = judge.compare(points, None, fit_surface(points, detail=detail).splines)
     assert figures["rms"] < rms
     assert figures["stray"] < 1.5
 

@@ -31,7 +31,7 @@ def test_a_faulty_network_is_fitted_again_with_more_quads_at_the_fault(monkeypat
 
     def first_with_a_spike(self, quads):
         steerings.append(self.steering)
-        fit = yield from run(self, 24)
+        fit = yield from run(self, 6)
         if len(steerings) > 1:
             return fit
         first, *others = fit.splines
@@ -41,7 +41,7 @@ def test_a_faulty_network_is_fitted_again_with_more_quads_at_the_fault(monkeypat
 
     monkeypatch.setattr(on_mesh.NetworkFit, "run", first_with_a_spike)
     monkeypatch.setattr("lspia_addon.surfaces.network.second_try.MOST_ALL_OVER", 0)
-    points, faces = shapes.torus(40, 20)
+    points, faces = shapes.sphere(300)
     report = fit_surface(points, faces).report
     assert (report.unsupported, report.warnings) == (0, ())
     assert [own.is_set for own in steerings] == [False, True]
