@@ -10,13 +10,13 @@ from ..geometry.mesh import components
 from ..geometry.neighbours import tree_of
 from ..steps import Steps
 from .guides import Guide, placed
-from .ordering import MOST_POINTS, traced_guide
+from .ordering import MOST_POINTS, is_linear, traced_guide
 from .spikes import FEWEST
 from .strands import chained
 from .untangling import untangled
 
 LINKS = 6  # each point's nearest: curves more than three steps apart share none
-ALONE = 3.0  # a point whose neighbours are this many times farther than theirs, or than most, are
+ALONE = 3.0  # times its neighbours' reach, or most points': a point with a longer one is alone
 CHAIN = 5  # a point and its nearest: if these lie in line, it is on a sparse stretch
 THIN = 0.15  # their breadth over their length
 UNEVEN = 0.7  # of their length: with a longer step, it is a stray and the clump that is nearest
@@ -64,7 +64,11 @@ def _clusters(points: Floats) -> list[Ints]:
     counts = np.bincount(labels)
     sizes = np.array([norm(np.ptp(points[group], axis=0)) for group in groups])
     is_crumb = (counts < CRUMB * counts.max()) & (sizes < CRUMB * sizes.max())
-    return [group for group, crumb in zip(groups, is_crumb, strict=True) if not crumb]
+    return [
+        group
+        for group, crumb in zip(groups, is_crumb, strict=True)
+        if not crumb or (len(group) >= FEWEST and is_linear(points[group]))  # as a small hole is
+    ]
 
 
 def _guide(points: Floats) -> Steps[Guide]:

@@ -9,7 +9,7 @@ from ..geometry.cloud import usual_breadth
 from ..geometry.neighbours import tree_of
 from ..steps import Steps
 from .paths import Path, looks_closed, ordered_path, path_along
-from .polylines import angles, feet_on, length_of
+from .polylines import angles, coarsened, feet_on, length_of
 from .tours import longest_path, tour
 
 MOST_NODES = 1000  # the tour works on a full matrix of their distances
@@ -118,7 +118,7 @@ def loose_path(points: Floats, closed: bool | None) -> Steps[Path]:
     """One path through all the points; `closed` is detected if it is None."""
     members = np.arange(len(points))
     if is_short(points):
-        coarse = points[np.linspace(0, len(points) - 1, min(len(points), MOST_POINTS)).astype(int)]
+        coarse = coarsened(points, MOST_POINTS)
         return ordered_path(points, members, looks_closed(coarse) if closed is None else closed)
     guide, is_loop = yield from traced_guide(points)
     return path_along(guide, is_loop if closed is None else closed, points, members)

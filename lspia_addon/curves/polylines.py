@@ -24,6 +24,11 @@ def is_fresh(polyline: Floats) -> Mask:
     return np.append(True, norm(np.diff(polyline, axis=0)) > SAME_PLACE)
 
 
+def coarsened(polyline: Floats, most: int) -> Floats:
+    """At most this many of its points, at even steps from the first to the last."""
+    return polyline[np.linspace(0, len(polyline) - 1, min(len(polyline), most)).astype(int)]
+
+
 def length_of(polyline: Floats) -> float:
     return float(norm(np.diff(polyline, axis=0)).sum())
 

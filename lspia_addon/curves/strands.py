@@ -9,7 +9,7 @@ from scipy import ndimage
 from ..arrays import Floats, Ints, norm, unit
 from ..geometry.neighbours import tree_of
 from .paths import CLOSING_GAP
-from .polylines import angles, is_fresh, length_of
+from .polylines import angles, coarsened, is_fresh, length_of
 
 FEWEST = 4  # points of a run
 JUMP = 2.5  # a step this many times as long as those beside it, and as most, may join two runs
@@ -42,7 +42,7 @@ class End:
 
 
 def _ends(line: Floats) -> tuple[End, End]:
-    length = length_of(line[np.linspace(0, len(line) - 1, min(len(line), COARSE)).astype(int)])
+    length = length_of(coarsened(line, COARSE))
 
     def end(own: Floats) -> End:
         step = float(norm(np.diff(own[: 2 * BESIDE], axis=0)).mean())

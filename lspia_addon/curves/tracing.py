@@ -9,11 +9,11 @@ from ..geometry.neighbours import tree_of
 from ..steps import Steps
 from .clusters import Strand, found_strands
 from .ordering import MOST_POINTS, is_linear, is_short
-from .paths import Path, looks_closed, ordered_path
+from .paths import CLOSING_GAP, HANDFUL, Path, looks_closed, ordered_path
 from .pauses import calm_path
-from .polylines import SAME_PLACE, is_fresh, length_of, main_axes, roughness
+from .polylines import SAME_PLACE, coarsened, is_fresh, length_of, main_axes, roughness
 from .signals import abscissa, is_sampled, stretching
-from .spikes import FEWEST, spikes
+from .spikes import FEWEST, LONGEST, spikes
 from .strands import row_strands
 
 SMOOTHER = 2.5  # another order must be this many times smoother; noise alone gives up to two
@@ -75,9 +75,12 @@ def _path(points: Floats, strand: Strand, closed: bool | None, is_calmed: bool) 
     if closed is not None:
         return build(points, members, closed)
     path = build(points, members, False)
-    coarse = np.linspace(0, len(path.guide) - 1, min(len(path.guide), MOST_POINTS)).astype(int)
     meets = norm(line[0] - line[-1]) <= SAME_PLACE and len(path.guide) > 3
-    return build(points, members, True) if meets or looks_closed(path.guide[coarse]) else path
+    # Spikes that were the first or last rows leave a wider gap between the ends.
+    lost = len(points) - 1 - int(np.ptp(members))
+    widest = CLOSING_GAP + (lost if lost <= LONGEST else 0)
+    is_loop = meets or looks_closed(coarsened(path.guide, MOST_POINTS), widest)
+    return build(points, members, True) if is_loop else path
 
 
 def _despiked(points: Floats, strand: Strand) -> Steps[Strand]:
@@ -159,6 +162,8 @@ def found_tracing(points: Floats, keep_all: bool) -> Steps[Tracing]:
 
 def _is_plain(points: Floats, rows: Tracing) -> bool:
     """Whether the rows are so clearly in order that no search could do better."""
+    if len(points) <= HANDFUL + 1 and norm(points[0] - points[-1]) <= SAME_PLACE:
+        return True  # whoever typed the first point again has drawn a loop
     lines = [points[strand.members] for strand in rows.strands]
     if len(lines) == 1 and (direction := abscissa(lines[0])) is not None:
         return is_sampled(lines[0][is_fresh(lines[0])] @ direction) or is_short(lines[0])

@@ -135,6 +135,17 @@ def test_separate_loops_are_separate_strands(counts, nested, is_shuffled, seed):
     ]
 
 
+def test_a_small_hole_in_a_large_outline_is_no_crumb():
+    found = strands(shuffled(np.vstack([ring(1500, 10), ring(30, 0.2)])))
+    assert sorted(map(len, found)) == [30, 1500]
+
+
+def test_a_typed_loop_keeps_its_rows():
+    pentagram = ring(5)[[0, 2, 4, 1, 3, 0]]
+    assert np.array_equal(strands(pentagram)[0], np.arange(6))
+    assert fit_curve(pentagram).report.layout == "closed"
+
+
 def test_a_loop_and_a_strand_become_two_splines():
     strand = flat(2 + DENSE, DENSE**2)
     fit = fit_curve(shuffled(np.vstack([ring(90), strand[np.r_[:20_000:400, -1]]])))

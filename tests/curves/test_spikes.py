@@ -75,3 +75,11 @@ def test_strays_among_shuffled_points_are_left_out(noise):
     fit = fit_curve(shuffled(np.vstack([noisy(ring(250), noise), strays])))
     assert fit.report.rejected == 5
     assert apart(fit, ring(20_000)) < 0.005
+
+
+@pytest.mark.parametrize("row", [0, -1])
+def test_a_loop_stays_closed_without_a_spike_at_its_seam(row):
+    points = ring(120)
+    points[row] *= 1.5
+    report = fit_curve(points, control=8).report
+    assert (report.rejected, report.layout) == (1, "closed")
