@@ -92,7 +92,7 @@ def _steps_aside(line: Floats) -> bool:
     first, last, gap = line[1] - line[0], line[-1] - line[-2], line[0] - line[-1]
     is_across = min(angles(last, gap), angles(gap, first)) > ACROSS
     is_long = norm(gap) > WIDEST_GAP * min(norm(first), norm(last))
-    return bool(is_across and is_long and angles(last, first) < ACROSS)
+    return bool(is_across and is_long and dot(last, first) > 0)
 
 
 def guide_along(line: Floats, points: Floats, radius: float) -> tuple[Floats, bool]:
