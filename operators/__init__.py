@@ -7,7 +7,21 @@ import bpy
 
 from ..lspia_addon.dependencies import require_scipy
 from ..lspia_addon.errors import FitError
-from . import cage, files, fit, follow, image, live, output, presets, properties, result, runs, view
+from . import (
+    cage,
+    files,
+    fit,
+    follow,
+    image,
+    live,
+    output,
+    part,
+    presets,
+    properties,
+    result,
+    runs,
+    view,
+)
 
 CLASSES = (
     *properties.CLASSES,
@@ -17,6 +31,7 @@ CLASSES = (
     *output.CLASSES,
     *cage.CLASSES,
     *follow.CLASSES,
+    *part.CLASSES,
     *presets.CLASSES,
     *files.CLASSES,
     *image.CLASSES,

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import bpy
 
 from ..lspia_addon.blender.delivery import Delivery
-from ..lspia_addon.blender.record import NETWORK, ROLE, companion
+from ..lspia_addon.blender.record import NETWORK, ROLE, companion, is_part
 from .modal import JobOperator
 from .output import SceneOperator
 from .result import active_fit, missing_fit
@@ -77,6 +77,8 @@ class LSPIA_OT_cage_to_nurbs(JobOperator, bpy.types.Operator):
         obj = context.active_object
         if obj is None or obj.type != "MESH":
             return "Select a mesh: the cage of a subdivision model"
+        if is_part(obj):
+            return "A part is no subdivision model; Export STEP writes its exact faces"
         return None if obj.mode in ("OBJECT", "EDIT") else "Switch to Object Mode or Edit Mode"
 
     def job(self, context: Any) -> Job:

@@ -6,8 +6,8 @@ from typing import Any
 import bpy
 from bpy_extras.io_utils import ExportHelper, ImportHelper
 
-from ..lspia_addon.blender.record import ROLE, fit_of
-from ..lspia_addon.blender.subjects import subject_of
+from ..lspia_addon.blender.record import ROLE, fit_of, is_part
+from ..lspia_addon.blender.subjects import SPLINE_TYPES, subject_of
 from ..lspia_addon.dependencies import require_scipy
 from ..lspia_addon.errors import FitError
 from ..lspia_addon.formats.scan import CLOUDS, POINT_LISTS, VOLUMES, describe_columns, read_scan
@@ -80,20 +80,18 @@ class LSPIA_OT_import_points(Importer, bpy.types.Operator):
 
 
 def _exportable(context: Any) -> list[Any]:
-    """The selected splines. A solid's Boundary is left out if its lattice goes too.
+    """The selected splines and parts. A solid's Boundary is left out if its lattice goes too.
 
-    With none, the surface whose cage or stripes are selected.
+    With none, the surface or part whose cage, stripes or deviation map are selected.
     """
-    chosen = [
-        obj for obj in context.selected_objects if obj.type in ("CURVE", "SURFACE", "LATTICE")
-    ]
+    chosen = [obj for obj in context.selected_objects if obj.type in SPLINE_TYPES or is_part(obj)]
     subjects = dict.fromkeys(filter(None, map(subject_of, context.selected_objects)))
-    chosen = chosen or [obj for obj in subjects if obj.type == "SURFACE"]
+    chosen = chosen or [obj for obj in subjects if obj.type == "SURFACE" or is_part(obj)]
     return [obj for obj in chosen if not (ROLE in obj and obj.parent in chosen)]
 
 
 class LSPIA_OT_export_step(FileOperator, ExportHelper, bpy.types.Operator):
-    """Write the selected curves, surfaces and lattices for CAD programs, at the scene's scale"""
+    """Write the selected curves, surfaces, lattices and parts for CAD, at the scene's scale"""
 
     bl_idname, bl_label, filename_ext = "lspia.export_step", "Export STEP", ".step"
     filter_glob: _filter(".step", ".stp")  # type: ignore[valid-type]
@@ -104,13 +102,18 @@ class LSPIA_OT_export_step(FileOperator, ExportHelper, bpy.types.Operator):
 
     @classmethod
     def poll(cls, context: Any) -> bool:
-        return allowed(cls, None if _exportable(context) else "Select curves, surfaces or lattices")
+        return allowed(
+            cls, None if _exportable(context) else "Select curves, surfaces, lattices or parts"
+        )
 
     def invoke(self: Any, context: Any, event: Any) -> set[str]:
         try:
             require_scipy()
+            from ..lspia_addon.blender.parts.stored import check_part
             from ..lspia_addon.blender.seams import open_seams
 
+            for part in filter(is_part, _exportable(context)):
+                check_part(part)  # before the user has chosen a file
             self.gaps = " ".join(filter(None, map(open_seams, _exportable(context))))
         except FitError as error:
             return refuse(self, error)
@@ -121,7 +124,8 @@ class LSPIA_OT_export_step(FileOperator, ExportHelper, bpy.types.Operator):
     def draw(self: Any, context: Any) -> None:
         if self.gaps:
             draw_note(self.layout, context, self.gaps)
-        self.layout.prop(self, "close_seams")
+        if not all(map(is_part, context.view_layer.objects.selected)):
+            self.layout.prop(self, "close_seams")
 
     def act(self: Any, context: Any, path: Path) -> None:
         from ..lspia_addon.blender.files import export_step

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 import bpy
 
 from ..lspia_addon.blender.legend import length_text
-from ..lspia_addon.blender.record import FIT, SCAN_TYPES, Record, fit_of, report_of
+from ..lspia_addon.blender.record import FIT, SCAN_TYPES, Record, fit_of, is_part, report_of
+from ..lspia_addon.parts.names import body_text, faces_text
 from ..lspia_addon.settings.declarations import CORNERS
 from .layout import draw_settings
 from .modal import JobOperator, allowed
@@ -27,6 +28,8 @@ LAYOUT_NAMES = {
 
 
 def layout_text(report: dict[str, Any]) -> str:
+    if report["kind"] == "part":
+        return body_text(report["layout"], report["pieces"]).capitalize()
     if report["kind"] == "curve":
         return (
             f"{report['pieces']} curves"
@@ -47,11 +50,20 @@ def distance_name(report: dict[str, Any]) -> str:
 def announce(operator: Any, delivery: Delivery) -> None:
     report = report_of(delivery.made)
     name = "" if delivery.takes_over else f"{delivery.made.name} is ready: "
+    faces = report.get("faces")
+    made_of = faces_text(faces) if faces else f"{report['control_points']:,} control points"
     operator.report(
         {"INFO"},
-        f"{name}{layout_text(report)}, {report['control_points']:,} control points, "
+        f"{name}{layout_text(report)}, {made_of}, "
         f"{distance_name(report).lower()} {length_text(report['rms'])}",
     )
+
+
+def show_face_colours(context: Any, main: Any) -> None:
+    """A deviation map leaves the view on vertex colours, which would hide a part's materials."""
+    space = context.space_data
+    if is_part(main) and space and space.type == "VIEW_3D" and space.shading.color_type == "VERTEX":
+        space.shading.color_type = "MATERIAL"
 
 
 def active_scan(context: Any) -> Any:
@@ -99,6 +111,7 @@ class FitOperator(JobOperator):
 
     def done(self, context: Any, delivery: Delivery) -> None:
         announce(self, delivery)
+        show_face_colours(context, delivery.made)
 
     def draw(self, context: Any) -> None:
         if self.can_redo():
@@ -143,6 +156,13 @@ class LSPIA_OT_fit_solid(FitOperator, bpy.types.Operator):
     bl_idname, bl_label, kind = "lspia.fit_solid", "Fit Solid", "solid"
 
 
+@with_settings("part", options={"SKIP_SAVE"})
+class LSPIA_OT_fit_part(FitOperator, bpy.types.Operator):
+    """Find a machined part's planes, cylinders and other exact faces, and make one solid of them"""
+
+    bl_idname, bl_label, kind = "lspia.fit_part", "Fit Part", "part"
+
+
 @with_settings("sections", options={"SKIP_SAVE"})
 class LSPIA_OT_fit_sections(FitOperator, bpy.types.Operator):
     """Slice the scan with planes, and fit a curve to each contour"""
@@ -165,7 +185,8 @@ class LSPIA_OT_fit_to_scan(JobOperator, bpy.types.Operator):
 
     @classmethod
     def refusal(cls, context: Any) -> str | None:
-        own = context.active_object
+        if is_part(own := context.active_object):
+            return "Moving a part's points would spoil its exact faces; press Refit"
         if (
             own is None
             or own.type not in ("CURVE", "SURFACE", "MESH")
@@ -212,6 +233,7 @@ CLASSES = (
     LSPIA_OT_fit_curve,
     LSPIA_OT_fit_surface,
     LSPIA_OT_fit_solid,
+    LSPIA_OT_fit_part,
     LSPIA_OT_fit_sections,
     LSPIA_OT_fit_to_scan,
     LSPIA_OT_pick_corners,

@@ -8,7 +8,7 @@ import bpy
 from bpy import props
 
 from ..lspia_addon.blender.legend import is_field
-from ..lspia_addon.blender.record import FIT, companion
+from ..lspia_addon.blender.record import FIT, companion, is_part
 from .output import SceneOperator
 from .result import ResultOperator, active_fit, fit_refusal
 
@@ -51,6 +51,8 @@ class LSPIA_OT_follow(ResultOperator, bpy.types.Operator):
     def refusal(cls, context: Any) -> str | None:
         if refusal := fit_refusal(context):
             return refusal
+        if is_part(active_fit(context)):
+            return "A part's exact faces cannot bend; use Fit Surface for a scan that moves"
         is_open = any(own.mode != "OBJECT" for own in (context.object, active_fit(context)))
         return "Switch to Object Mode" if is_open else None
 

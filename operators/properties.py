@@ -135,6 +135,7 @@ SceneSettings = _group(
                 ("surface", "Surface", "NURBS surfaces on the scan"),
                 ("solid", "Solid", "A lattice to pose the scan with, or one that fills it"),
                 ("sections", "Slices", "Curves along cross-sections"),
+                ("part", "Part", "Planes, cylinders and other exact faces, for CAD programs"),
             ],
         ),
         "corner_scan": props.StringProperty(

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 import bpy
 
 from ..lspia_addon.blender.legend import ROLE_NAME
-from ..lspia_addon.blender.record import Record, companion, fit_of, is_converted, report_of
+from ..lspia_addon.blender.record import Record, companion, fit_of, is_converted, is_part, report_of
 from ..lspia_addon.blender.visibility import is_scan_shown
 from ..lspia_addon.dependencies import require_scipy
 from ..lspia_addon.errors import FitError
 from ..lspia_addon.settings.fineness import with_detail
-from .fit import announce
+from .fit import announce, show_face_colours
 from .modal import JobOperator, allowed, refuse, warn
 
 if TYPE_CHECKING:
@@ -37,8 +37,10 @@ def missing_fit(context: Any) -> str | None:
 
 def fit_refusal(context: Any) -> str | None:
     """Why there is no fit with a scan to work on."""
-    if (main := active_fit(context)) is None:
-        return missing_fit(context)
+    return missing_fit(context) or main_refusal(active_fit(context))
+
+
+def main_refusal(main: Any) -> str | None:
     if main.library or main.override_library or main.data.library:
         return "This fit is linked from another file; make it local"
     try:
@@ -57,9 +59,13 @@ class ResultOperator(JobOperator):
 class RefitOperator(ResultOperator):
     factor = 1.0
 
-    def job(self, context: Any) -> Job:
-        from ..lspia_addon.blender.fit_jobs import fit_job
+    @classmethod
+    def refusal(cls, context: Any) -> str | None:
+        if cls.factor != 1 and is_part(active_fit(context)):
+            return "A part has no control points; set its Tolerance, and press Refit"
+        return fit_refusal(context)
 
+    def job(self, context: Any) -> Job:
         main = active_fit(context)
         context.view_layer.update()
         record = Record.of(main)
@@ -68,11 +74,17 @@ class RefitOperator(ResultOperator):
                 record.kind, record.settings, report_of(main), self.factor
             )
             record.state["stepped"] = True
+        return self.refit(record, main)
+
+    def refit(self, record: Record, main: Any) -> Job:
+        from ..lspia_addon.blender.fit_jobs import fit_job
+
         # With pins, the user has said which edits matter.
         return fit_job(record, main, keeps_edits=self.is_invoked and not record.state.get("pins"))
 
     def done(self, context: Any, delivery: Delivery) -> None:
         announce(self, delivery)
+        show_face_colours(context, delivery.made)
 
 
 class LSPIA_OT_refit(RefitOperator, bpy.types.Operator):
@@ -154,6 +166,7 @@ class LSPIA_OT_hide_deviation(bpy.types.Operator):
                 delivery.present(main)
         except FitError as error:
             return refuse(self, error)
+        show_face_colours(context, main)
         warn(self, delivery)
         return {"FINISHED"}
 

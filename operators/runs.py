@@ -52,7 +52,7 @@ class Run:
         self.attention, self.status = Attention(context), Status()
         self.splines: tuple[Spline, ...] = ()
         self.result: Any = None
-        self.is_done = self.is_keeping = self.is_stale = False
+        self.is_done = self.is_keeping = self.is_stale = self.was_asked = False
         self.shown_at = 0.0
         self.timer = context.window_manager.event_timer_add(TIMER_SECONDS, window=context.window)
         running.append(self)
@@ -97,7 +97,8 @@ class Run:
                 self.shown_at, self.is_stale = now, False
             text = f"{news.stage} {news.done:.0%}"
             text += f"   Deviation {length_text(news.error)}" if news.error else ""
-            enter = "   Enter: keep" * self.can_keep
+            too_early = "   Nothing to keep yet" * (self.was_asked and not self.is_keeping)
+            enter = "   Enter: keep" if self.can_keep else too_early
         elif tool:
             text, enter = f"Ready, after {tool.name}", "   Enter: now" * is_an_addons(tool)
         elif (obj := self.job.open_object()) and self.attention.is_elsewhere(context):
@@ -113,6 +114,7 @@ class Run:
             self.attention.ignore_addons()
             return True
         if not self.can_keep:
+            self.was_asked = True
             return False
         assert self.job.keep
         self.steps.close()

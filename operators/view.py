@@ -7,7 +7,7 @@ import bpy
 
 from ..lspia_addon.blender import visibility, zebra_view
 from ..lspia_addon.blender.delivery import Delivery
-from ..lspia_addon.blender.record import ROLE, Record
+from ..lspia_addon.blender.record import ROLE, Record, is_part
 from ..lspia_addon.blender.subjects import ZEBRA, is_baked, subject_of, zebra_of
 from ..lspia_addon.errors import FitError
 from .modal import allowed
@@ -87,6 +87,8 @@ class LSPIA_OT_zebra(SceneOperator, bpy.types.Operator):
     @classmethod
     def refusal(cls, context: Any) -> str | None:
         subject = subject_of(context.active_object)
+        if is_part(subject):
+            return "A part shows its kinks as sharp edges; Zebra is for NURBS surfaces and lattices"
         is_fit = active_zebra(context) or (subject and subject.type in ("SURFACE", "LATTICE"))
         return None if is_fit else "Select a NURBS surface or a lattice"
 

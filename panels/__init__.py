@@ -2,9 +2,9 @@
 
 import bpy
 
-from . import follow, menus, overlay, sidebar
+from . import follow, menus, overlay, part, sidebar
 
-CLASSES = (*menus.CLASSES, *sidebar.CLASSES, *follow.CLASSES)
+CLASSES = (*menus.CLASSES, *part.CLASSES, *sidebar.CLASSES, *follow.CLASSES)
 
 
 def register() -> None:

@@ -5,7 +5,7 @@ from typing import Any
 import bpy
 
 from ..lspia_addon.blender.legend import field_legend, shown_field
-from ..lspia_addon.blender.record import FIT, companion, fit_of, has_scan
+from ..lspia_addon.blender.record import FIT, companion, fit_of, has_scan, is_part
 from ..operators.follow import scan_fields
 from .sidebar import Tab
 
@@ -18,7 +18,7 @@ class LSPIA_PT_follow(Tab, bpy.types.Panel):
     @classmethod
     def poll(cls, context: Any) -> bool:
         main = fit_of(context.active_object)
-        return main is not None and has_scan(main)
+        return main is not None and has_scan(main) and not is_part(main)
 
     def draw(self: Any, context: Any) -> None:
         layout, scene, main = self.layout, context.scene, fit_of(context.active_object)

@@ -4,6 +4,7 @@ from typing import Any
 
 import bpy
 
+from ..lspia_addon.blender.record import FIT, fit_of
 from ..lspia_addon.formats.presets import BUILT_IN, own_presets
 from ..operators.presets import preset_folder
 
@@ -13,7 +14,7 @@ class LSPIA_MT_fit(bpy.types.Menu):
 
     def draw(self: Any, context: Any) -> None:
         self.layout.operator_context = "INVOKE_DEFAULT"
-        for name in ("curve", "surface", "solid", "sections", "to_scan"):
+        for name in ("curve", "surface", "solid", "part", "sections", "to_scan"):
             self.layout.operator(f"lspia.fit_{name}")
         self.layout.operator("lspia.cage_to_nurbs")
 
@@ -25,7 +26,10 @@ class LSPIA_MT_presets(bpy.types.Menu):
 
     def draw(self: Any, context: Any) -> None:
         own = own_presets(preset_folder())
-        for name in (*BUILT_IN, *own):
+        main = fit_of(context.active_object)
+        kind = main[FIT]["kind"] if main else context.scene.lspia.kind
+        # The built-in ones differ in their detail, which a part does not have.
+        for name in (*(["Balanced"] if kind == "part" else BUILT_IN), *own):
             self.layout.operator("lspia.apply_preset", text=name).name = name
         self.layout.separator()
         self.layout.operator_context = "INVOKE_DEFAULT"

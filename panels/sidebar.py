@@ -15,12 +15,15 @@ from ..lspia_addon.blender.visibility import (
     shown_cage,
 )
 from ..lspia_addon.errors import FitError
+from ..lspia_addon.parts.names import plural
 from ..operators import live
 from ..operators.cage import is_editing_cage
 from ..operators.fit import distance_name, layout_text, selected_curves
 from ..operators.layout import draw_settings
 from ..operators.notes import draw_note
 from ..operators.view import active_zebra, baked_cage
+
+KIND_ROWS = (("curve", "sections"), ("surface", "solid", "part"))
 
 
 def _big_button(layout: Any, operator: str) -> None:
@@ -29,7 +32,7 @@ def _big_button(layout: Any, operator: str) -> None:
     row.operator(operator)
 
 
-def _figures(layout: Any, figures: dict[str, str]) -> None:
+def draw_figures(layout: Any, figures: dict[str, str]) -> None:
     column = layout.column(align=True)
     for name, value in figures.items():
         split = column.split(factor=0.55)
@@ -40,12 +43,15 @@ def _figures(layout: Any, figures: dict[str, str]) -> None:
 def _draw_report(layout: Any, context: Any, report: dict[str, Any]) -> None:
     box = layout.box()
     box.label(text=layout_text(report))
+    counts = report.get("faces") or {"control point": report["control_points"]}
     figures = {
         **({"Cage Quads": f"{report['quads']:,}"} if report.get("quads") else {}),
-        "Control Points": f"{report['control_points']:,}",
+        **{plural(kind).title(): f"{count:,}" for kind, count in counts.items()},
         distance_name(report): length_text(report["rms"]),
         "Largest": length_text(report["max"]),
     }
+    if report.get("noise"):
+        figures["Scan's Noise"] = length_text(report["noise"])
     if report["within_tolerance"] is not None:
         figures["In Tolerance"] = f"{report['within_tolerance']:.1%}"
     if report["inverted"] is not None:
@@ -56,7 +62,7 @@ def _draw_report(layout: Any, context: Any, report: dict[str, Any]) -> None:
         figures["With Those"] = length_text(report["rms_all"])
     if report.get("unsupported"):
         figures["Overshoot"] = length_text(report["overshoot"])
-    _figures(box, figures)
+    draw_figures(box, figures)
     if report["sampled"]:
         draw_note(box, context, f"Measured on {report['measured_points']:,} of the points.", "INFO")
     if report["repairs"]:
@@ -100,7 +106,11 @@ class LSPIA_PT_fit(Tab, bpy.types.Panel):
         if hidden_scans(context.view_layer):
             layout.operator("lspia.reveal_scans", icon="HIDE_OFF")
         _loft_button(layout, context)
-        layout.grid_flow(columns=2, row_major=True, align=True).prop(panel, "kind", expand=True)
+        column = layout.column(align=True)
+        for kinds in KIND_ROWS:
+            row = column.row(align=True)
+            for kind in kinds:
+                row.prop_enum(panel, "kind", kind)
         _big_button(layout, f"lspia.fit_{panel.kind}")
         layout.menu("LSPIA_MT_presets")
         sections = draw_settings(
@@ -149,9 +159,10 @@ class LSPIA_PT_result(Tab, bpy.types.Panel):
         column.operator("lspia.measure")
         if is_scan_shown(main) and main.display_type != "BOUNDS":
             layout.prop(main, "show_in_front", text="Draw over the Scan")
-        row = layout.row(align=True)
-        row.operator("lspia.less_detail")
-        row.operator("lspia.more_detail")
+        if record.kind != "part":
+            row = layout.row(align=True)
+            row.operator("lspia.less_detail")
+            row.operator("lspia.more_detail")
         _big_button(layout, "lspia.refit")
         layout.menu("LSPIA_MT_presets")
         sections = draw_settings(
@@ -214,7 +225,7 @@ class LSPIA_PT_image(Tab, bpy.types.Panel):
         image = context.space_data.image
         if image is not None and REPORT in image:
             report = report_of(image)
-            _figures(
+            draw_figures(
                 self.layout.box(),
                 {
                     "Control Points": f"{report['control_points']:,}",

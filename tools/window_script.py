@@ -18,6 +18,7 @@ import window_files
 import window_follow
 import window_loft
 import window_mid_fit
+import window_part
 import window_pose
 import window_ticks
 from window_control import (
@@ -201,6 +202,7 @@ def run() -> Script:
         window_cage.cage,
         window_pose.pose,
         window_loft.loft,
+        window_part.part,
         window_follow.follow,
         window_files.dialogs,
         other_fits,

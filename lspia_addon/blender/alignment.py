@@ -85,7 +85,8 @@ class Alignment:
         """Whether the scan has gone elsewhere, and not just got another origin."""
         if self.frame is None:
             return False
-        return not np.allclose(self.placement.to_world @ self.frame, self.state["to_world"])
+        now = self.placement.to_world @ self.frame  # a new parent rounds it anew
+        return not np.allclose(now, self.state["to_world"], atol=1e-6)
 
 
 def _places(main: Any) -> Floats:

@@ -28,8 +28,9 @@ from .delivery import Destination, activate, visible_collection
 from .fields import exported_fields, field_job, store_fields
 from .mesh_out import read_shapes
 from .nurbs_in import read_nurbs, read_splines
+from .parts.stored import left_out_of_export, read_part
 from .placement import Placement, far_offset
-from .record import ROLE, SCAN_TYPES, Record, fit_of
+from .record import ROLE, SCAN_TYPES, Record, fit_of, is_part
 from .results import build_result
 from .scene_files import import_joined
 from .source import store_tets
@@ -164,11 +165,15 @@ def export_step(path: Path, objects: Sequence[Any], close_seams: bool = False) -
     """Returns the warnings."""
     bpy.context.view_layer.update()
     warnings: list[str] = []
-    parts = [
-        (obj.name, read_shapes(obj, np.array(obj.matrix_world, float), close_seams, warnings))
-        for obj in objects
-    ]
-    write_step(path, parts, scene_millimetres())
+    groups: list[tuple[str, Any]] = []
+    for obj in objects:
+        world = np.array(obj.matrix_world, float)
+        if is_part(obj):
+            groups.append((obj.name, read_part(obj, world)))
+            warnings += left_out_of_export(obj)
+        else:
+            groups.append((obj.name, read_shapes(obj, world, close_seams, warnings)))
+    write_step(path, groups, scene_millimetres())
     return warnings
 
 

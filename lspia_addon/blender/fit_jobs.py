@@ -20,6 +20,7 @@ from .curve_source import read_input, selected_splines
 from .delivery import Delivery, find_object
 from .jobs import Job
 from .nurbs_in import read_lattice
+from .parts.mends import mended_regions, unmet_mends
 from .pins import pinned_options
 from .placement import is_identity, transformed
 from .record import ROLE, Record, fit_of, scan_pose
@@ -108,9 +109,11 @@ def _request(record: Record, source: Source, old: Alignment | None, for_scene: b
         options["through"] = np.array(record.state["through"])
     if old is not None and record.state.get("pins"):
         options |= pinned_options(old.main, old.to_fit(old.main), record, options["control"])
+    if kind == "part":
+        options["regions"] = mended_regions(record, source)
     bound = source.everything if values.get("bind_scan") and for_scene else None
     arguments = (source.points, source.faces, source.edges, source.tets, options, bound)
-    return Request(kind, *arguments, _rest_box(old) if old else None)
+    return Request(kind, *arguments, _rest_box(old) if old else None, for_scene)
 
 
 def _with_later_changes(record: Record, then: Record, now: Record) -> None:
@@ -170,12 +173,14 @@ def fit_job(
             raise FitError(
                 "The cage's faces were changed while it was being refitted; refit again."
             )
+        if result.fit.regions is not None:
+            delivery.warnings += unmet_mends(request.options["regions"], result.fit.regions)
         build_result(result, record, placement, delivery, alignment, keeps_edits, own)
         if stored:
             _with_later_changes(record, stored, latest)
             record.store(old[0])
 
-    is_sections = record.kind == "sections"
+    has_first_preview = record.kind not in ("sections", "part")
     return Job(
         request.steps,
         len(source.points),
@@ -183,8 +188,10 @@ def fit_job(
         watched + others,
         rewrites=partial(_family, main.session_uid) if main else list,
         to_world=source.placement.to_world,
-        keep=lambda splines: partial(request.kept_steps, splines),
-        first_preview=None if is_sections else partial(first_preview, record.kind, source.points),
+        keep=None if record.kind == "part" else lambda own: partial(request.kept_steps, own),
+        first_preview=partial(first_preview, record.kind, source.points)
+        if has_first_preview
+        else None,
     )
 
 

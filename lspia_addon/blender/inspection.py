@@ -15,6 +15,7 @@ from ..fitting.report import SHAPE_FIELDS, Report
 from ..fitting.symmetry import mirror_signs
 from ..follow.edited_shape import Checked, Scan, Surface, check_curves
 from ..follow.shape_report import other_warnings, shape_warnings
+from ..parts.view import distance_steps
 from ..settings import in_effect, pipeline_options
 from ..solids.sides import outward_boundary
 from ..splines.spline import Spline
@@ -30,8 +31,9 @@ from .keeping import Keeper
 from .legend import LIMIT, RAMP, ROLE_NAME
 from .members import Member, add_companion, bring_to_front
 from .nurbs_in import read_nurbs, read_splines
+from .parts.stored import read_part
 from .placement import far_offset, is_identity, shifted
-from .record import REPORT, ROLE, Record, companion, fit_of, report_of
+from .record import REPORT, ROLE, Record, companion, fit_of, is_part, report_of
 from .scan_copies import scan_copy
 from .source import Source
 
@@ -41,6 +43,8 @@ EDITED = "undo the edit there, or press Refit"
 UNEDITED = "try other settings, and press Refit"
 MISSED = "The tolerance was not met"
 ShapeCheck = Callable[[Scan], Steps[Checked]]
+Measure = Callable[[Floats], Steps[Floats]]
+LEAST_PART_LIMIT = 1e-4  # of the diagonal: below it, the map would show an export's rounding
 SAME_RMS = 0.01  # Blender's single precision changes it by less
 UNMEASURED = (0.25, 0.25, 0.25, 1.0)  # a grey that the ramp does not have
 MOST_DOTS = 50_000  # more would hide one another
@@ -138,7 +142,7 @@ def _counted_points(record: Record, source: Source) -> Floats:
 def _shape_check(
     main: Any, record: Record, splines: Sequence[Spline], to_fit: Floats
 ) -> ShapeCheck | None:
-    if record.kind == "solid":
+    if record.kind in ("solid", "part"):
         return None
     options = pipeline_options(record.kind, record.settings | {"bezier": False})
     if record.kind == "curve":
@@ -156,7 +160,7 @@ def _shape_check(
 
 
 def _measuring(
-    outside: Sequence[Spline],
+    measure: Measure,
     scan: Scan,
     counted: Floats,
     check: ShapeCheck | None,
@@ -168,7 +172,7 @@ def _measuring(
     A shape may stray as far as its points do, but an edit that leaves them earns no more room than
     the `most` that the fit had. With the `fitted_rms` of an untouched result, its scan is so too.
     """
-    distances = yield from between(0, 0.7, deviation_steps(outside, scan.points[counted]))
+    distances = yield from between(0, 0.7, measure(scan.points[counted]))
     rms = np.sqrt(np.mean(distances**2))
     if check is None or (fitted_rms and abs(rms - fitted_rms) < SAME_RMS * fitted_rms):
         return distances, None
@@ -191,7 +195,7 @@ def _with_shape(report: dict[str, Any], checked: Checked, remedy: str) -> dict[s
 
 def measure_job(main: Any, paint: bool) -> Job:
     """Measure the result as it is now, in its place on the scan. An existing map is renewed."""
-    if main.type not in ("CURVE", "SURFACE", "LATTICE"):
+    if main.type == "MESH" and not is_part(main):
         raise FitError("A T-spline solid cannot be edited here, so its report still holds.")
     bpy.context.view_layer.update()
     record = Record.of(main)
@@ -202,8 +206,11 @@ def measure_job(main: Any, paint: bool) -> Job:
     to_fit = alignment.to_fit(main)
     is_aside = alignment.has_scan_moved or not is_identity(alignment.moved)
     is_edited = not has_fitted_points(main.data, alignment.shift(main))
-    splines = read_splines(main, to_fit)
+    splines: Sequence[Spline] = [] if is_part(main) else read_splines(main, to_fit)
     outside = outward_boundary(splines[0]) if main.type == "LATTICE" else splines
+    measure: Measure = partial(deviation_steps, outside)
+    if is_part(main):
+        measure = partial(distance_steps, read_part(main, to_fit))
     old = report_of(main)
     fitted_max = old.get(FITTED_MAX, old["max"])
     # A surface that follows its cage does not count as edited.
@@ -248,13 +255,14 @@ def measure_job(main: Any, paint: bool) -> Job:
         if is_aside:
             delivery.warnings.append(f"{main.name} was measured as if it were back on its scan.")
         if paint or _maps(main):
-            limit = tolerance or 3 * report["rms"] or 1e-9
+            least = LEAST_PART_LIMIT * report["diagonal"] * is_part(main)
+            limit = tolerance or max(3 * report["rms"], least) or 1e-9
             member = _painted(record, source, measured, distances, limit)
             _replace_map(main, member, np.linalg.inv(to_fit), limit, delivery)
 
     scan = Scan(source.points, source.faces, source.edges, np.full(len(source.points), np.nan))
     check = _shape_check(main, record, splines, to_fit)
-    pipeline = partial(_measuring, outside, scan, counted, check, fitted_max, fitted_rms)
+    pipeline = partial(_measuring, measure, scan, counted, check, fitted_max, fitted_rms)
     return Job(
         pipeline, len(measured), apply, watched, rewrites=lambda: _maps(find_object(watched[0]))
     )

@@ -28,13 +28,17 @@ FIELD_RAMP = (
 FIELD_TYPES = ("FLOAT", "INT", "FLOAT2", "FLOAT_VECTOR", "FLOAT_COLOR", "BYTE_COLOR")
 
 
-def length_text(length: float) -> str:
+def measure_text(value: float, power: int, digits: int) -> str:
+    """A length, or with a `power` of two an area."""
     units = bpy.context.scene.unit_settings
-    if units.system == "NONE" or not length:
-        return f"{length:.3g}"
-    return str(
-        bpy.utils.units.to_string(units.system, "LENGTH", length * units.scale_length, precision=3)
-    )
+    if units.system == "NONE" or not value:
+        return f"{value:.{digits}g}"
+    kind, scaled = "AREA" if power == 2 else "LENGTH", value * units.scale_length**power
+    return str(bpy.utils.units.to_string(units.system, kind, scaled, precision=digits))
+
+
+def length_text(length: float) -> str:
+    return measure_text(length, 1, 3)
 
 
 def legend(main: Any) -> list[tuple[tuple[float, float, float, float], str]]:

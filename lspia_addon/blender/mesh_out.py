@@ -15,6 +15,8 @@ from ..arrays import Floats
 from ..errors import FitError
 from ..geometry.polygon_mesh import PolygonMesh
 from ..geometry.tessellation import tessellate
+from ..parts.polygons import polygons
+from ..parts.tessellation import tessellate as tessellate_part
 from ..splines.nurbs import Nurbs
 from ..splines.spline import Spline
 from ..steps import drain
@@ -24,32 +26,15 @@ from .bound_copy import frozen_mesh
 from .delivery import Delivery, show_in_local_views
 from .fit_jobs import fit_job
 from .nurbs_in import facing_out, read_exactly
+from .parts.mesh import PartShape
+from .parts.stored import left_out_of_export, read_part
 from .placement import Placement, as_matrix, is_flat, transformed
-from .record import SCAN_TYPES, Record, companion, fit_of, report_of
+from .record import SCAN_TYPES, Record, companion, fit_of, is_part, report_of
 from .seams import ROUNDING, describe_gaps, edited_patches
 from .source import read_source
 from .subjects import MADE_MESH, MADE_MESH_VERSION, posed_copy
 
 UV_MAP = "UVMap"  # Blender's own name, so that a join merges it with other meshes' maps
-
-
-def fill_polygons(data: Any, mesh: PolygonMesh) -> None:
-    """Give empty mesh data its geometry, shaded smooth up to the creases."""
-    cage = mesh.cage
-    if not len(cage.sizes):
-        meshes.fill_mesh(data, cage.points, edges=mesh.edges)
-        return
-    meshes.fill_mesh(data, cage.points)
-    data.loops.add(len(cage.tails))
-    data.polygons.add(len(cage.sizes))
-    meshes.write(data.attributes[".corner_vert"].data, "value", cage.tails, np.int32)
-    meshes.write(data.polygons, "loop_start", np.cumsum(cage.sizes) - cage.sizes, np.int32)
-    data.update(calc_edges=True)
-    data.shade_smooth()
-    if cage.creased.any():
-        creases = meshes.corner_values(data, ".corner_edge")[cage.creased]
-        is_sharp = np.isin(np.arange(len(data.edges)), creases)
-        meshes.set_attribute(data, "sharp_edge", "BOOLEAN", "EDGE", is_sharp)
 
 
 def read_shapes(
@@ -95,23 +80,30 @@ def _t_spline_solid(main: Any, matrix: Floats) -> list[Spline]:
     return [fit.moved(matrix @ np.linalg.inv(to_fit)).spline]
 
 
-def _of_splines(subject: Any, fineness: float, close_seams: bool, warnings: list[str]) -> Any:
+def _of_shapes(subject: Any, fineness: float, close_seams: bool, warnings: list[str]) -> Any:
     """The new object has the subject's place and materials, and a scale of one."""
     obj = (companion(subject, "Boundary") or subject) if subject.type == "MESH" else subject
     placement = Placement.of(obj)
     if is_flat(placement.from_object):
         raise FitError(f"{obj.name} is scaled flat; clear its scale.")
-    shapes = (
-        _t_spline_solid(obj, placement.from_object)
-        if obj.type == "MESH"
-        else read_shapes(obj, placement.from_object, close_seams, warnings)
-    )
-    mesh, data = mesh_of(shapes, fineness), bpy.data.meshes.new(f"{subject.name} Mesh")
-    fill_polygons(data, mesh)
+    name, matrix = f"{subject.name} Mesh", placement.from_object
+    if is_part(obj):
+        part = read_part(obj, matrix)
+        mesh, owners = polygons(tessellate_part(part, fineness))
+        data = PartShape(part, mesh, owners, np.eye(4)).new_data(name)
+        warnings += left_out_of_export(obj)
+    else:
+        shapes = (
+            _t_spline_solid(obj, matrix)
+            if obj.type == "MESH"
+            else read_shapes(obj, matrix, close_seams, warnings)
+        )
+        mesh, data = mesh_of(shapes, fineness), bpy.data.meshes.new(name)
+        meshes.fill_polygons(data, mesh)
+        if material := next((slot.material for slot in obj.material_slots), None):
+            data.materials.append(material)
     if len(mesh.uv):
         meshes.write(data.uv_layers.new(name=UV_MAP).uv, "vector", mesh.uv)
-    if material := next((slot.material for slot in obj.material_slots), None):
-        data.materials.append(material)
     made = bpy.data.objects.new(data.name, data)
     made.matrix_world = as_matrix(placement.to_world)
     if len(mesh.uv) and (to_scan := _to_scan(obj)) is not None:
@@ -128,7 +120,7 @@ def make_mesh(subject: Any, fineness: float, close_seams: bool, delivery: Delive
         made = bpy.data.objects.new(name := f"{subject.name} Mesh", frozen_mesh(bound, name))
         made.matrix_world = bound.matrix_world
     else:
-        made = _of_splines(subject, fineness, close_seams, delivery.warnings)
+        made = _of_shapes(subject, fineness, close_seams, delivery.warnings)
     delivery.collection.objects.link(made)
     show_in_local_views(made)
     return made

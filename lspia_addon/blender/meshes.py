@@ -1,11 +1,16 @@
 """Bulk transfer of arrays to and from Blender's data."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
 
 import bpy
 import numpy as np
 
 from ..arrays import Floats, Ints
+
+if TYPE_CHECKING:
+    from ..geometry.polygon_mesh import PolygonMesh
 
 # For each type of attribute: the property of its items, their type and their width.
 ITEMS: dict[str, tuple[str, type, int]] = {
@@ -109,6 +114,25 @@ def fill_mesh(
         write(mesh.attributes[".corner_vert"].data, "value", faces, np.int32)
         write(mesh.polygons, "loop_start", np.arange(0, faces.size, faces.shape[1]), np.int32)
     mesh.update(calc_edges=faces is not None)
+
+
+def fill_polygons(data: Any, mesh: PolygonMesh) -> None:
+    """Give empty mesh data its geometry, shaded smooth up to the creases."""
+    cage = mesh.cage
+    if not len(cage.sizes):
+        fill_mesh(data, cage.points, edges=mesh.edges)
+        return
+    fill_mesh(data, cage.points)
+    data.loops.add(len(cage.tails))
+    data.polygons.add(len(cage.sizes))
+    write(data.attributes[".corner_vert"].data, "value", cage.tails, np.int32)
+    write(data.polygons, "loop_start", np.cumsum(cage.sizes) - cage.sizes, np.int32)
+    data.update(calc_edges=True)
+    data.shade_smooth()
+    if cage.creased.any():
+        creases = corner_values(data, ".corner_edge")[cage.creased]
+        is_sharp = np.isin(np.arange(len(data.edges)), creases)
+        set_attribute(data, "sharp_edge", "BOOLEAN", "EDGE", is_sharp)
 
 
 def new_mesh(

@@ -20,6 +20,8 @@ from ..settings import Values, completed
 
 FIT, REPORT, ROLE = "lspia_fit", "lspia_report", "lspia_role"
 NETWORK = "lspia_network"  # on a network's data; see stored_network.py
+PART = "lspia_part"  # on a part's mesh; see parts/note.py
+MENDS = "mends"  # in a part's state; see parts/mends.py
 PREVIEW = "lspia_preview"  # marks the data that only a running fit should have
 VERSION = 1
 SCAN_TYPES = ("MESH", "POINTCLOUD")
@@ -29,7 +31,18 @@ TYPES = {
     "sections": ("CURVE",),
     "surface": ("SURFACE",),
     "solid": ("LATTICE", "MESH"),
+    "part": ("MESH",),
 }
+
+
+def packed_mask(mask: Mask) -> tuple[int, str]:
+    return len(mask), base64.b64encode(zlib.compress(np.packbits(mask).tobytes())).decode()
+
+
+def unpacked_mask(packed: tuple[int, str]) -> Mask:
+    count, text = packed
+    bits = np.frombuffer(zlib.decompress(base64.b64decode(text)), np.uint8)
+    return np.unpackbits(bits, count=count).astype(bool)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,21 +59,11 @@ class Selection:
         )
 
     def packed(self) -> list[tuple[int, str]]:
-        masks = (self.vertices, self.edges, self.faces)
-        return [
-            (len(mask), base64.b64encode(zlib.compress(np.packbits(mask).tobytes())).decode())
-            for mask in masks
-        ]
+        return [packed_mask(mask) for mask in (self.vertices, self.edges, self.faces)]
 
     @classmethod
     def unpacked(cls, packed: list[tuple[int, str]]) -> "Selection":
-        bits = [
-            np.unpackbits(
-                np.frombuffer(zlib.decompress(base64.b64decode(text)), np.uint8), count=count
-            )
-            for count, text in packed
-        ]
-        return cls(*(mask.astype(bool) for mask in bits))
+        return cls(*map(unpacked_mask, packed))
 
 
 @dataclass
@@ -151,6 +154,13 @@ def fit_of(obj: Any) -> Any | None:
     if obj is not None and ROLE in obj:
         obj = obj.parent
     return obj if obj is not None and FIT in obj and not is_converted(obj) else None
+
+
+def is_part(obj: Any) -> bool:
+    """A copy that was kept aside is no fit any more, and still has its exact faces."""
+    if obj is None or obj.type != "MESH":
+        return False
+    return PART in obj.data or (FIT in obj and obj[FIT]["kind"] == "part")
 
 
 def has_scan(main: Any) -> bool:

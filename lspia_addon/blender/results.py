@@ -21,6 +21,8 @@ from .cages import OwnCage, cage_member
 from .delivery import Delivery
 from .members import Member, add_companion, add_main, bring_to_front
 from .nurbs_out import curve_data, surface_data
+from .parts.mesh import PartShape
+from .parts.stored import store_part
 from .placement import Placement, far_offset, is_flat, shifted, transformed
 from .record import FIT, REPORT, Record
 from .renewal import Renewal
@@ -28,7 +30,6 @@ from .scan_copies import scan_copy
 from .stored_network import StoredNetwork
 from .stored_tspline import store_tspline
 
-NAMES = {"curve": "Curve", "sections": "Sections", "surface": "Surface", "solid": "Solid"}
 WIRE_STEPS = 6  # segments along each side of a T-mesh's element
 
 
@@ -126,9 +127,15 @@ def build_result(
         raise FitError(
             "A lattice and a T-spline solid cannot replace each other; fit the scan anew."
         )
-    offset, own_axes = _coordinates(np.vstack([s.rows for s in result.fit.splines]), alignment)
+    view, shape = result.view, None
+    points = view.mesh.cage.points if view else np.vstack([s.rows for s in result.fit.splines])
+    offset, own_axes = _coordinates(points, alignment)
     to_fit, fit = shifted(np.eye(4), offset), result.fit.moved(shifted(np.eye(4), -offset))
-    body = _body(fit, record, own_axes)
+    if view and result.fit.part:
+        shape = PartShape(result.fit.part, view.mesh, view.owners, np.linalg.inv(to_fit @ own_axes))
+        body = Member(shape.new_data("Part"), own_axes, bring_to_front)
+    else:
+        body = _body(fit, record, own_axes)
     members = _companions(fit, record, own, offset)
     if fit.cage:
         StoredNetwork(fit.cage, fit._detail, bool(own)).store(body.data)
@@ -141,7 +148,7 @@ def build_result(
     moved = np.eye(4) if alignment is None or alignment.has_scan_moved else alignment.moved
     to_world, twins = moved @ shifted(placement.to_world, offset), []
     if alignment is None:
-        name = f"{record.source.name} {NAMES[record.kind]}"
+        name = f"{record.source.name} {record.kind.title()}"
         main, to_main = (
             add_main(name, body, to_world, delivery.collection),
             np.linalg.inv(body.matrix),
@@ -150,6 +157,10 @@ def build_result(
     else:
         renewal = Renewal(record, alignment, to_fit, delivery, keeps_edits)
         new, twins = renewal.run(body, members, to_world), renewal.twins
+        if shape:  # the user's own layers, or the old mesh whole, have been carried over
+            shape.mark(main.data)
+    if shape and view and fit.regions is not None:
+        store_part(main.data, shape, fit.regions, view.sizes)
     bpy.context.view_layer.update()
     matrices = {
         "to_world": placement.to_world,

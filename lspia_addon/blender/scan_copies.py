@@ -9,6 +9,7 @@ from ..errors import FitError
 from . import meshes
 from .as_fitted import AS_FITTED
 from .placement import Placement
+from .record import PART
 from .source import TETS, scan_data
 
 
@@ -28,7 +29,7 @@ def scan_copy(scan: Any, with_modifiers: bool, placement: Placement, points: Flo
         )
     if len(copy.vertices) != len(points):
         raise FitError(f"{scan.name} was edited while it was being fitted; fit it again.")
-    for key in (TETS, AS_FITTED):
+    for key in (TETS, AS_FITTED, PART):
         copy.pop(key, None)
     copy.animation_data_clear()
     for index, slot in enumerate(scan.material_slots[: len(copy.materials)]):

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from .record import companion, fit_of, report_of
+from .record import companion, fit_of, is_part, report_of
 
 MADE_MESH, MADE_MESH_VERSION = "lspia_mesh", 1  # see mesh_out.py
 ZEBRA, ZEBRA_VERSION = "lspia_zebra", 1  # see zebra.py
@@ -12,10 +12,10 @@ SPLINE_TYPES = ("CURVE", "SURFACE", "LATTICE")
 
 
 def subject_of(obj: Any) -> Any | None:
-    """The splines that an object is, or the result that it comes with."""
+    """The splines or the part that an object is, or the result that it comes with."""
     if obj is not None and ZEBRA in obj:
         obj = obj.parent
-    return obj if obj is None or obj.type in SPLINE_TYPES else fit_of(obj)
+    return obj if obj is None or obj.type in SPLINE_TYPES or is_part(obj) else fit_of(obj)
 
 
 def posed_copy(subject: Any) -> Any | None:

@@ -19,7 +19,8 @@ from ..settings.declarations import FINENESS
 from . import visibility
 from .delivery import Delivery, show_in_local_views
 from .materials import add_node, new_material
-from .mesh_out import fill_polygons, mesh_of
+from .mesh_out import mesh_of
+from .meshes import fill_polygons
 from .nets import base_points
 from .nurbs_in import read_exactly
 from .placement import Placement, as_matrix

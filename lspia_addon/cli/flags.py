@@ -16,6 +16,7 @@ OUTPUT_SETTINGS = {
     "curve": (FINENESS,),
     "surface": (FINENESS, BAKE, RESOLUTION),
     "solid": (FINENESS, BAKE, RESOLUTION),
+    "part": (FINENESS,),
     "image": (),
 }
 

@@ -26,13 +26,18 @@ from .terminal import clear_progress, show_entry, show_progress
 DONE, FAILED, USAGE, TOLERANCE_NOT_MET, INTERRUPTED = 0, 1, 2, 3, 130
 
 
+def _check_control(args: argparse.Namespace) -> None:
+    size = dimension(SETTINGS[args.kind]["control"])
+    if len(args.control) not in (1, size):
+        raise UsageError(f"--control for a {args.kind} is like {'x'.join(['16'] * size)}")
+    if getattr(args, "adaptive", False):
+        raise UsageError("--adaptive follows a tolerance, and takes no --control")
+
+
 def _checked(args: argparse.Namespace) -> None:
     check_flags(args)
-    size = dimension(SETTINGS[args.kind]["control"])
-    if args.control and len(args.control) not in (1, size):
-        raise UsageError(f"--control for a {args.kind} is like {'x'.join(['16'] * size)}")
-    if args.control and getattr(args, "adaptive", False):
-        raise UsageError("--adaptive follows a tolerance, and takes no --control")
+    if getattr(args, "control", None):
+        _check_control(args)
     ending, is_baked = Path(args.output).suffix.lower(), output_value(args, BAKE)
     for setting in (FINENESS, RESOLUTION):
         if not setting.allows(output_value(args, setting)):

@@ -13,6 +13,7 @@ SUMMARIES = {
     "curve": "Curves along edges, borders, sections or points.",
     "surface": "Surfaces on a mesh or a point cloud.",
     "solid": "A solid for tetrahedra or a closed scan.",
+    "part": "Planes, cylinders and other exact faces for a machined part's mesh.",
     "image": "Fill an image's transparent or masked holes.",
 }
 EPILOG = "Exit status: 0 done, 1 an input failed, 2 usage, 3 written but the tolerance was not met."
@@ -31,6 +32,8 @@ def _add_kind(kinds: Any, kind: str, summary: str) -> None:
     add_flags(parser, (kind, "sections") if kind == "curve" else (kind,))
     if kind == "image":
         add("--mask", type=Path, metavar="IMAGE", help="white where the holes are")
+    elif kind == "part":
+        parser.set_defaults(field=[], columns=None)
     else:
         add(
             "--field",
@@ -45,6 +48,7 @@ def _add_kind(kinds: Any, kind: str, summary: str) -> None:
             metavar="X,Y,Z",
             help="a point list's columns, by name or by number from 1; two leave z at 0",
         )
+    if kind != "image":
         add("--object", metavar="NAME", help="the scan in a .blend, glTF, FBX or USD input")
         add(
             "--units",

@@ -19,6 +19,7 @@ OUTPUTS = {
     "curve": (*SPLINES, ".dxf", *MESHES[:3]),
     "surface": (*SPLINES, *MESHES),
     "solid": (*SPLINES, *MESHES, ".vtu"),
+    "part": (*SPLINES, *MESHES),
     "image": (*IMAGES, *SPLINES),
 }
 

@@ -18,11 +18,15 @@ from ..formats.atomic import check_writable
 from ..formats.dxf import write_dxf
 from ..formats.hexahedra import write_solid
 from ..formats.mesh_files import write_mesh
+from ..formats.part_json import write_part_json
 from ..formats.point_data import Fields, chosen_fields
 from ..formats.scan import SCENES, Scan, describe_columns, no_columns, read_scan
 from ..formats.spline_json import write_json
 from ..formats.step import MILLIMETRES, write_step
+from ..geometry.polygon_mesh import PolygonMesh
 from ..geometry.tessellation import tessellate
+from ..parts import tessellation as part_tessellation
+from ..parts.polygons import polygons
 from ..settings import check_lattice, pipeline_options
 from ..settings.declarations import BAKE, FINENESS, RESOLUTION
 from ..steps import Progress, drain
@@ -56,6 +60,12 @@ def _warned(fit: Fit, before: Sequence[str] = (), after: Sequence[str] = ()) -> 
     )
 
 
+def _mesh(fit: Fit, fineness: float) -> PolygonMesh:
+    if fit.part:
+        return polygons(part_tessellation.tessellate(fit.part, fineness))[0]
+    return tessellate(fit.splines, fineness)
+
+
 def _write_plain(
     path: Path, name: str, fit: Fit, values: Fields, millimetres: float, args: argparse.Namespace
 ) -> list[str]:
@@ -64,14 +74,16 @@ def _write_plain(
     if path.suffix.lower() == ".dxf":
         return write_dxf(path, [(name, fit.splines)], millimetres, args.flat)
     if path.suffix.lower() in MESHES:
-        write_mesh(path, name, tessellate(fit.splines, output_value(args, FINENESS)))
+        write_mesh(path, name, _mesh(fit, output_value(args, FINENESS)))
+    elif path.suffix.lower() == ".json" and fit.part:
+        write_part_json(path, fit.part, fit.report.to_dict())
     elif path.suffix.lower() == ".json":
         write_json(path, fit, fields)
     elif path.suffix.lower() == ".vtu":
         mesh = fit.tspline.mesh if fit.tspline else None
         write_solid(path, fit.spline, mesh, {own: field for own, (field,) in fields.items()})
     else:
-        write_step(path, [(name, fit.splines)], millimetres)
+        write_step(path, [(name, fit.part or fit.splines)], millimetres)
     return []
 
 
@@ -116,9 +128,9 @@ def _fit_scan(task: Task, scan: Scan, args: argparse.Namespace, watch: Watch) ->
     if kind == "solid" and output_value(args, BAKE):  # Blender may import other vertices than ours
         values["bind_scan"] = False
     bound = scan.points if to_blend and values.get("bind_scan") else None
-    result = drain(
-        Request(kind, scan.points, scan.faces, scan.edges, scan.tets, options, bound).steps(), watch
-    )
+    cells = scan.faces, scan.edges, scan.tets
+    request = Request(kind, scan.points, *cells, options, bound, for_scene=to_blend)
+    result = drain(request.steps(), watch)
     result = replace(result, fit=_warned(result.fit, before=scan.warnings))
     if not to_blend:
         millimetres = MILLIMETRES[args.units or "mm"]

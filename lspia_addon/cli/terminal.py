@@ -5,6 +5,7 @@ import sys
 from typing import Any
 
 from ..formats.scan import describe_columns
+from ..parts.names import body_text, faces_text
 from ..steps import Progress
 
 BAR_WIDTH = 24  # leaves room for the stage in 80 columns
@@ -37,6 +38,14 @@ def _printable(text: str) -> str:
     return text.encode(encoding, "backslashreplace").decode(encoding)
 
 
+def _made(entry: dict[str, Any]) -> str:
+    kind, layout, count = entry["kind"], entry["layout"], entry["pieces"]
+    if kind == "part":
+        return f"part, {body_text(layout, count)} ({faces_text(entry['faces'])})"
+    pieces = f" of {count} pieces" if count > 1 else ""
+    return f"{kind} ({layout}){pieces}, {entry['control_points']:,} control points"
+
+
 def show_entry(entry: dict[str, Any]) -> None:
     clear_progress()
     if entry["status"] == "failed":
@@ -46,22 +55,18 @@ def show_entry(entry: dict[str, Any]) -> None:
     if entry["status"] == "skipped":
         print(_printable(f"{entry['output']}: there already, skipped"))
         return
-    pieces = f" of {entry['pieces']} pieces" if entry["pieces"] > 1 else ""
     within = (
         ""
         if entry["tolerance"] is None
         else f", {entry['within_tolerance']:.2%} within the tolerance"
     )
     errors = f"rms {entry['rms']:.4g}, max {entry['max']:.4g}{within}"
-    figures = f"{entry['control_points']:,} control points, {errors}"
+    figures = f"{_made(entry)}, {errors}"
     if left_out := entry["left_out"]:
         figures += f"; {left_out:,} {'point' if left_out == 1 else 'points'} left out"
         figures += "" if entry["rms_all"] is None else f", rms {entry['rms_all']:.4g} with them"
     if entry.get("columns"):
         figures += f"; from {describe_columns(entry['columns'])}"
-    print(
-        _printable(f"{entry['output']}: {entry['kind']} ({entry['layout']}){pieces}, {figures}"),
-        flush=True,
-    )
+    print(_printable(f"{entry['output']}: {figures}"), flush=True)
     for warning in entry["warnings"]:
         print(f"lspia: {entry['input']}: warning: {warning}", file=sys.stderr)

@@ -19,6 +19,8 @@ from ..geometry.clean import clean
 from ..geometry.closest import Finder
 from ..geometry.frame import Frame
 from ..limits import MAX_LATTICE_POINTS
+from ..parts.fit import part_steps
+from ..parts.view import PartView, view_steps
 from ..solids.binding import Binding, bind
 from ..solids.fit import solid_steps
 from ..solids.pose import lattice_counts
@@ -35,8 +37,11 @@ EARLY_SAMPLE = 5000  # points measured after Enter, when the user does not want 
 
 @dataclass(frozen=True, eq=False)
 class FitWithBinding:
+    """A fit, with what a scene needs of it beside: a solid's `binding`, or a part's `view`."""
+
     fit: Fit
     binding: Binding | None = None
+    view: PartView | None = None
 
 
 def _lattice_for(solid: Spline) -> Lattice:
@@ -49,10 +54,10 @@ def _lattice_for(solid: Spline) -> Lattice:
 
 @dataclass(frozen=True, eq=False)
 class Request:
-    """`kind` is curve, sections, surface or solid, and `options` go to its pipeline.
+    """`kind` is curve, sections, surface, solid or part, and `options` go to its pipeline.
 
     `bound` are points to bind to a solid's lattice. `rest_box` is the origin and the edges of
-    a box in which that lattice must rest.
+    a box in which that lattice must rest. A part that is `for_scene` gets its mesh.
     """
 
     kind: str
@@ -63,6 +68,7 @@ class Request:
     options: dict[str, Any] = field(default_factory=dict)
     bound: Floats | None = None
     rest_box: tuple[Floats, Floats] | None = None
+    for_scene: bool = False
 
     @property
     def _is_posing(self) -> bool:
@@ -103,6 +109,8 @@ class Request:
         if self.kind == "surface":
             faces = self._boundary_faces()
             return surface_steps(self.points, faces, edges=self.edges, **self.options)
+        if self.kind == "part":
+            return part_steps(self.points, self._boundary_faces(), **self.options)
         return solid_steps(self.points, self.tets, faces=self.faces, **self.options)
 
     def _in_rest_box(self, fit: Fit) -> Steps[Fit]:
@@ -119,6 +127,8 @@ class Request:
         )
 
     def _with_binding(self, fit: Fit) -> Steps[FitWithBinding]:
+        if fit.part and self.for_scene:
+            return FitWithBinding(fit, view=(yield from view_steps(fit.part)))
         fit = yield from self._in_rest_box(fit)
         if self.bound is None or fit.lattice is None:
             return FitWithBinding(fit)

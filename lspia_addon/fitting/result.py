@@ -40,7 +40,7 @@ class Fit:
 
     A patch network also has its subdivision `cage`, an adaptive fit its `tspline`, and a solid
     that Blender can hold its `lattice`. A machined `part` has faces, which `pieces` then index,
-    and `regions` gives the face of each input triangle; its `splines` are its free faces, untrimmed.
+    and `regions` gives each input triangle's face; its `splines` are its free faces, untrimmed.
     """
 
     splines: tuple[Spline, ...]

@@ -407,6 +407,35 @@ MAKE_BOUNDARY = Setting(
     flag="--boundary",
 )
 
+# For parts.
+FACE_TOLERANCE = replace(
+    TOLERANCE, help="How far the mesh may lie from a face. Zero follows from the scan's noise"
+)
+INTENT = Setting(
+    "intent",
+    True,
+    "Design Intent",
+    "Make exact what is parallel, square, coaxial, tangent or equal within the noise",
+    section="Basic",
+    flag="--no-intent",
+    keyword="intent",
+)
+FACE_KIND = Setting(
+    "kind",
+    "AUTO",
+    "Kind",
+    "The surface that the face lies on",
+    choices={
+        "AUTO": "Automatic: The simplest kind that keeps to the tolerance",
+        "PLANE": "Plane: A flat face",
+        "CYLINDER": "Cylinder: A hole, a boss, or a fillet along a straight edge",
+        "CONE": "Cone: A taper, a countersink, or a chamfer round a hole",
+        "SPHERE": "Sphere: A ball, or the corner between three fillets",
+        "TORUS": "Torus: A ring, or a fillet along a round edge",
+        "SPLINE": "Spline: A free form",
+    },
+)
+
 # For images.
 PIXEL_TOLERANCE = replace(
     TOLERANCE,
@@ -527,7 +556,8 @@ _BY_KIND = {
         MAKE_BOUNDARY,
         HIDE_SCAN,
     ),
+    "part": (FACE_TOLERANCE, INTENT, METHOD, HIDE_SCAN),
     "image": (PIXEL_TOLERANCE, SMOOTHNESS, _NET_2D, ADAPTIVE, *_LAST, *_IMAGE),
 }
 SETTINGS = {kind: {setting.name: setting for setting in own} for kind, own in _BY_KIND.items()}
-SCAN_KINDS = ("curve", "sections", "surface", "solid")  # those that the sidebar and presets hold
+SCAN_KINDS = ("curve", "sections", "surface", "solid", "part")  # in the sidebar and in presets

@@ -46,6 +46,8 @@ def pipeline_options(kind: str, values: Values) -> Values:
         for name, setting in SETTINGS[kind].items()
         if setting.keyword and (setting.needs is None or values[setting.needs])
     }
+    if "control" not in values:
+        return options
     net = net_of(values)
     # An image's net is (across, up) for the user, and (rows, columns) for the fit.
     options["control"] = net[::-1] if net and kind == "image" else net

@@ -32,7 +32,7 @@ def test_the_reference_names_everything_that_is_public(capsys):
             if not p.is_hidden
         ]
         assert missing("operators.md", [name, *own[1:]]) == []
-    for kind in ("curve", "surface", "solid", "image"):
+    for kind in ("curve", "surface", "solid", "part", "image"):
         main(["fit", kind, "--help"])
         assert (
             missing("command-line.md", set(re.findall(r"--[a-z-]+[a-z]", capsys.readouterr().out)))

@@ -82,7 +82,7 @@ def blender():
 
 def flags():
     found = {}
-    for kind in ("curve", "surface", "solid", "image"):
+    for kind in ("curve", "surface", "solid", "part", "image"):
         with contextlib.redirect_stdout(io.StringIO()) as text:
             main(["fit", kind, "--help"])
         usage = " ".join(text.getvalue().partition("\n\n")[0].split())

@@ -9,14 +9,14 @@ from lspia_addon.cli.flags import settings_of
 from lspia_addon.cli.parser import make_parser
 from lspia_addon.settings import SETTINGS, completed, pipeline_options
 
-KINDS = ("curve", "surface", "solid", "image")
+KINDS = ("curve", "surface", "solid", "part", "image")
 
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_keywords_default_is_its_settings(kind):
     keywords = inspect.signature(getattr(lspia_addon, f"fit_{kind}")).parameters
     options = pipeline_options(kind, completed(kind, {}))
-    assert options.pop("smoothing") == 1  # which None means as a keyword
+    assert options.pop("smoothing", 1) == 1  # which None means as a keyword
     assert options == {name: keywords[name].default for name in options}
 
 
@@ -40,5 +40,6 @@ def test_a_new_setting_has_one_name():
     released |= {"make_cage", "make_t_mesh", "make_boundary"}
     for own in SETTINGS.values():
         for name in own.keys() - released:
-            assert own[name].flag in (None, f"--{name.replace('_', '-')}")
+            start = "--no-" if own[name].default is True else "--"
+            assert own[name].flag in (None, start + name.replace("_", "-"))
             assert own[name].keyword in (None, name)

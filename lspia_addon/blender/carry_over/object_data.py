@@ -8,7 +8,7 @@ import numpy as np
 from ...arrays import Floats
 from .. import meshes
 from ..as_fitted import AS_FITTED
-from ..record import NETWORK
+from ..record import NETWORK, PART
 from ..transaction import Transaction
 from .animation import copy_animation, resample_keyed_points
 from .deformers import carry_groups, carry_hooks, carry_shape_keys, carry_vertex_parents
@@ -35,11 +35,15 @@ def _copy_plain(obj: Any, new: Any) -> None:
     automatic = TEXTURE_SPACE if getattr(old, "use_auto_texspace", False) else ()
     copy_settings(old, new, (*DECIDED.get(obj.type, ()), *automatic, *LAYER_CHOICES))
     if len(getattr(old, "materials", ())):
-        new.materials.clear()
-        for material in old.materials:
-            new.materials.append(material)
+        while len(new.materials) > len(old.materials):  # clearing would reset the faces' indices
+            new.materials.pop()
+        for slot, material in enumerate(old.materials):
+            if slot < len(new.materials):
+                new.materials[slot] = material
+            else:
+                new.materials.append(material)
     for key, value in old.items():
-        if key not in (AS_FITTED, NETWORK):
+        if key not in (AS_FITTED, NETWORK, PART):
             new[key] = value
             if not hasattr(value, "keys") and not isinstance(value, list):  # these have no slider
                 new.id_properties_ui(key).update_from(old.id_properties_ui(key))
