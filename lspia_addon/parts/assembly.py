@@ -13,7 +13,7 @@ from .borders import Chain, borders_of
 from .brep import Part, Surface
 from .free_faces import height_fields, smooth_pieces, through_edges
 from .freeform import Freeform
-from .mending import Mender
+from .mending import SMALL_REGION, Mender
 from .regions.segments import FREE, Segments, connected, groups
 from .scan import Scan
 from .tessellation import BrokenFaces, PartMesh, tessellation_steps
@@ -42,6 +42,7 @@ class Unsound(Exception):
 class _Attempts:
     scan: Scan
     segments: Segments
+    mender: Mender
     known: dict[Any, Any] = field(default_factory=dict)
     faults: list[Fault] = field(default_factory=list)
 
@@ -85,8 +86,14 @@ class _Attempts:
         ]
         is_analytic = np.array([isinstance(surface, Analytic) for surface in surfaces])
         borders = borders_of(scan.mesh, regions, scan.is_export, is_analytic)
+        troubled = np.bincount(regions, self.mender.strikes > 1) > 0
+        follows = ~is_analytic & (
+            troubled | (np.bincount(regions) < SMALL_REGION * (not scan.is_export))
+        )
         self.faults = []
-        wired = yield from Wireframe(scan, borders, surfaces, self.known, self.faults).part()
+        wired = yield from Wireframe(
+            scan, borders, surfaces, follows, self.known, self.faults
+        ).part()
         if wired is None:
             return None, regions
         part, chains = wired
@@ -101,7 +108,8 @@ class _Attempts:
 
 def assembled(scan: Scan, segments: Segments) -> Steps[Assembled]:
     """Raises `Unsound`. The segments end as they were mended."""
-    attempts, mender = _Attempts(scan, segments), Mender(scan, segments)
+    mender = Mender(scan, segments)
+    attempts = _Attempts(scan, segments, mender)
     for count in range(ATTEMPTS):
         yield Progress("Joining the faces", 1 - 0.7**count)
         model, regions = yield from attempts.attempt()

@@ -184,6 +184,14 @@ class _Revolved:
         )
 
 
+def encloses_axis(surface: Analytic, loops: Sequence[Floats]) -> bool:
+    """Whether the axis passes through the face, clear of its loops."""
+    spans = profile(surface.shape, np.vstack(loops))[1]
+    angles = [_Revolved(surface).params(loop)[0] for loop in loops]
+    winding = sum(((np.roll(a, -1) - a + np.pi) % TURN - np.pi).sum() for a in angles)
+    return bool(abs(winding) > np.pi and spans.min() > 1e-3 * spans.max())
+
+
 def chart_of(surface: Surface, loops: Sequence[Floats]) -> Chart:
     """For the face within these loops of points."""
     if isinstance(surface, Freeform):
@@ -197,10 +205,8 @@ def chart_of(surface: Surface, loops: Sequence[Floats]) -> Chart:
         return revolved.unrolled(surface.radius + surface.second)
     rim = np.vstack(loops)
     spans = profile(surface.shape, rim)[1]
-    angles = [revolved.params(loop)[0] for loop in loops]
-    winding = sum(((np.roll(a, -1) - a + np.pi) % TURN - np.pi).sum() for a in angles)
     can_reach = surface.kind == "cone" or surface.second > 0.95 * surface.radius
-    if can_reach and (spans.min() < NEAR_AXIS * spans.max() or abs(winding) > np.pi):
+    if can_reach and (spans.min() < NEAR_AXIS * spans.max() or encloses_axis(surface, loops)):
         return revolved.round_pole(rim)
     return revolved.unrolled(float(spans.max()))
 

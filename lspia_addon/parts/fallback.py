@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from ..arrays import unit
-from ..geometry.decimate import decimate
+from ..arrays import Floats, dot, runs, unit
+from ..fitting.report import meets
+from ..geometry.decimate import Decimated, decimate
 from ..geometry.mesh import Mesh
 from ..geometry.neighbours import nearest, tree_of
 from ..steps import Progress, Steps
 from .analytic import Analytic, shapes_of
 from .assembly import Assembled
 from .brep import Edge, Face, Line, Part
-from .deviation import PartFinder
 from .scan import Scan
 from .tessellation import PartMesh
 
@@ -31,18 +31,26 @@ def _facets(mesh: Mesh) -> PartMesh:
     return PartMesh(Part(mesh.points, edges, faces), mesh, np.arange(len(faces)), list(mesh.edges))
 
 
+def _misses(scan: Scan, coarse: Decimated) -> Floats:
+    """About how far each of the scan's vertices lies from the facets round its own."""
+    mesh, distances = coarse.mesh, np.full(len(coarse.owner), np.inf)
+    order = np.argsort(mesh.tails)
+    counts = np.bincount(mesh.tails)
+    vertex, place = runs(counts[coarse.owner])
+    sides = order[(np.cumsum(counts) - counts)[coarse.owner[vertex]] + place]
+    arms = scan.mesh.points[vertex] - mesh.points[mesh.tails[sides]]
+    np.minimum.at(distances, vertex, np.abs(dot(arms, unit(mesh.area_vectors)[sides // 3])))
+    return distances
+
+
 def faceted(scan: Scan) -> Steps[Assembled]:
     """With about as few facets as keep to the tolerance."""
     count = len(scan.mesh.points) if scan.is_export else FEWEST_VERTICES
     while True:
         yield Progress("Making facets", 0.9)
-        mesh = (yield from decimate(scan.mesh, count)).mesh
-        model = _facets(mesh)
-        if count >= len(scan.mesh.points):
-            break
-        deviation = yield from PartFinder(model).find(scan.mesh.points[::10])
-        if np.quantile(np.abs(deviation.distances), 0.995) < 1.5 * scan.tolerance:
+        coarse = yield from decimate(scan.mesh, count)
+        if count >= len(scan.mesh.points) or meets(_misses(scan, coarse), scan.tolerance):
             break
         count *= 2
-    middles = mesh.points[mesh.faces].mean(axis=1)
-    return Assembled(model, (yield from nearest(tree_of(middles), scan.middles)))
+    middles = coarse.mesh.points[coarse.mesh.faces].mean(axis=1)
+    return Assembled(_facets(coarse.mesh), (yield from nearest(tree_of(middles), scan.middles)))

@@ -19,6 +19,7 @@ STEEPEST = np.radians(62)  # against a face's direction; steeper heights need ve
 CHORD_WEIGHT = 0.03  # a triangle's inside is off the true surface, but keeps the fit from swinging
 EDGE_WEIGHT = 30
 FEWEST_TRIANGLES = 4
+PATCH = 100  # triangles: so small a face of a scan stands for detail that the scan has not resolved
 
 
 def _normals(scan: Scan, region: Ints) -> Floats:
@@ -26,7 +27,7 @@ def _normals(scan: Scan, region: Ints) -> Floats:
     if scan.is_export:
         wide = mesh.areas[region] > 1e-4 * mesh.areas[region].mean()
         return unit(mesh.area_vectors[region[wide]])
-    return unit(mesh.area_vectors[region] + mesh.area_vectors[scan.beyond[region]].sum(axis=1) / 2)
+    return unit(mesh.vertex_normals[mesh.faces[region]].sum(axis=1))
 
 
 def _direction(normals: Floats) -> tuple[Floats, float]:
@@ -47,7 +48,8 @@ def _targets(scan: Scan, region: Ints) -> Targets:
         )
     is_rim = np.zeros(len(piece.points), bool)
     is_rim[piece.tails[piece.twins < 0]] = True  # where the scan may be blunt
-    allowed = np.where(is_rim, scan.tolerance + scan.spacing / 3, 1.2 * scan.tolerance)
+    is_blunt = is_rim | (len(region) < PATCH)
+    allowed = np.where(is_blunt, scan.tolerance + scan.spacing / 3, 1.2 * scan.tolerance)
     return Targets(piece.points, np.where(is_rim, 0.2, 1), allowed)
 
 
@@ -125,4 +127,6 @@ def through_edges(
         surface, _ = yield from fitted_heights(
             surface.axes[2], inside + edges, scan.method, max(surface.heights.spans)
         )
-    return surface, rim[np.abs(surface.measure(rim)[0]) > 2 * scan.gap]
+    missed = rim[norm(surface.feet(rim) - rim) > 2 * scan.gap]
+    swung = np.abs(surface.measure(inside.points)[0]) > 3 * inside.allowed + scan.spacing / 2
+    return surface, np.vstack([missed, inside.points[swung][:1]])

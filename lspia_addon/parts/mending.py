@@ -21,6 +21,7 @@ from .scan import Scan
 from .wireframe import Fault
 
 SMALL_REGION = 150  # triangles
+NARROW = 1.8  # triangles for each edge of the border: a strip about two wide
 GIVEN_UP_COST = 0.7  # as much as a blunt edge's triangles cost
 
 
@@ -51,6 +52,14 @@ class Mender:
         if own is not None and self._is_spline(own[0]) and len(own) > 1:
             yield from self._halve(own)
             return
+        if own is not None and not self._is_spline(own[0]):
+            near = np.intersect1d(own, self.scan.round(fault.vertices, 2))
+            corners = self.scan.mesh.points[self.scan.mesh.faces[near].ravel()]
+            distances = self.segments.surfaces[self.segments.labels[own[0]]].measure(corners)[0]
+            inexact = near[np.abs(distances).reshape(-1, 3).max(axis=1) > 2 * self.scan.exactness]
+            if len(inexact):
+                self.segments.labels[inexact] = FREE
+                return
         exact = [own for own in members.values() if not self._is_spline(own[0])]
         splines = [own for own in members.values() if self._is_spline(own[0]) and len(own) > 1]
         if splines and (fault.region is not None or not exact):
@@ -72,45 +81,61 @@ class Mender:
         labels[near[beside]] = others[np.argmin(prices, axis=0)]
         return True
 
-    def _give_up_small(self, near: Ints, regions: Ints, largest: int) -> bool:
-        """Share out the smallest region there, if its neighbours come close enough to it."""
-        scan, labels = self.scan, self.segments.labels
-        around = np.unique(regions[near])
-        sizes = np.bincount(regions)[around]
-        for region in around[np.argsort(sizes)][np.sort(sizes) <= largest]:
+    def _slight(self, near: Ints, regions: Ints) -> list[Ints]:
+        """The small or narrow regions at these triangles, the smallest first. None is the user's."""
+        scan, found = self.scan, []
+        for region in np.unique(regions[near]):
             own = np.flatnonzero(regions == region)
-            before = labels[own].copy()
-            if (before < self.segments.given).any():
-                continue
-            labels[own] = VACANT
-            flood(scan, self.segments)
-            if np.quantile(costs(scan, self.segments, own, labels[own]), 0.9) < GIVEN_UP_COST:
-                return True
-            labels[own] = before
+            border = np.count_nonzero(regions[scan.beyond[own]] != region)
+            is_given = (self.segments.labels[own] < self.segments.given).any()
+            if (len(own) < SMALL_REGION or len(own) < NARROW * border) and not is_given:
+                found.append(own)
+        return sorted(found, key=len)
+
+    def _give_up(self, own: Ints) -> bool:
+        """Share out a region, if its neighbours come close enough to it."""
+        scan, labels = self.scan, self.segments.labels
+        before = labels[own].copy()
+        labels[own] = VACANT
+        flood(scan, self.segments)
+        prices = costs(scan, self.segments, own, labels[own])
+        if np.quantile(prices, 0.9) < GIVEN_UP_COST and prices.max() < 1.6 * GIVEN_UP_COST:
+            return True
+        labels[own] = before
         return False
 
-    def _patch(self, fault: Fault, regions: Ints, rings: int) -> None:
-        """A spline face over the place. It takes in the small ones that it touches."""
-        patch, sizes = self.scan.round(fault.vertices, rings), np.bincount(regions)
-        touched = np.unique(regions[self.scan.round(fault.vertices, rings + 1)])
-        self.segments.labels[patch] = FREE
+    def _patch(self, triangles: Ints, regions: Ints) -> None:
+        """A spline face over the triangles. It takes in the small ones that it touches."""
+        labels, sizes = self.segments.labels, np.bincount(regions)
+        touched = np.unique(regions[self.scan.beyond[triangles]])
+        labels[triangles] = FREE
         for region in touched[sizes[touched] < SMALL_REGION]:
             own = np.flatnonzero(regions == region)
-            if (
-                self._is_spline(own[-1])
-                or (self.segments.labels[own] != FREE).sum() < SMALLEST_PIECE
-            ):
-                self.segments.labels[own] = FREE
+            kept = own[labels[own] != FREE]
+            if len(kept) < SMALLEST_PIECE or self._is_spline(kept[0]):
+                labels[own] = FREE
 
-    def _mend_scan(self, fault: Fault, regions: Ints) -> None:
+    def _mend_scan(self, fault: Fault, regions: Ints) -> Steps[None]:
         near = self.scan.round(fault.vertices)
-        strikes = int(self.strikes[near].min())
-        self.strikes[self.scan.round(fault.vertices, 3)] = strikes + 1
+        strikes = int(np.median(self.strikes[near]))
+        around = self.scan.round(fault.vertices, 4)
+        self.strikes[around] = np.maximum(self.strikes[around], strikes + 1)
         if strikes < 2 and fault.reversed and self._swap(fault, fault.reversed, regions):
             return
-        if strikes < 3 and self._give_up_small(near, regions, SMALL_REGION):
+        if fault.region is not None and strikes < 2:
+            own = np.flatnonzero(regions == fault.region)
+            if self._is_spline(own[0]) and len(own) > 2 * SMALLEST_PIECE:
+                yield from self._halve(own)
+                return
+        slight = [own for own in self._slight(near, regions) if not self._is_spline(own[0])]
+        if strikes < 3 and any(map(self._give_up, slight)):
             return
-        self._patch(fault, regions, max(strikes, 1) + (len(fault.vertices) < 4))
+        broken = [own for own in slight if regions[own[0]] == fault.region]
+        if strikes and (broken or (slight and strikes > 1)):
+            self._patch((broken or slight)[0], regions)
+        else:
+            rings = max(strikes, 1) + (len(fault.vertices) < 4)
+            self._patch(self.scan.round(fault.vertices, rings), regions)
 
     def mend(self, faults: Sequence[Fault], regions: Ints) -> Steps[bool]:
         """Whether anything has changed."""
@@ -124,7 +149,7 @@ class Mender:
             if self.scan.is_export:
                 yield from self._mend_export(fault, regions)
             else:
-                self._mend_scan(fault, regions)
+                yield from self._mend_scan(fault, regions)
         if not self.scan.is_export:
             drop_crumbs(self.scan, self.segments)
         return bool((labels != before).any()) or not self.scan.is_export

@@ -140,13 +140,21 @@ def _rms(distances: Floats) -> Floats:
 
 
 def refined(
-    kind: str, shapes: Floats, points: Floats, rounds: int = ROUNDS, keep_axis: bool = False
+    kind: str,
+    shapes: Floats,
+    points: Floats,
+    rounds: int = ROUNDS,
+    keep_axis: bool = False,
+    goal: float = np.inf,
 ) -> tuple[Floats, Floats]:
-    """(s, 8) shapes moved downhill on their points' distances, and the rms of those."""
+    """(s, 8) shapes moved downhill on their points' distances, and the rms of those.
+
+    A shape that is too slow ever to reach the `goal` is left where it is.
+    """
     shapes, damping = shapes.copy(), np.full(len(shapes), 1e-8)
     distances, slopes = jacobian(kind, shapes, points)
     errors, active = _rms(distances), np.arange(len(shapes))
-    for _ in range(rounds):
+    for done in range(rounds):
         if keep_axis:
             slopes[..., AXIS] = 0
         matrix = _moments(slopes)
@@ -164,6 +172,7 @@ def refined(
         distances[better], slopes[better] = new_distances[better], new_slopes[better]
         damping[active] = np.maximum(damping[active] * np.where(better, 0.1, 60), 1e-13)
         going = np.abs(new - old) > SETTLED * old + 1e-14
+        going &= (done < 2) | ~better | (new * (new / (old + TINY)) ** (4 * rounds) < goal)
         if not going.any():
             break
         active, distances, slopes = active[going], distances[going], slopes[going]
@@ -181,14 +190,16 @@ def is_proper(kind: str, shapes: Floats) -> Mask:
     return proper | (kind == "plane")
 
 
-def best_shapes(kind: str, samples: Samples, more: Sequence[Floats] = ()) -> tuple[Floats, Floats]:
+def best_shapes(
+    kind: str, samples: Samples, more: Sequence[Floats] = (), goal: float = np.inf
+) -> tuple[Floats, Floats]:
     """Each set's shape and rms, which is infinite if the shape is improper. `more` are starts."""
     starts, count = [*_starts(kind, samples), *more], len(samples.points)
     shapes, points = np.concatenate(starts), np.tile(samples.points, (len(starts), 1, 1))
     if kind == "plane":
         errors = _rms(measure(kind, shapes, points)[0])
     else:
-        shapes, errors = refined(kind, shapes, points)
+        shapes, errors = refined(kind, shapes, points, goal=goal)
     errors = np.where(is_proper(kind, shapes), errors, np.inf)
     best = errors.reshape(-1, count).argmin(axis=0) * count + np.arange(count)
     return shapes[best], errors[best]

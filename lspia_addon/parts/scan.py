@@ -19,7 +19,8 @@ LEAST_NOISE = 2e-5  # of the diagonal; even a mesh without noise has rounded coo
 EXACT_SHARE = (
     0.1  # of the area: in an export, at least this much lies in one plane with a neighbour
 )
-DENSE = 4000  # triangles; so many of one size are a sampling, and no export
+DENSE = 4000  # triangles; so many of one size are a scan, unless they have clean creases
+CALM, CREASE = 0.1, 1.0  # radians
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +65,11 @@ class Scan:
         """(f, 3): the triangle across each edge; the own one at a border."""
         twins = self.mesh.twins
         return (np.where(twins < 0, np.arange(len(twins)), twins) // 3).reshape(-1, 3)
+
+    @cached_property
+    def valences(self) -> Ints:
+        """The number of triangles at each vertex."""
+        return np.bincount(self.mesh.tails)
 
     @cached_property
     def links(self) -> Sparse:
@@ -117,12 +123,14 @@ def _roughness(mesh: Mesh) -> float:
 
 def _rounding(mesh: Mesh, offset: float) -> float | None:
     """The noise of an export, or None for a mesh that is none."""
-    _, angles, heights = across_edges(mesh)
+    beyond, angles, heights = across_edges(mesh)
     lengths = norm(mesh.points[mesh.heads] - mesh.points[mesh.tails])
     flat = (angles < FLAT / 4) & (mesh.twins >= 0)
     longest = lengths.reshape(-1, 3).max(axis=1)
     is_even = np.quantile(longest, 0.999) < 3.5 * np.median(longest)
-    if len(mesh.faces) > DENSE and is_even:
+    is_calm = (angles < CALM).reshape(-1, 3).sum(axis=1) == 2
+    sharp = (angles > CREASE).reshape(-1, 3) & is_calm[:, None] & is_calm[beyond].reshape(-1, 3)
+    if len(mesh.faces) > DENSE and is_even and sharp.sum() < 2 * np.sqrt(len(mesh.faces)):
         return None
     if (
         len(mesh.faces) > 100

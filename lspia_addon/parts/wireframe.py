@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Ints, dot, norm, unit
+from ..arrays import Floats, Ints, Mask, dot, norm, unit
 from ..geometry.neighbours import tree_of
 from ..steps import Steps
 from .analytic import Analytic
@@ -37,22 +37,29 @@ class Fault:
 
 @dataclass(eq=False)
 class Wireframe:
-    """`known` keeps the work on chains and corners from one attempt to the next."""
+    """`known` keeps the work on chains and corners from one attempt to the next.
+
+    A region that `follows` has no say in where its edges lie: it is fitted to them afterwards.
+    """
 
     scan: Scan
     borders: Borders
     surfaces: Sequence[Surface]
+    follows: Mask
     known: dict[Any, Any]
     faults: list[Fault] = field(default_factory=list)
 
+    def _sides(self, chain: Chain) -> list[Surface]:
+        return [self.surfaces[region] for region in chain.regions if not self.follows[region]]
+
     def _key(self, chain: Chain) -> tuple[Any, ...]:
-        return (*(self.surfaces[region] for region in chain.regions), chain.vertices.tobytes())
+        return (*self._sides(chain), chain.vertices.tobytes())
 
     def _through(self, chain: Chain) -> list[Surface]:
         """The surfaces on which the chain's edge lies."""
         key = self._key(chain)
         if key not in self.known:
-            own = self.known[key] = [self.surfaces[region] for region in chain.regions]
+            own = self.known[key] = self._sides(chain)
             exact = [surface for surface in own if isinstance(surface, Analytic)]
             border = self.scan.mesh.points[chain.vertices]
             if len(exact) == 2 and not self.scan.is_export and (found := contact(*exact, border)):
@@ -93,7 +100,7 @@ class Wireframe:
     def _is_reversed(self, chain: Chain, first: Floats, last: Floats) -> bool:
         """Whether corners at these places would run the chain's edge backward."""
         points = self.scan.mesh.points[chain.vertices]
-        if len(chain.regions) == 2:
+        if len(self._sides(chain)) == 2:
             # Along a sharp edge the normals' cross product tells the way, given which side bulges.
             middle = (first + last)[None] / 2
             left, right = (self.surfaces[r].measure(middle)[1][0] for r in chain.regions)
@@ -107,14 +114,23 @@ class Wireframe:
         scan, chains = self.scan, self.borders.chains
         group, gone = {end: (end,) for end in self._meeting}, set()
         lengths = [norm(np.diff(scan.mesh.points[c.vertices], axis=0)).sum() for c in chains]
+        loops_of: dict[int, list[set[int]]] = {}
+        for loop in (loop for own in self.borders.loops.values() for loop in own):
+            for index, _ in loop:
+                loops_of.setdefault(index, []).append({other for other, _ in loop})
         for index in np.argsort(lengths).tolist():
             if lengths[index] > SHORT * scan.spacing:
                 break
             yield None
             chain = chains[index]
             first, last = group[chain.vertices[0]], group[chain.vertices[-1]]
-            if first == last:
-                gone.add(index)
+            rests = [[lengths[k] for k in loop - gone - {index}] for loop in loops_of[index]]
+            is_needed = any(len(own) < 3 and sum(own) < 2 * SHORT * scan.spacing for own in rests)
+            if (
+                first == last
+                or is_needed
+                or not (self._meeting[first[0]] or self._meeting[last[0]])
+            ):
                 continue
             (start, good_start), (end, good_end) = self._corner(first), self._corner(last)
             is_one = norm(end - start) < ONE_CORNER * scan.spacing or not (good_start and good_end)
@@ -163,7 +179,7 @@ class Wireframe:
             yield None
             self.known[key] = None
             points, closed = self._along(chain, first, last), np.array_equal(first, last)
-            sides = [self.surfaces[region] for region in chain.regions]
+            sides = self._sides(chain)
             if closed:
                 points[-1] = points[0]
             if len(points) < 2 + 2 * closed or gaps(points, sides).max() > scan.gap:
@@ -199,7 +215,12 @@ class Wireframe:
         edges, chains, edge_of = [], [], {}
         for number, chain in enumerate(self.borders.chains):
             first, last = (index[group[end]] for end in chain.vertices[[0, -1]].tolist())
-            if number in gone or not (chain.is_ring or (sound[first] and sound[last])):
+            if number in gone:
+                continue
+            if not (chain.is_ring or (sound[first] and sound[last])):
+                border = onto(self.scan.mesh.points[chain.vertices], self._through(chain))
+                if np.median(gaps(border, self._sides(chain))) > self.scan.gap:
+                    self.faults.append(Fault(chain.vertices))
                 continue
             ends = vertices[first], vertices[last]
             is_short = not self.scan.is_export and len(chain.vertices) < 2 * SHORT
@@ -218,12 +239,6 @@ class Wireframe:
         for region, surface in enumerate(self.surfaces):
             given = self.borders.loops.get(region, [])
             loops = [tuple((edge_of[c], way) for c, way in loop if c in edge_of) for loop in given]
-            for loop in given:
-                if all(chain in gone for chain, _ in loop):
-                    around = np.concatenate(
-                        [self.borders.chains[chain].vertices for chain, _ in loop]
-                    )
-                    self.faults.append(Fault(around, region=region))
             faces.append(Face(surface, tuple(loops)))
         return None if self.faults else (Part(vertices, tuple(edges), tuple(faces)), chains)
 

@@ -8,7 +8,7 @@ import numpy as np
 from ...arrays import Floats, norm, unit
 from ...parts.analytic import Analytic, across
 from ...parts.brep import Conic, Curve, Face, Line, Part
-from ...parts.charts import Outline, away_from
+from ...parts.charts import Outline, away_from, encloses_axis
 from ...parts.closing import enclosing, volumes
 from ...parts.freeform import Freeform
 from ...parts.tessellation import PartMesh, tessellate
@@ -28,6 +28,16 @@ def _seam_direction(surface: Analytic, axis: Floats, loops: list[Floats]) -> Flo
     gaps = np.diff(ordered, append=ordered[0] + 2 * np.pi)
     angle = ordered[gaps.argmax()] + gaps.max() / 2 if gaps.max() > 0.4 else angles[0]
     return np.cos(angle) * first + np.sin(angle) * second
+
+
+def _lone_vertex(surface: Analytic, loops: list[Floats]) -> Floats | None:
+    """The bound of a whole ball or ring, or of a cone at its tip."""
+    if not loops:
+        arm = surface.axis if surface.kind == "sphere" else across(surface.axis)[0]
+        return surface.centre + (surface.radius + surface.second) * arm
+    if surface.kind == "cone" and encloses_axis(surface, loops):
+        return surface.centre - surface.radius / np.tan(surface.second) * surface.axis
+    return None
 
 
 @dataclass(eq=False)
@@ -109,7 +119,7 @@ class PartWriter:
             if (np.abs(steps.sum(axis=0)) > chart.periods / 2)[chart.periods > 0].any():
                 return None
             areas.append(np.cumsum(steps[:, 0]) @ steps[:, 1] - steps.prod(axis=1).sum() / 2)
-        is_round = face.kind == "sphere" and len(loops) > 1
+        is_round = face.kind == "cone" or (face.kind == "sphere" and len(loops) > 1)
         return None if is_round or max(areas) < 0 else int(np.argmax(areas))
 
     def _face(self, face: Face, outward: bool) -> str:
@@ -123,10 +133,7 @@ class PartWriter:
             kind = "FACE_OUTER_BOUND" if index == outer else "FACE_BOUND"
             ring = add(f"EDGE_LOOP('',{listed(used)})")
             bounds.append(add(f"{kind}('',{ring},{flag(outward)})"))
-        if isinstance(surface, Analytic) and not loops:  # a whole ball or ring
-            place = surface.centre + (surface.radius + surface.second) * (
-                surface.axis if surface.kind == "sphere" else across(surface.axis)[0]
-            )
+        if isinstance(surface, Analytic) and (place := _lone_vertex(surface, loops)) is not None:
             vertex = add(f"VERTEX_POINT('',{self.entities.point(place)})")
             ring = add(f"VERTEX_LOOP('',{vertex})")
             bounds.append(add(f"FACE_BOUND('',{ring},.T.)"))

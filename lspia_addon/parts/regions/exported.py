@@ -14,11 +14,13 @@ from ...steps import Progress, Steps
 from ..analytic import FREEDOM, Analytic, across, measure, profile
 from ..regression import Samples, best_shapes, best_surface, refitted
 from .facets import Facets
+from .mosaics import free_exported_mosaics
 from .segments import FREE, Segments, groups, neighbouring
 
 CURVED = tuple(FREEDOM)[1:]
 # A seed's triangles, and whether it runs across long edges, as a strip of a cylinder does.
 SEEDS = ((40, False), (18, False), (14, True), (9, False), (6, True), (4, True))
+WIDE_SEED = 12
 SEEDS_A_BATCH = 150
 LARGEST_SEED_FACET = 6  # triangles; a facet of more is nearly always a plane
 MOST_TILT = 0.35  # radians between a triangle and its surface: over half of a 30 degree step
@@ -28,7 +30,6 @@ CLEAR_VERTICES = 16
 CLEAR_STATIONS = 6  # so many on one circle are no accident; fewer must be evenly spaced
 FEWEST_FREE_FACETS = 5  # a smooth piece of fewer facets is a few planes at shallow angles
 PLANE_AMONG_FREE = 12  # a facet of this many times its neighbours' area is a plane
-SMALL_REGION = 40  # triangles; such a region inside a free face is an accident of its mesh
 MOST_SAMPLES = 300
 
 
@@ -165,11 +166,16 @@ class _Search:
     def _seeds(self, untried: Mask, size: int, strip: bool) -> Ints:
         facets = self.facets
         usable = self.free & (facets.sizes[facets.of] <= LARGEST_SEED_FACET)
+        if strip or size < WIDE_SEED:
+            # Amid other free triangles, wide seeds have failed, and small ones fit by accident.
+            at_rim = np.zeros(len(facets.mesh.points), bool)
+            at_rim[facets.mesh.faces[~(usable & facets.is_smooth.all(axis=1))]] = True
+            untried &= at_rim[facets.mesh.faces].sum(axis=1) >= 2
         listed, seeds = usable.tolist(), []
         for first in np.random.default_rng(size).permutation(np.flatnonzero(usable & untried)):
             if untried[first]:
                 seed = _seed(facets, listed, first, size, strip)
-                untried[seed[: max(size // 4, 1)]] = False
+                untried[seed[: max(size // 3, 1)]] = False
                 if len(seed) == size:
                     seeds.append(seed)
                 if len(seeds) == SEEDS_A_BATCH:
@@ -177,14 +183,15 @@ class _Search:
         untried[:] = False
         return np.array(seeds, np.intp).reshape(-1, size)
 
-    def _candidates(self, seeds: Ints, reach: float) -> Steps[list[tuple[Analytic, Ints]]]:
+    def _candidates(
+        self, seeds: Ints, strip: bool, reach: float
+    ) -> Steps[list[tuple[Analytic, Ints]]]:
         found, covered = [], np.zeros(len(self.free), bool)
         for kind in CURVED:
-            # k triangles have about k + 2 vertices in a strip, and half as many in a disc.
-            if not len(seeds) or (kind in ("sphere", "torus") and seeds.shape[1] < 9):
+            if not len(seeds) or (strip and kind in ("sphere", "torus")):
                 continue
             samples = _samples(self.facets, seeds)
-            shapes, errors = best_shapes(kind, samples)
+            shapes, errors = best_shapes(kind, samples, goal=reach)
             for row in np.flatnonzero(errors < reach / 2):
                 if not covered[seeds[row]].all():
                     yield None
@@ -201,14 +208,11 @@ class _Search:
         untried = self.free
         while untried.any():
             yield None
-            found = yield from self._candidates(self._seeds(untried, size, strip), reach)
+            found = yield from self._candidates(self._seeds(untried, size, strip), strip, reach)
             for surface, region in sorted(found, key=lambda candidate: -len(candidate[1])):
                 left = region[self.free[region]]
                 if len(left) == len(region) or (len(left) and self.is_convincing(surface, left)):
-                    simpler = CURVED[: CURVED.index(surface.kind)]
-                    self.segments.claim(
-                        left, self.simplest(left, simpler, [surface], reach) or surface
-                    )
+                    self.segments.claim(left, surface)
 
     def _smooth_links(self) -> tuple[Ints, Ints]:
         smooth = self.facets.is_smooth
@@ -230,7 +234,7 @@ class _Search:
             labels[both[np.isin(pieces, pieces[labels[both] == label])]] = label
 
     def rebalance(self, reach: float) -> None:
-        """A facet at a smooth border goes to the side that it lies on far more exactly."""
+        """A facet at a smooth border goes to the side that it lies on more exactly."""
         facets, labels, (own, other) = self.facets, self.segments.labels, self._smooth_links()
         border = (labels[own] != labels[other]) & (
             np.minimum(labels[own], labels[other]) >= self.segments.given
@@ -244,7 +248,7 @@ class _Search:
                 points = facets.corners(region)
                 now = np.abs(exact[labels[region[0]]].measure(points)[0]).max()
                 if now > facets.exactness and self.explains(
-                    exact[label], region, min(reach, now / 4)
+                    exact[label], region, min(reach, now / 1.5)
                 ):
                     moves[label] = np.append(moves.get(label, region[:0]), region)
         for label, region in moves.items():
@@ -252,12 +256,13 @@ class _Search:
 
     def merge(self, reach: float) -> Steps[None]:
         """Join neighbours that one surface explains: pieces of one face, or rows of a torus."""
-        segments, (own, other) = self.segments, self._smooth_links()
+        segments, other = self.segments, self.facets.beyond.ravel()
+        own = np.arange(len(other)) // 3
         tried: set[tuple[int, int]] = set()
         while pairs := [
             pair
             for pair in neighbouring(segments.labels[own], segments.labels[other])
-            if pair not in tried
+            if pair not in tried and pair[0] >= segments.given
         ]:
             for pair in pairs:
                 tried.add(pair)
@@ -273,24 +278,36 @@ class _Search:
 
     def _joint(self, surfaces: list[Analytic], region: Ints, reach: float) -> Analytic | None:
         points = self.facets.corners(region)
+        first, second = surfaces
+        is_alike = (first.kind, first.sense) == (second.kind, second.sense)
         for surface in surfaces:
             if np.abs(surface.measure(points)[0]).max() < 30 * LOOSE:
-                joint, error = refitted(surface, points, 5)
-                if error < reach and self.explains(joint, region, reach):
+                joint = refitted(surface, points, 5)[0]
+                is_near = np.abs(joint.measure(points)[0]).max() < reach
+                if is_near and (is_alike or self.explains(joint, region, reach)):
                     return joint
         if all(surface.kind in ("cone", "cylinder") for surface in surfaces):
-            first, second = surfaces
             if abs(first.axis @ second.axis) > 1 - 1e-6:
                 return self.simplest(region, ("sphere", "torus"), surfaces, reach)
         return None
 
-    def fill(self, reach: float) -> Steps[None]:
+    def simplify(self, reach: float) -> Steps[None]:
+        """Vertices that are a little off can make a cylinder look like a cone or a torus."""
+        for label, surface in self.segments.analytic().items():
+            if surface.kind in ("cone", "torus") and label >= self.segments.given:
+                yield None
+                simpler, region = CURVED[: CURVED.index(surface.kind)], self.segments.members(label)
+                self.segments.surfaces[label] = (
+                    self.simplest(region, simpler, [surface], reach) or surface
+                )
+
+    def fill(self, reach: float, with_planes: bool = False) -> Steps[None]:
         """Try each smooth piece that is left as one face, round the axes of its neighbours."""
         facets, labels = self.facets, self.segments.labels
-        left = np.flatnonzero(self.free & ~self._planes())
+        left = np.flatnonzero(self.free & (with_planes | ~self._planes()))
         for piece in groups(facets.pieces(left)).values() if len(left) else ():
             region = left[piece]
-            if len(np.unique(facets.of[region])) > 1:
+            if len(np.unique(facets.of[region])) > (CLEAR_VERTICES if with_planes else 1):
                 yield None
                 beside = np.unique(labels[facets.beyond[region]])
                 hints = [self.segments.surfaces[label] for label in beside[beside >= 0][:6]]
@@ -324,18 +341,6 @@ class _Search:
             )
             self.segments.claim(region, best_surface("plane", samples)[0])
 
-    def dissolve_accidents(self) -> None:
-        """Free the small regions that lie smoothly among free triangles, or others like them."""
-        labels, (own, other) = self.segments.labels, self._smooth_links()
-        lengths = self.facets.lengths[self.facets.is_smooth]
-        for _ in range(3):
-            border = (labels[own] != labels[other]) & (labels[own] >= 0)
-            count, sides = len(self.segments.surfaces), labels[own[border]]
-            whole = np.bincount(sides, lengths[border], count)
-            free = np.bincount(sides, (lengths * self.free[other])[border], count)
-            small = np.bincount(labels[labels >= 0], minlength=count) < SMALL_REGION
-            labels[np.isin(labels, np.flatnonzero(small & (free > 0.55 * whole)))] = FREE
-
 
 def exported_segments(facets: Facets, segments: Segments, tolerance: float) -> Steps[Segments]:
     """Label the triangles that are still free. None is taken beyond the `tolerance`."""
@@ -346,9 +351,13 @@ def exported_segments(facets: Facets, segments: Segments, tolerance: float) -> S
         yield from search.sow(size, strip, exact)
         yield from search.absorb(np.sqrt(exact * loose))
     yield from search.merge(np.sqrt(exact * loose))
-    yield from search.absorb(loose)
+    for share in (0.2, 0.5, 1):
+        yield from search.absorb(share * loose)
     yield from search.fill(loose)
+    yield from search.simplify(loose / 3)
     search.rebalance(loose)
     search.flatten()
-    search.dissolve_accidents()
+    yield None
+    free_exported_mosaics(facets, segments)
+    yield from search.fill(tolerance / 2, True)
     return segments

@@ -55,6 +55,9 @@ class Grower:
         distances, normals = surface.measure(mesh.points[vertices])
         return np.abs(distances), dot(normals, mesh.vertex_normals[vertices])
 
+    def error(self, surface: Analytic, vertices: Ints) -> float:
+        return float(np.sqrt(np.mean(surface.measure(self.scan.mesh.points[vertices])[0] ** 2)))
+
     def lie_on(self, surface: Analytic, vertices: Ints) -> Mask:
         distances, cosines = self.offsets(surface, vertices)
         return (distances < self.reach(surface)) & (cosines > np.cos(MOST_TILT))
@@ -66,7 +69,8 @@ class Grower:
         return some[cosines >= min(np.cos(CALM_TILT), np.quantile(cosines, 0.35))]
 
     def is_possible(self, surface: Analytic) -> bool:
-        return bool(surface.bend_radius > LEAST_RADIUS * self.scan.spacing)
+        is_fat = surface.kind == "torus" and surface.radius < surface.second  # rare, and ill-posed
+        return bool(surface.bend_radius > LEAST_RADIUS * self.scan.spacing) and not is_fat
 
     def refit(self, surface: Analytic, members: Ints, rounds: int = 3) -> tuple[Analytic, float]:
         return refitted(surface, self.scan.mesh.points[self.core(surface, members)], rounds)
@@ -139,6 +143,11 @@ class Grower:
             other = yield from self.grown(surface, best.members, held)
             is_simpler = FREEDOM[surface.kind] < FREEDOM[best.surface.kind]
             if len(other.members) < (0.85 if is_simpler else 1.08) * len(best.members):
+                break
+            # A torus can stretch over several faces, and fit each a little worse than its own kind.
+            core = self.core(best.surface, best.members)
+            worst = max(self.error(best.surface, core), self.scan.noise) * (SIMPLER + 3 / len(core))
+            if not is_simpler and self.error(other.surface, core) > worst:
                 break
             best = other
         return best if self.is_possible(best.surface) else None

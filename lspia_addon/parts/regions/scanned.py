@@ -12,14 +12,18 @@ from ...arrays import Floats, Ints, Mask, norm, spread
 from ...geometry.mesh import components
 from ...steps import Progress, Steps
 from ..analytic import Analytic
+from ..contacts import contact
 from ..scan import Scan
 from .flooding import VACANT, tidy
 from .growing import MOST_POINTS, MOST_TILT, Grower, Grown
+from .mosaics import free_scanned_mosaics
 from .segments import FREE, Segments, neighbouring
 
 BLUNT = 0.4  # spacings: the most that a scan's vertices lie off the faces of a sharp edge
 FEWEST_VERTICES = 12
 FEWEST_UNEXPLAINED = 6  # vertices together that need a spline face
+STRAIGHT = {"cylinder": "plane", "sphere": "cone", "torus": "cone"}
+CLEAR = 0.3  # spacings from its neighbours' surfaces
 NEEDED = 0.3  # of its vertices must be beyond a region's neighbours, or it is one of them
 
 
@@ -169,14 +173,41 @@ class _Vertices:
                 ):
                     self.segments.surfaces[label] = surface
 
+    def find_chamfers(self) -> Steps[None]:
+        """Blunt edges make a narrow chamfer look round. Its middle, clear of them, is straight."""
+        grower, scan = self.grower, self.scan
+        for label, grown in self.regions().items():
+            members, kind = grown.members, STRAIGHT.get(grown.surface.kind)
+            if not kind or len(members) > 2 * (len(grower.widened(members)) - len(members)):
+                continue
+            yield None
+            others = self.surfaces([own for own in self.beside(members, 2, 5) if own != label])
+            clear = np.min(
+                [grower.offsets(own, members)[0] for own in others] or [members * np.inf], axis=0
+            )
+            middle = members[clear > min(CLEAR * scan.spacing, np.median(clear))]
+            if len(middle) >= FEWEST_VERTICES:
+                straight, error = grower.of_kind(kind, middle, [grown.surface, *others[:2]])
+                rounded = max(grower.error(grown.surface, middle), scan.noise)
+                if error < 1.25 * rounded and not self._is_fillet(grown, others):
+                    self.segments.surfaces[label] = straight
+
+    def _is_fillet(self, grown: Grown, others: list[Analytic]) -> bool:
+        """Whether it touches two of its neighbours without crossing them."""
+        touching, points = 0, self.scan.mesh.points[grown.members]
+        for other in others[:3]:
+            border = points[np.argsort(np.abs(other.measure(points)[0]))[: len(points) // 5 + 3]]
+            if found := contact(grown.surface, other, border):
+                touching += (
+                    np.median(np.abs(other.measure(found[1])[0])) < 0.4 * self.scan.tolerance
+                )
+        return touching >= 2
+
     def _joint(self, first: Grown, second: Grown) -> Analytic | None:
         """The one surface that fits both about as well as their own."""
         grower = self.grower
         cores = [grower.core(own.surface, own.members) for own in (first, second)]
-        errors = [
-            np.sqrt(np.mean(grower.offsets(own.surface, core)[0] ** 2))
-            for own, core in zip((first, second), cores, strict=True)
-        ]
+        errors = [grower.error(first.surface, cores[0]), grower.error(second.surface, cores[1])]
         both = np.concatenate(cores)
         apart = min(
             np.median(grower.offsets(own.surface, core)[0])
@@ -193,7 +224,7 @@ class _Vertices:
         return surface
 
     def merge(self, tried: set[tuple[int, int]]) -> Steps[None]:
-        labels, normals = self.segments.labels, self.scan.mesh.vertex_normals
+        labels = self.segments.labels
         while True:
             # Regions of one face may have a thin line of free vertices between them.
             spreading = np.where(labels >= 0, labels, labels[self.grower.neighbours].max(axis=1))
@@ -262,6 +293,7 @@ def scanned_segments(scan: Scan, segments: Segments) -> Steps[Segments]:
         yield from vertices.drop_needless()
         yield from vertices.compete()
         yield from vertices.choose_kinds()
+    yield from vertices.find_chamfers()
     yield from vertices.compete()
     corners = labels[faces]
     is_own = (corners == corners[:, :1]).all(axis=1) & (corners[:, 0] >= segments.given)
@@ -270,4 +302,6 @@ def scanned_segments(scan: Scan, segments: Segments) -> Steps[Segments]:
     segments.labels[~given] = found[~given]
     yield None
     tidy(scan, segments)
+    yield None
+    free_scanned_mosaics(scan, segments)
     return segments

@@ -1,0 +1,82 @@
+"""Any small piece of a smooth surface passes for a plane or a cylinder. Many such pieces side by
+side are one free face."""
+
+import numpy as np
+
+from ...arrays import Ints, Mask, dot, norm
+from ...geometry.mesh import components
+from ..scan import Scan
+from .facets import Facets
+from .segments import FREE, Segments, connected
+
+FEWEST_TILES = 4
+FREE_TILE = 6  # triangles of a free region that count as one tile
+SLIGHT_TURN = 0.4  # between the farthest normals of a face that hardly shows its curvature
+CLEAR_VERTICES = 20
+STANDS_OUT = 5  # times the area of the facets beside it
+SMOOTH = np.radians(20)
+
+
+def _free_mosaics(
+    segments: Segments, pieces: Ints, doubtful: Mask, first: Ints, second: Ints
+) -> None:
+    """`first` and `second` are triangles that meet smoothly. `doubtful` goes by label."""
+    labels = segments.labels
+    is_tile = np.append(doubtful & (np.arange(len(doubtful)) >= segments.given), True)[labels]
+    linked = is_tile[first] & is_tile[second]
+    mosaics = components(pieces.max() + 1, pieces[first[linked]], pieces[second[linked]])
+    free = np.bincount(pieces, labels == FREE)
+    tiles = np.where(free > 0, np.minimum(free / FREE_TILE, FEWEST_TILES - 1), 1)
+    labels[is_tile & (np.bincount(mosaics, tiles) >= FEWEST_TILES)[mosaics[pieces]]] = FREE
+
+
+def free_exported_mosaics(facets: Facets, segments: Segments) -> None:
+    first, second = np.nonzero(facets.is_smooth)[0], facets.beyond[facets.is_smooth]
+    labels, members = segments.labels, segments.regions()
+    apart = (labels[first] != labels[second]) & (labels[first] >= 0)
+    doubtful = np.zeros(len(segments.surfaces), bool)
+    beside = np.zeros(len(doubtful))
+    np.maximum.at(beside, labels[first[apart]], facets.areas[facets.of[second[apart]]])
+    for label, surface in segments.analytic().items():
+        own = members[label]
+        if surface.kind == "plane":
+            doubtful[label] = facets.mesh.areas[own].sum() < STANDS_OUT * beside[label]
+        else:
+            distances, normals = surface.measure(facets.corners(own))
+            turn = norm(normals - normals[norm(normals - normals[0]).argmax()]).max()
+            # The vertices of a true face are off by their rounding alone.
+            is_exact = np.median(np.abs(distances)) < facets.exactness / 5
+            is_clear = turn > SLIGHT_TURN / (1 + 3 * (len(distances) > CLEAR_VERTICES))
+            doubtful[label] = not (is_exact and is_clear and len(np.unique(facets.of[own])) > 3)
+    _free_mosaics(segments, connected(facets.mesh, labels), doubtful, first, second)
+
+
+def free_scanned_mosaics(scan: Scan, segments: Segments) -> None:
+    """A tile is known by its errors: noise has no pattern, and a wrong kind of surface has."""
+    mesh, labels, members = scan.mesh, segments.labels, segments.regions()
+    doubtful = np.zeros(len(segments.surfaces), bool)
+    normals = mesh.vertex_normals[mesh.faces[:, 0]]
+    for label, surface in segments.analytic().items():
+        own = members[label]
+        normals[own] = surface.measure(scan.middles[own])[1]
+        vertices, uses = np.unique(mesh.faces[own], return_counts=True)
+        distances, exact = surface.measure(mesh.points[vertices])
+        calm = (uses == scan.valences[vertices]) & (
+            dot(exact, mesh.vertex_normals[vertices]) > 0.97
+        )
+        links = scan.links[vertices[calm]][:, vertices[calm]]
+        sizes, distances = np.diff(links.indptr), distances[calm]
+        # The mean product of neighbours' errors is the variance of what they share.
+        shared = (distances @ (links @ distances) - distances @ distances) / max(
+            sizes.sum() - len(sizes), 1
+        )
+        allowed = 0.1 * scan.tolerance + 0.02 * scan.spacing**2 / surface.bend_radius
+        doubtful[label] = shared > allowed**2 or calm.sum() < 10
+    first, second = np.repeat(np.arange(len(labels)), 3), scan.beyond.ravel()
+    pieces = connected(mesh, labels)
+    border = pieces[first] != pieces[second]
+    first, second = first[border], second[border]
+    pair = np.unique(pieces[first] * len(labels) + pieces[second], return_inverse=True)[1]
+    votes = np.bincount(pair, dot(normals[first], normals[second]) > np.cos(SMOOTH))
+    smooth = ((votes > 0.7 * np.bincount(pair)) & (votes > 3))[pair]
+    _free_mosaics(segments, pieces, doubtful, first[smooth], second[smooth])
