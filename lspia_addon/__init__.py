@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from .fitting.result import Fit
     from .formats.part_json import load_part
     from .formats.spline_json import load_splines
+    from .formats.step.export import save_step
     from .geometry.polygon_mesh import FitMesh
     from .images.fit import fit_image
     from .parts.fit import fit_part
@@ -38,6 +39,7 @@ __all__ = [
     "fit_surface",
     "load_part",
     "load_splines",
+    "save_step",
     "solve",
 ]
 
@@ -54,6 +56,7 @@ _MODULES = {
     "fit_surface": ".surfaces.fit",
     "load_part": ".formats.part_json",
     "load_splines": ".formats.spline_json",
+    "save_step": ".formats.step.export",
     "solve": ".solver.lspia",
 }
 

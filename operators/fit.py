@@ -8,6 +8,7 @@ import bpy
 
 from ..lspia_addon.blender.legend import length_text
 from ..lspia_addon.blender.record import FIT, SCAN_TYPES, Record, fit_of, is_part, report_of
+from ..lspia_addon.fitting.report import HIDDEN_HOLES
 from ..lspia_addon.parts.names import body_text, faces_text
 from ..lspia_addon.settings.declarations import CORNERS
 from .layout import draw_settings
@@ -25,6 +26,7 @@ LAYOUT_NAMES = {
     "box": "Enclosing box",
     "given": "One patch, by UV map",
 }
+LIKE_A_PART = "This scan looks like a machined part; Fit Part gives true planes and cylinders."
 
 
 def layout_text(report: dict[str, Any]) -> str:
@@ -47,6 +49,12 @@ def distance_name(report: dict[str, Any]) -> str:
     return "Gap" if report["layout"] == "pose" else "Deviation"
 
 
+def notes(report: dict[str, Any]) -> list[str]:
+    """Advice on a good fit, which is why it is no warning. Older reports have neither field."""
+    said = {HIDDEN_HOLES: report.get("holes"), LIKE_A_PART: report.get("suggested_kind") == "part"}
+    return [note for note, applies in said.items() if applies]
+
+
 def announce(operator: Any, delivery: Delivery) -> None:
     report = report_of(delivery.made)
     name = "" if delivery.takes_over else f"{delivery.made.name} is ready: "
@@ -57,6 +65,8 @@ def announce(operator: Any, delivery: Delivery) -> None:
         f"{name}{layout_text(report)}, {made_of}, "
         f"{distance_name(report).lower()} {length_text(report['rms'])}",
     )
+    for note in notes(report):
+        operator.report({"INFO"}, note)
 
 
 def show_face_colours(context: Any, main: Any) -> None:

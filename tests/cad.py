@@ -11,13 +11,14 @@ from OCP.gp import gp_Pnt
 from OCP.GProp import GProp_GProps
 from OCP.IFSelect import IFSelect_RetDone
 from OCP.STEPControl import STEPControl_Reader
-from OCP.TopAbs import TopAbs_EDGE, TopAbs_FACE, TopAbs_SHELL, TopAbs_SOLID
+from OCP.TopAbs import TopAbs_EDGE, TopAbs_FACE, TopAbs_SHELL, TopAbs_SOLID, TopAbs_WIRE
 from OCP.TopExp import TopExp_Explorer
 
 COUNTED = {
     "solids": TopAbs_SOLID,
     "shells": TopAbs_SHELL,
     "faces": TopAbs_FACE,
+    "wires": TopAbs_WIRE,
     "edges": TopAbs_EDGE,
 }
 

@@ -119,3 +119,18 @@ def with_smooth_discs_cut(points, faces, count=3):
             avoid = np.append(avoid, touched)
             kept, count = cut_disc(points, kept, centre, radius), count - 1
     return kept, np.setdiff1d(faces, kept)
+
+
+PIERCINGS = (((0.3, 0.35), 0.17), ((0.72, 0.62), 0.1))  # centres and radii, in the plan
+
+
+def pierced_sheet():
+    """With two round holes, placed so that no turn or mirror of the sheet keeps them."""
+    points, faces = sheet(25, 25)
+    plan = points[:, :2]
+    for centre, radius in PIERCINGS:
+        kept = cut_disc(plan, faces, centre, radius - 0.02)
+        rim = np.intersect1d(kept, faces[~(faces[:, None] == kept).all(axis=2).any(axis=1)])
+        arms = plan[rim] - centre
+        plan[rim], faces = centre + radius * arms / np.linalg.norm(arms, axis=1)[:, None], kept
+    return np.column_stack([plan, hills(*plan.T)]), faces

@@ -25,13 +25,14 @@ from .alignment import align
 from .bound_copy import frozen_mesh
 from .delivery import Delivery, show_in_local_views
 from .fit_jobs import fit_job
-from .nurbs_in import facing_out, read_exactly
+from .nurbs_in import facing_out, read_exactly, read_nurbs
 from .parts.mesh import PartShape
 from .parts.stored import left_out_of_export, read_part
 from .placement import Placement, as_matrix, is_flat, transformed
 from .record import SCAN_TYPES, Record, companion, fit_of, is_part, report_of
 from .seams import ROUNDING, describe_gaps, edited_patches
 from .source import read_source
+from .stored_trims import with_stored_trims
 from .subjects import MADE_MESH, MADE_MESH_VERSION, posed_copy
 
 UV_MAP = "UVMap"  # Blender's own name, so that a join merges it with other meshes' maps
@@ -40,15 +41,17 @@ UV_MAP = "UVMap"  # Blender's own name, so that a join merges it with other mesh
 def read_shapes(
     obj: Any, matrix: Floats, close_seams: bool, warnings: list[str]
 ) -> Sequence[Spline | Nurbs]:
-    """As `read_exactly`. Open seams are closed in what it returns, or else warned of."""
+    """As `read_exactly`, with a patch's holes. Open seams are closed in it, or else warned of."""
+    if obj.type != "SURFACE":
+        return read_exactly(obj, matrix)
     edited = edited_patches(obj)
-    if edited is None or not (gaps := describe_gaps(obj, edited)):
-        return read_exactly(obj, matrix)
-    if not close_seams:
-        warnings.append(f"{gaps} Close Seams mends it.")
-        return read_exactly(obj, matrix)
-    closed = [replace(own, points=transformed(matrix, own.points)) for own in edited.closed()]
-    return facing_out(closed, matrix)
+    gaps = describe_gaps(obj, edited)
+    if edited and gaps and close_seams:
+        patches = [replace(own, points=transformed(matrix, own.points)) for own in edited.closed()]
+    else:
+        patches = read_nurbs(obj, matrix)
+        warnings += [f"{gaps} Close Seams mends it."] if gaps else []
+    return facing_out(with_stored_trims(obj, patches, warnings), matrix)
 
 
 def mesh_of(shapes: Sequence[Spline | Nurbs], fineness: float) -> PolygonMesh:

@@ -21,6 +21,7 @@ from ..settings import Values, completed
 FIT, REPORT, ROLE = "lspia_fit", "lspia_report", "lspia_role"
 NETWORK = "lspia_network"  # on a network's data; see stored_network.py
 PART = "lspia_part"  # on a part's mesh; see parts/note.py
+TRIMS = "lspia_trims"  # on the data of a patch with holes; see stored_trims.py
 MENDS = "mends"  # in a part's state; see parts/mends.py
 PREVIEW = "lspia_preview"  # marks the data that only a running fit should have
 VERSION = 1

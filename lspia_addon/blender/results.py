@@ -28,6 +28,7 @@ from .record import FIT, REPORT, Record
 from .renewal import Renewal
 from .scan_copies import scan_copy
 from .stored_network import StoredNetwork
+from .stored_trims import store_trims
 from .stored_tspline import store_tspline
 
 WIRE_STEPS = 6  # segments along each side of a T-mesh's element
@@ -139,6 +140,8 @@ def build_result(
     members = _companions(fit, record, own, offset)
     if fit.cage:
         StoredNetwork(fit.cage, fit._detail, bool(own)).store(body.data)
+    if fit.trims:
+        store_trims(body.data, fit.spline, fit.trims)
     if result.binding:
         binding = result.binding.shifted(-offset)
         with_modifiers = "selection" not in record.state

@@ -63,7 +63,7 @@ def _warned(fit: Fit, before: Sequence[str] = (), after: Sequence[str] = ()) -> 
 def _mesh(fit: Fit, fineness: float) -> PolygonMesh:
     if fit.part:
         return polygons(part_tessellation.tessellate(fit.part, fineness))[0]
-    return tessellate(fit.splines, fineness)
+    return tessellate(fit.shapes, fineness)
 
 
 def _write_plain(
@@ -83,7 +83,7 @@ def _write_plain(
         mesh = fit.tspline.mesh if fit.tspline else None
         write_solid(path, fit.spline, mesh, {own: field for own, (field,) in fields.items()})
     else:
-        write_step(path, [(name, fit.part or fit.splines)], millimetres)
+        write_step(path, [(name, fit.part or fit.shapes)], millimetres)
     return []
 
 

@@ -2,8 +2,10 @@
 
 import shutil
 import sys
+from collections.abc import Iterator
 from typing import Any
 
+from ..fitting.report import HIDDEN_HOLES
 from ..formats.scan import describe_columns
 from ..parts.names import body_text, faces_text
 from ..steps import Progress
@@ -43,7 +45,16 @@ def _made(entry: dict[str, Any]) -> str:
     if kind == "part":
         return f"part, {body_text(layout, count)} ({faces_text(entry['faces'])})"
     pieces = f" of {count} pieces" if count > 1 else ""
-    return f"{kind} ({layout}){pieces}, {entry['control_points']:,} control points"
+    holes = f", {entry['holes']} hole{'s' * (entry['holes'] > 1)}" if entry["holes"] else ""
+    return f"{kind} ({layout}){pieces}, {entry['control_points']:,} control points{holes}"
+
+
+def _notes(entry: dict[str, Any]) -> Iterator[str]:
+    """Advice on a good fit, which is why it is no warning."""
+    if entry["suggested_kind"] == "part":
+        yield "This looks like a machined part; `lspia fit part` gives true planes and cylinders."
+    if entry["holes"] and entry["output"].lower().endswith(".blend"):
+        yield HIDDEN_HOLES
 
 
 def show_entry(entry: dict[str, Any]) -> None:
@@ -68,5 +79,7 @@ def show_entry(entry: dict[str, Any]) -> None:
     if entry.get("columns"):
         figures += f"; from {describe_columns(entry['columns'])}"
     print(_printable(f"{entry['output']}: {figures}"), flush=True)
+    for note in _notes(entry):
+        print(_printable(f"  {note}"), flush=True)
     for warning in entry["warnings"]:
         print(f"lspia: {entry['input']}: warning: {warning}", file=sys.stderr)

@@ -12,6 +12,7 @@ from ..geometry.cage import Cage
 from ..geometry.frame import Frame
 from ..splines.lattice import Lattice
 from ..splines.spline import Spline
+from ..splines.trims import Trims
 from ..splines.tspline import TSpline
 from .measure import feet_of
 from .report import Report
@@ -32,6 +33,7 @@ class LocalFit:
     lattice: Lattice | None = None
     detail: Any = None  # a network's, beyond its cage
     shape: Shape | None = None
+    trims: Trims = ()
 
     def warned(self, *warnings: str | None) -> "LocalFit":
         return replace(
@@ -67,6 +69,8 @@ class LocalFit:
             facts["quads"] = len(cage.sizes)
         if self.shape:
             facts |= asdict(self.shape) | {"overshoot": self.shape.overshoot * frame.size}
+        if self.trims:
+            facts["holes"] = len(self.trims)
         if tspline:
             facts |= {"control_points": tspline.mesh.count, "control": None}
         facts |= {"points": len(points), "diagonal": frame.size, "iterations": self.iterations}
@@ -77,4 +81,4 @@ class LocalFit:
         to_world = np.diag([*[frame.size] * 3, 1])
         to_world[:3, 3] = frame.centre
         detail = self.detail and self.detail.moved(to_world)
-        return Fit(splines, report, locate, cage, tspline, lattice, detail, data)
+        return Fit(splines, report, locate, cage, tspline, lattice, detail, data, trims=self.trims)

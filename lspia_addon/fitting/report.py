@@ -16,6 +16,10 @@ if TYPE_CHECKING:
 REPORT_VERSION = 1
 SHAPE_FIELDS = ("overshoot", "unsupported", "folded", "crossings")
 TOLERANCE_SHARE = 0.995  # a tolerance is met when this share of the points lies within it
+HIDDEN_HOLES = (
+    "Blender cannot show holes in a NURBS patch, so it looks whole; Make Mesh and Export STEP "
+    "have them."
+)
 
 
 def meets(distances: Floats, tolerance: float) -> bool:
@@ -64,6 +68,9 @@ class Report:
     # Parts only.
     faces: dict[str, int] | None = None  # how many there are of each kind
     noise: float | None = None  # the deviation of the scan's vertices, as they show it
+    # Surfaces only.
+    holes: int = 0  # those that are trimmed out of one patch
+    suggested_kind: str | None = None  # "part" if the scan looks like one; advice, and no fault
 
     @staticmethod
     def errors(distances: Floats, tolerance: float | None) -> dict[str, Any]:
@@ -81,7 +88,7 @@ class Report:
         cls, splines: Sequence[Spline], distances: Floats, tolerance: float | None, **fields: Any
     ) -> Report:
         """The report for measured distances. `fields` gives the rest, and may override."""
-        measured = cls.errors(distances, tolerance) | {
+        measured: dict[str, Any] = cls.errors(distances, tolerance) | {
             "control_points": sum(spline.size for spline in splines),
             "control": splines[0].shape if len(splines) == 1 else None,
             "pieces": len(splines),

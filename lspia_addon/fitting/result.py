@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from ..geometry.polygon_mesh import FitMesh
     from ..parts.brep import Part
     from ..splines.lattice import Lattice
+    from ..splines.nurbs import Nurbs
     from ..splines.spline import Spline
     from ..splines.tspline import TSpline
 
@@ -41,6 +42,7 @@ class Fit:
     A patch network also has its subdivision `cage`, an adaptive fit its `tspline`, and a solid
     that Blender can hold its `lattice`. A machined `part` has faces, which `pieces` then index,
     and `regions` gives each input triangle's face; its `splines` are its free faces, untrimmed.
+    One patch with its holes kept has `trims`: a closed curve in its parameters round each hole.
     """
 
     splines: tuple[Spline, ...]
@@ -55,6 +57,7 @@ class Fit:
     _origin: Any = field(default=None, repr=False)  # a followed fit's; see follow/fit.py
     part: Part | None = None
     regions: Ints | None = field(default=None, repr=False)
+    trims: tuple[Spline, ...] = ()
 
     def _require_net(self, remedy: str) -> None:
         if self.part:
@@ -66,6 +69,13 @@ class Fit:
         if len(self.splines) != 1:
             raise FitError(f"This fit has {len(self.splines)} pieces; use fit.splines.")
         return self.splines[0]
+
+    @property
+    def shapes(self) -> Sequence[Spline | Nurbs]:
+        """The splines as meshes and files need them: with the trims."""
+        from ..splines.nurbs import Nurbs
+
+        return [Nurbs.of(self.spline, self.trims)] if self.trims else self.splines
 
     def mesh(self, fineness: float = FINENESS.default) -> FitMesh:
         """The surface, a solid's outside, or the curves, as one welded mesh.
@@ -80,7 +90,7 @@ class Fit:
             return tessellate_part(self.part, fineness).with_normals()
         if self.report.kind == "image":
             raise FitError("This is the fit of an image, which has no mesh; use fit.spline.")
-        return tessellate(self.splines, fineness).triangulated()
+        return tessellate(self.shapes, fineness).triangulated()
 
     def follow(self, points: ArrayLike, *, method: str = METHOD.keyword_default) -> Fit:
         """The same net on the same points, moved. Each point keeps its parameters."""

@@ -44,6 +44,8 @@ def write_json(
             "knots": fit.tspline.knots.tolist(),
             "control_points": fit.tspline.control_points.tolist(),
         }
+    if fit.trims:
+        document["trims"] = [*map(described_spline, fit.trims)]
     if fields:
         document["fields"] = {name: [*map(described_spline, own)] for name, own in fields.items()}
     write_text(path, json.dumps(document | {"report": fit.report.to_dict()}) + "\n")
@@ -63,8 +65,14 @@ def restored_spline(entry: dict[str, Any]) -> Spline:
     return Spline(bases, points[tuple(slice(basis.count) for basis in bases)])
 
 
-def load_splines(path: str | PathLike[str], field: str | None = None) -> tuple[Spline, ...]:
-    """The tensor-product splines of a .json file that `lspia fit` wrote, or those of a `field`."""
+def load_splines(
+    path: str | PathLike[str], field: str | None = None, *, trims: bool = False
+) -> tuple[Spline, ...]:
+    """The tensor-product splines of a .json file that `lspia fit` wrote.
+
+    field           the name of a field, to read its splines instead
+    trims           read the curves round the patch's holes instead, as in `fit.trims`
+    """
     try:
         document = json.loads(decode(Path(path).read_bytes()))
         if document["format"] != FORMAT or document["version"] > VERSION:
@@ -72,6 +80,6 @@ def load_splines(path: str | PathLike[str], field: str | None = None) -> tuple[S
         if field is not None and field not in document.get("fields", {}):
             raise ValueError(f"it has no field named {field!r}")
         entries = document["splines"] if field is None else document["fields"][field]
-        return tuple(map(restored_spline, entries))
+        return tuple(map(restored_spline, document.get("trims", ()) if trims else entries))
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise FitError(f"Cannot read splines from {path}: {error}.") from None

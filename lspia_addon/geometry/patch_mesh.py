@@ -91,11 +91,14 @@ class PatchMesh:
         )
         return np.vstack([points, self.patch.grid([us, vs])[u, v]])
 
+    def charted(self, params: Floats) -> Floats:
+        """(m, 2) parameters in a rectangle of about the patch's own size."""
+        flat = chart_lines(self.points[: self._index.size].reshape(*self._index.shape, 3))
+        return np.column_stack(list(map(np.interp, params.T, self.lines, flat)))
+
     @property
     def chart(self) -> Floats:
-        """(vertices, 2), at about the patch's own size."""
-        flat = chart_lines(self.points[: self._index.size].reshape(*self._index.shape, 3))
-        return np.column_stack(list(map(np.interp, self.params.T, self.lines, flat)))
+        return self.charted(self.params)
 
     def _ring(self, cell: Ints) -> Ints:
         """The vertices round a cell, anticlockwise."""

@@ -80,7 +80,7 @@ def find_shells(seams: Seams) -> list[Shell]:
     shells = []
     for group in _oriented(seams):
         uses = np.bincount([use.edge for patch in group for use in seams.loops[patch]])
-        is_closed = 1 not in uses
+        is_closed = 1 not in uses and not any(seams.patches[patch].trims for patch in group)
         own = list(zip(_triangles([seams.patches[p] for p in group]), group.values(), strict=True))
         triangles = np.vstack([piece if agrees else piece[:, ::-1] for piece, agrees in own])
         votes = sum(_area(piece) * (1 if agrees else -1) for piece, agrees in own)

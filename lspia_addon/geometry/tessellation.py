@@ -23,6 +23,7 @@ from .polygon_mesh import PolygonMesh
 from .sampling import SAME_PARAMETER, sample_lines, shares
 from .seams import Seams, Use, find_seams, same_place
 from .shells import find_shells, find_solids
+from .trimmed_mesh import TrimmedMesh, trimmed
 
 CREASE = np.cos(np.radians(15))  # more than a smooth seam kinks, and less than a chamfer turns
 
@@ -51,7 +52,7 @@ def _outward(seams: Seams) -> Mask:
     return agrees
 
 
-def _patch_meshes(seams: Seams, fineness: float) -> list[PatchMesh]:
+def _patch_meshes(seams: Seams, fineness: float) -> list[PatchMesh | TrimmedMesh]:
     """Each with the vertices that its neighbours have on their common edges."""
     meshes = [
         PatchMesh(patch, lines, {})
@@ -69,10 +70,12 @@ def _patch_meshes(seams: Seams, fineness: float) -> list[PatchMesh]:
                     np.interp(missing, (0, 1), use.params[:, use.along]),
                 )
                 added[_side(use)] = np.append(added.get(_side(use), []), params)
-    return meshes
+    return [trimmed(mesh, fineness) if mesh.patch.trims else mesh for mesh in meshes]
 
 
-def _facing_vertices(seams: Seams, meshes: list[PatchMesh], starts: Ints) -> list[Ints]:
+def _facing_vertices(
+    seams: Seams, meshes: list[PatchMesh | TrimmedMesh], starts: Ints
+) -> list[Ints]:
     """For each shared edge, (2, k) vertices."""
 
     def along(patch: int, use: Use) -> Ints:

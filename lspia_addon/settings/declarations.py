@@ -273,7 +273,7 @@ KEEP_HOLES = Setting(
     "keep_holes",
     False,
     "Keep Holes",
-    "Leave holes open, in a network, and do not bridge them",
+    "Leave holes open: in a network, or trimmed out of One Patch in meshes and STEP files",
     section="Shape",
     flag="--holes",
     words=HOLES,

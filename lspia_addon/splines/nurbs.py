@@ -1,7 +1,7 @@
 """A NURBS curve or patch with any knots and weights, as users make them and STEP holds them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from itertools import pairwise, product
 
@@ -13,6 +13,7 @@ from scipy.sparse.linalg import splu
 from ..arrays import Floats, Sparse
 from .basis import Basis
 from .spline import Spline, along
+from .trims import Trims, reparametrised
 
 STAND_IN_SPANS = 8  # for each span: this brings a circle's error below a ten-thousandth
 
@@ -79,16 +80,17 @@ class Direction:
 
 @dataclass(frozen=True, eq=False)
 class Nurbs:
-    """`points` and `weights` have one axis for each direction."""
+    """`points` and `weights` have one axis for each direction. `trims` cut holes in a patch."""
 
     directions: tuple[Direction, ...]
     points: Floats
     weights: Floats
+    trims: Trims = ()
 
     @classmethod
-    def of(cls, spline: Spline) -> "Nurbs":
+    def of(cls, spline: Spline, trims: Trims = ()) -> "Nurbs":
         directions = tuple(Direction(b.count, b.degree, b.knots, b.periodic) for b in spline.bases)
-        return cls(directions, spline.control_points, np.ones(spline.shape))
+        return cls(directions, spline.control_points, np.ones(spline.shape), trims)
 
     @property
     def rows(self) -> Floats:
@@ -128,8 +130,18 @@ class Nurbs:
             net = along(direction.matrix(params), net, axis)
         return net[..., :-1] / net[..., -1:]
 
+    def at(self, params: Floats) -> Floats:
+        """A patch's points at (m, 2) parameters."""
+        (u, of_u), (v, of_v) = (
+            (rows.indices.reshape(len(params), -1), rows.data.reshape(len(params), -1))
+            for rows in map(Direction.matrix, self.directions, params.T)
+        )
+        near = self._homogeneous[u[:, :, None], v[:, None]]
+        found = np.einsum("mi,mj,mijk->mk", of_u, of_v, near)
+        return found[:, :-1] / found[:, -1:]
+
     def part(self, ranges: Sequence[tuple[float, float]]) -> "Nurbs":
-        """Exactly the piece between two parameters in each direction, clamped."""
+        """Exactly the piece between two parameters in each direction, clamped and untrimmed."""
         net, directions = self._homogeneous, []
         for axis, (direction, (low, high)) in enumerate(zip(self.directions, ranges, strict=True)):
             front = np.moveaxis(net, axis, 0)
@@ -139,7 +151,7 @@ class Nurbs:
         return self._projected(directions, net)
 
     def clamped(self) -> "Nurbs":
-        return self.part([(0, 1)] * len(self.directions))
+        return replace(self.part([(0, 1)] * len(self.directions)), trims=self.trims)
 
     def side(self, axis: int, end: int) -> "Nurbs":
         """The curve of a clamped patch on which parameter `axis` equals `end`."""
@@ -151,7 +163,8 @@ class Nurbs:
 
     def flipped(self) -> "Nurbs":
         """The same patch, facing the other way."""
-        return Nurbs(self.directions[::-1], self.points.swapaxes(0, -2), self.weights.T)
+        trims = reparametrised(self.trims, [[0, 1], [1, 0]])
+        return Nurbs(self.directions[::-1], self.points.swapaxes(0, -2), self.weights.T, trims)
 
     def as_splines(self) -> list[Spline]:
         """The shape in pieces on uniform knots: exact unless it is rational, and then very near."""

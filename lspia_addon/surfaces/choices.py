@@ -42,9 +42,12 @@ class SurfaceChoices:
         is_steered = bool(self.quads or self.crease_angle or self.steering.is_set)
         return bool(self.cage) or self.layout == "network" or (self.is_free and is_steered)
 
-    def unused(self, layout: str) -> list[str]:
+    def unused(self, layout: str, is_trimmed: bool = False) -> list[str]:
         """A warning for each choice that this layout has no use for."""
         is_patch, is_network = layout == "patch", layout == "network"
+        name = layout
+        if is_patch:
+            name = "T-spline" if self.adaptive else "height field"
         warnings = {
             f"Corners apply to one patch only, and this is a {layout}.": self.corners is not None
             and not is_patch,
@@ -53,7 +56,7 @@ class SurfaceChoices:
             f"Density and guides apply to a network only, and this is a {layout}.": (
                 self.steering.is_set and not is_network
             ),
-            f"A {layout} cannot keep holes; use the network layout for that.": self.keep_holes
-            and not is_network,
+            f"A {name} cannot keep holes; use the network layout for that.": self.keep_holes
+            and not (is_network or is_trimmed),
         }
         return [warning for warning, applies in warnings.items() if applies]

@@ -23,6 +23,7 @@ from ..fitting.result import Fit
 from ..fitting.symmetry import mirror_signs
 from ..geometry.cage import Cage
 from ..geometry.frame import Frame
+from ..geometry.machined import looks_machined
 from ..geometry.mesh import Mesh
 from ..limits import MAX_QUADS
 from ..settings.declarations import DEGREE, DETAIL, HOLES, KEEP_HOLES, LAYOUT, METHOD, OUTLINE
@@ -95,7 +96,7 @@ def surface_steps(
     layout          "auto", "patch", "tube", "network" or "loft"
     quads           the size of a network's cage
     corners         the indices of four points near a patch's corners
-    holes           "bridge" or "keep"
+    holes           "bridge" or "keep"; with the layout "patch", kept holes are `fit.trims`
     crease_angle    a network keeps all edges sharper than this many degrees, not only clear ones
     adaptive        a T-spline, refined only where the tolerance needs it
     pins            {(i, j): position} of control points that stay; needs `control`
@@ -168,7 +169,7 @@ def surface_steps(
     if triangles is not None and len(triangles) and layout != "loft" and not fills:
         prepared = yield from between(0, 0.1, prepare(cloud, triangles, shares, signs))
         kept, choices = prepared.kept, choices_in(prepared.frame, prepared.target.mesh)
-        steps = mesh_steps(prepared.target, choices)
+        steps, is_part = mesh_steps(prepared.target, choices), looks_machined(prepared.target.mesh)
     else:
         wanted = np.arange(len(cloud)) if shares is None else np.flatnonzero(shares)
         loose = yield from between(
@@ -176,10 +177,11 @@ def surface_steps(
         )
         mesh = None if guides is None else (yield from loose.target()).mesh
         kept, choices = loose.kept, choices_in(loose.kept.frame, mesh)
-        steps = cloud_steps(loose, choices, fills)
+        steps, is_part = cloud_steps(loose, choices, fills), False
     fitted = yield from between(0.1, 1, kept.frame.world_steps(steps))
     own = choices.options.tolerance
-    return (yield from _reported(fitted, kept, cloud, tolerance or (own and own * kept.frame.size)))
+    fit = yield from _reported(fitted, kept, cloud, tolerance or (own and own * kept.frame.size))
+    return replace(fit, report=replace(fit.report, suggested_kind="part")) if is_part else fit
 
 
 fit_surface = blocking(surface_steps)

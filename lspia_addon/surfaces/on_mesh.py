@@ -28,6 +28,7 @@ from .patch.chart import disc_chart, tube_chart
 from .patch.fit import PatchFit
 from .patch.ironing import ironed
 from .patch.pleats import is_pleated, scan_normals
+from .patch.trimming import with_trims
 
 TRIAL_NET = (28, 28)  # a deep shape gets one patch only if a trial on this net is close enough
 TRIAL_RMS = 7e-4  # of the diagonal: a farther trial has pleats, or misses the depths
@@ -114,9 +115,14 @@ def _bridged(target: Target, layout: str, choices: SurfaceChoices) -> Steps[tupl
 
 def patch_steps(target: Target, layout: str, choices: SurfaceChoices) -> Steps[Fitted]:
     """One patch or one tube."""
-    target, own = yield from _bridged(target, layout, choices)
-    local_fit = yield from _one_patch(target, layout, own, choices)
-    return Fitted(local_fit.warned(*choices.unused(layout)), layout)
+    filled, own = yield from _bridged(target, layout, choices)
+    local_fit = yield from _one_patch(filled, layout, own, choices)
+    is_trimmed = choices.keep_holes and layout == "patch" and not choices.adaptive
+    if is_trimmed:
+        rims = [target.mesh.points[loop] for loop in holes_to_fill(target.mesh, layout, False)]
+        steps = with_trims(local_fit, rims, choices.options.tolerance)
+        local_fit = yield from between(0.99, 1, steps)
+    return Fitted(local_fit.warned(*choices.unused(layout, is_trimmed)), layout)
 
 
 def _sound_network(target: Target, choices: SurfaceChoices) -> Steps[Fitted]:

@@ -8,7 +8,7 @@ import numpy as np
 from ...arrays import Floats
 from .. import meshes
 from ..as_fitted import AS_FITTED
-from ..record import NETWORK, PART
+from ..record import NETWORK, PART, TRIMS
 from ..transaction import Transaction
 from .animation import copy_animation, resample_keyed_points
 from .deformers import carry_groups, carry_hooks, carry_shape_keys, carry_vertex_parents
@@ -43,7 +43,7 @@ def _copy_plain(obj: Any, new: Any) -> None:
             else:
                 new.materials.append(material)
     for key, value in old.items():
-        if key not in (AS_FITTED, NETWORK, PART):
+        if key not in (AS_FITTED, NETWORK, PART, TRIMS):
             new[key] = value
             if not hasattr(value, "keys") and not isinstance(value, list):  # these have no slider
                 new.id_properties_ui(key).update_from(old.id_properties_ui(key))

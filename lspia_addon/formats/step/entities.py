@@ -1,6 +1,6 @@
 """The entities of a STEP file: geometry, topology and products. Each gives its reference."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from ...geometry.shells import Shell, find_shells, find_solids
 from ...splines.basis import Basis
 from ...splines.nurbs import Direction, Nurbs
 from ...splines.spline import Spline
+from .rims import rim_curve
 from .syntax import flag, listed, real
 
 
@@ -21,6 +22,7 @@ def _knots(direction: Direction) -> tuple[str, str]:
 
 class Entities:
     def __init__(self, accuracy: float) -> None:
+        self.accuracy = accuracy
         self.lines: list[str] = []
         self.application = self.add("APPLICATION_CONTEXT('automotive design')")
         self.add(
@@ -82,11 +84,30 @@ class Entities:
             "REPRESENTATION_ITEM('')SURFACE())"
         )
 
-    def trace(self, surface: str, params: Floats) -> str:
+    def trace(self, surface: str, params: Spline) -> str:
         """An edge in a surface's parameters: it spares the reader a projection that can fail."""
-        line = self.curve(Nurbs.of(Spline((Basis(2, 1),), params)))
+        line = self.curve(Nurbs.of(params))
         drawing = self.add(f"DEFINITIONAL_REPRESENTATION('',({line}),{self.plane})")
         return self.add(f"PCURVE('',{surface},{drawing})")
+
+    def vertex(self, point: Floats) -> str:
+        return self.add(f"VERTEX_POINT('',{self.point(point)})")
+
+    def edge(self, first: str, last: str, curve: Nurbs, traces: Sequence[str]) -> str:
+        shared = self.add(f"SURFACE_CURVE('',{self.curve(curve)},{listed(traces)},.CURVE_3D.)")
+        return self.add(f"EDGE_CURVE('',{first},{last},{shared},.T.)")
+
+    def bound(self, edges: Iterable[tuple[str, bool]], is_outer: bool, agrees: bool) -> str:
+        """A face's loop, which runs forward along each of the edges or not."""
+        used = [self.add(f"ORIENTED_EDGE('',*,*,{edge},{flag(way)})") for edge, way in edges]
+        loop = self.add(f"EDGE_LOOP('',{listed(used)})")
+        return self.add(f"FACE{'_OUTER' * is_outer}_BOUND('',{loop},{flag(agrees)})")
+
+    def rim(self, patch: Nurbs, surface: str, trim: Spline) -> str:
+        """The one edge round a hole."""
+        curve = rim_curve(patch, trim, self.accuracy / 2)
+        vertex = self.vertex(curve.grid([np.zeros(1)])[0])
+        return self.edge(vertex, vertex, curve, [self.trace(surface, trim)])
 
     def shell(self, seams: Seams, shell: Shell) -> str:
         """A shell, with each edge and vertex written once."""
@@ -94,31 +115,25 @@ class Entities:
         traces: dict[int, list[str]] = {}
         for member, surface in surfaces.items():
             for use in seams.loops[member]:
-                traces.setdefault(use.edge, []).append(self.trace(surface, use.params))
+                line = Spline((Basis(2, 1),), use.params)
+                traces.setdefault(use.edge, []).append(self.trace(surface, line))
         vertices: dict[int, str] = {}
         edges: dict[int, str] = {}
         for edge, on_surfaces in traces.items():
             curve, (first, last) = seams.edges[edge], seams.ends[edge]
             for vertex, point in ((first, curve.rows[0]), (last, curve.rows[-1])):
                 if vertex not in vertices:
-                    vertices[vertex] = self.add(f"VERTEX_POINT('',{self.point(point)})")
-            shared = self.add(
-                f"SURFACE_CURVE('',{self.curve(curve)},{listed(on_surfaces)},.CURVE_3D.)"
-            )
-            edges[edge] = self.add(
-                f"EDGE_CURVE('',{vertices[first]},{vertices[last]},{shared},.T.)"
-            )
+                    vertices[vertex] = self.vertex(point)
+            edges[edge] = self.edge(vertices[first], vertices[last], curve, on_surfaces)
         faces = []
         for member, surface in surfaces.items():
-            used = [
-                self.add(f"ORIENTED_EDGE('',*,*,{edges[use.edge]},{flag(use.forward)})")
-                for use in seams.loops[member]
+            patch, agrees = seams.patches[member], shell.faces[member]
+            outline = [(edges[use.edge], use.forward) for use in seams.loops[member]]
+            bounds = [self.bound(outline, True, agrees)] + [
+                self.bound([(self.rim(patch, surface, trim), True)], False, agrees)
+                for trim in patch.trims
             ]
-            loop = self.add(f"EDGE_LOOP('',{listed(used)})")
-            bound = self.add(f"FACE_OUTER_BOUND('',{loop},{flag(shell.faces[member])})")
-            faces.append(
-                self.add(f"ADVANCED_FACE('',({bound}),{surface},{flag(shell.faces[member])})")
-            )
+            faces.append(self.add(f"ADVANCED_FACE('',{listed(bounds)},{surface},{flag(agrees)})"))
         return self.add(f"{'CLOSED' if shell.is_closed else 'OPEN'}_SHELL('',{listed(faces)})")
 
     def solid(self, name: str, seams: Seams, outer: Shell, voids: Sequence[Shell]) -> str:

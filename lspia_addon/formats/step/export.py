@@ -3,12 +3,15 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
+from os import PathLike
 from pathlib import Path
 
 import numpy as np
 
 from ...arrays import diagonal
 from ...errors import FitError
+from ...fitting.inputs import as_choice
+from ...fitting.result import Fit
 from ...geometry.seams import SAME_PLACE
 from ...parts.brep import Part
 from ...solids.sides import outward_boundary
@@ -67,3 +70,14 @@ def write_step(
         "DATA;",
     ]
     write_text(path, "\n".join([*header, *entities.lines, "ENDSEC;", "END-ISO-10303-21;\n"]))
+
+
+def save_step(path: str | PathLike[str], fit: Fit, units: str = "mm") -> None:
+    """Write a fit as `lspia fit` does, with its trims or its exact faces.
+
+    units           those of the fit's points: "um", "mm", "cm", "m", "km", "in" or "ft"
+    """
+    if not isinstance(fit, Fit) or fit.report.kind == "image":
+        raise FitError("Only the fit of a curve, a surface, a solid or a part can go into STEP.")
+    millimetres, file = MILLIMETRES[as_choice("unit", units, tuple(MILLIMETRES))], Path(path)
+    write_step(file, [(file.stem, fit.part or fit.shapes)], millimetres)
