@@ -1,25 +1,22 @@
-"""The sidebar's panel for a part's faces: what the selected one is, and the ways to mend it."""
+"""The sidebar's panel for a part: what the selected face is, and the ways to mend it."""
 
 from typing import Any
 
 import bpy
 
-from ..lspia_addon.blender.legend import measure_text
+from ..lspia_addon.blender.legend import size_text
 from ..lspia_addon.blender.parts.note import face_size, selected_faces
 from ..lspia_addon.blender.record import MENDS, Record, fit_of, is_part
 from ..lspia_addon.errors import FitError
-from ..lspia_addon.parts.names import counted
 from ..operators.notes import draw_note
 from ..operators.part import parts_to_mend
 from .sidebar import Tab, draw_figures
-
-DIGITS = 5  # single precision holds them, and a drawing has no more
 
 
 def _figure_text(name: str, value: float) -> str:
     if name == "Angle":
         return f"{value:.4g}\u00b0"
-    return measure_text(value, 2 if name == "Area" else 1, DIGITS)
+    return size_text(value, 2 if name == "Area" else 1)
 
 
 def _draw_selected(layout: Any, context: Any, part: Any) -> None:
@@ -41,8 +38,8 @@ def _draw_mends(layout: Any) -> None:
     column.operator_menu_enum("lspia.set_face_kind", "kind")
 
 
-class LSPIA_PT_faces(Tab, bpy.types.Panel):
-    bl_label = "Faces"
+class LSPIA_PT_part(Tab, bpy.types.Panel):
+    bl_label = "Part"
 
     @classmethod
     def poll(cls, context: Any) -> bool:
@@ -67,9 +64,10 @@ class LSPIA_PT_faces(Tab, bpy.types.Panel):
         if is_open and parts_to_mend(context):
             _draw_mends(layout)
         if mends:
-            layout.operator("lspia.clear_mends", text=f"Clear {counted(len(mends), 'Mend')}")
-        if is_part(obj) or is_part(main):
+            layout.operator("lspia.clear_mends")
+        if not is_open:
             layout.operator("lspia.align_part", icon="ORIENTATION_GLOBAL")
+            layout.operator("lspia.export_step", icon="EXPORT")
 
 
-CLASSES = (LSPIA_PT_faces,)
+CLASSES = (LSPIA_PT_part,)

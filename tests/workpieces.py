@@ -31,7 +31,7 @@ def _upright(x, y, z):
 
 def _meshed(shape):
     """Welded points and triangles."""
-    BRepMesh_IncrementalMesh(shape, 0.05, False, 0.4)
+    BRepMesh_IncrementalMesh(shape, 0.1, False, 0.5)
     corners, explorer = [], TopExp_Explorer(shape, TopAbs_FACE)
     while explorer.More():
         face = TopoDS.Face(explorer.Current())

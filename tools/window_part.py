@@ -90,6 +90,17 @@ def _mend() -> Script:
         assert ("mends" in state) == has_mend, "a mend is one undo step"
     yield from finished("clear_mends")
 
+    name = active().name
+    with in_viewport():
+        bpy.ops.lspia.compare("INVOKE_DEFAULT", True)
+        library("blender.delivery").activate(bpy.data.objects["Scan"])
+    yield from _opened(BOSS)
+    yield from screenshot("part_scan")
+    yield from finished("split_face")
+    assert active().name == name and not bpy.data.objects["Scan"].visible_get()
+    assert active().lspia.report["faces"]["plane"] > before["plane"], "a facet is split off"
+    yield from finished("clear_mends")
+
 
 def part() -> Script:
     with in_viewport():

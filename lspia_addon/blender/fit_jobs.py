@@ -29,6 +29,7 @@ from .source import Source, current_selection
 from .steering import read_guides
 from .stored_network import faces_checksum
 
+PART_EFFORT = 30  # a part's longest steps take as long as a surface's on so many times the points
 # A change to one of these asks for a new layout.
 LAYOUT_SETTINGS = (
     "layout_type",
@@ -183,7 +184,7 @@ def fit_job(
     has_first_preview = record.kind not in ("sections", "part")
     return Job(
         request.steps,
-        len(source.points),
+        len(source.points) * (PART_EFFORT if record.kind == "part" else 1),
         apply,
         watched + others,
         rewrites=partial(_family, main.session_uid) if main else list,

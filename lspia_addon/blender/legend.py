@@ -25,20 +25,41 @@ FIELD_RAMP = (
     (0.16, 0.62, 0.10, 1.0),
     (1.00, 0.85, 0.03, 1.0),
 )
+SIZE_DIGITS = 5  # single precision holds them, and a drawing has no more
+UNITS = {  # in metres
+    "MICROMETERS": ("\u00b5m", 1e-6),
+    "MILLIMETERS": ("mm", 1e-3),
+    "CENTIMETERS": ("cm", 1e-2),
+    "METERS": ("m", 1.0),
+    "THOU": ("thou", 2.54e-5),
+    "INCHES": ("in", 0.0254),
+    "FEET": ("ft", 0.3048),
+}
 FIELD_TYPES = ("FLOAT", "INT", "FLOAT2", "FLOAT_VECTOR", "FLOAT_COLOR", "BYTE_COLOR")
 
 
-def measure_text(value: float, power: int, digits: int) -> str:
-    """A length, or with a `power` of two an area."""
+def _adaptive_text(value: float, power: int, digits: int) -> str:
     units = bpy.context.scene.unit_settings
     if units.system == "NONE" or not value:
         return f"{value:.{digits}g}"
     kind, scaled = "AREA" if power == 2 else "LENGTH", value * units.scale_length**power
-    return str(bpy.utils.units.to_string(units.system, kind, scaled, precision=digits))
+    text = str(bpy.utils.units.to_string(units.system, kind, scaled, precision=digits))
+    # Blender gives up below its smallest unit, where an exact part's deviation lies.
+    return f"{round(scaled * 1e6, 3) or 0:.2g} \u00b5m" if text == "0 m" else text
 
 
 def length_text(length: float) -> str:
-    return measure_text(length, 1, 3)
+    return _adaptive_text(length, 1, 3)
+
+
+def size_text(value: float, power: int) -> str:
+    """A length, or with a `power` of two an area, in the scene's own unit if it has one."""
+    units = bpy.context.scene.unit_settings
+    if units.system == "NONE" or units.length_unit not in UNITS:
+        return _adaptive_text(value, power, SIZE_DIGITS)
+    symbol, metres = UNITS[units.length_unit]
+    rounded = float(f"{value * (units.scale_length / metres) ** power:.{SIZE_DIGITS}g}")
+    return f"{rounded:.12g} {symbol}" + "\u00b2" * (power == 2)
 
 
 def legend(main: Any) -> list[tuple[tuple[float, float, float, float], str]]:

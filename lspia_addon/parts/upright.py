@@ -8,6 +8,7 @@ from .analytic import Analytic, cross
 from .tessellation import PartMesh
 
 PARALLEL = np.radians(1)
+EXACTLY = np.radians(0.05)  # less than any draft angle
 COAXIAL = 2e-3  # of the diagonal
 TURNED = 0.8  # of the area: so much of a turned part goes round one axis
 CANDIDATES = 200  # the largest faces; the rest only vote
@@ -15,12 +16,13 @@ LEANING = 0.02  # of two directions that count alike, the one nearer its axis wi
 
 
 def _strongest(directions: Floats, areas: Floats, near: Floats) -> Floats:
-    """The direction that most of the area shares, as its largest face has it."""
+    """The direction that most of the area shares: roughly, and among those exactly."""
     tried = directions[np.argsort(-areas, kind="stable")[:CANDIDATES]]
-    shared = (np.abs(tried @ directions.T) > np.cos(PARALLEL)) @ areas
-    scores = shared * (1 + LEANING * np.abs(tried @ near))
-    best = tried[scores.argmax()]
-    return tried[(np.abs(tried @ best) > np.cos(PARALLEL)).argmax()]
+    roughly, exactly = (
+        (np.abs(tried @ directions.T) > np.cos(angle)) @ areas for angle in (PARALLEL, EXACTLY)
+    )
+    best = tried[(roughly * (1 + LEANING * np.abs(tried @ near))).argmax()]
+    return tried[(exactly * (np.abs(tried @ best) > np.cos(PARALLEL))).argmax()]
 
 
 def _lathe_axis(surfaces: list[Analytic], areas: Floats, size: float) -> Floats | None:

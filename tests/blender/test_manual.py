@@ -7,7 +7,7 @@ from lspia_addon import Report, __all__
 from lspia_addon.cli.main import main
 
 
-@pytest.mark.parametrize("page", ["python.md", "operators.md"])
+@pytest.mark.parametrize("page", ["python.md", "operators.md", "parts.md"])
 def test_the_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     blocks = re.findall(r"```python\n(.*?)```", (scene.ROOT / "docs" / page).read_text(), re.DOTALL)

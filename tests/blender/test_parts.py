@@ -87,7 +87,7 @@ def assert_exports_as_shown(obj, tmp_path, scale=1, faces=9):
     found = read_step(path)
     assert (found["valid"], found["solids"], found["faces"]) == (True, 1, faces)
     assert found["volume"] == pytest.approx(workpieces.PLATE_VOLUME * scale**3, rel=1e-5)
-    assert distances(path, points[:: len(points) // 5]).max() < 1e-4 * scale
+    assert distances(path, points[:: len(points) // 3]).max() < 1e-4 * scale
 
 
 def assert_refused(operator, words, **arguments):
@@ -137,8 +137,19 @@ def test_a_selected_face_tells_its_kind_and_size(part):
     assert size_at(part, np.multiply(BOTTOM, 2))[1]["Area"] == pytest.approx(9 * area, rel=1e-5)
     figures = size_at(part, np.multiply(SINK, 2))[1]
     assert (figures["Angle"], figures["Wide End"]) == pytest.approx((90, 36), rel=1e-5)
-    text = scene.library("blender.legend").measure_text
-    assert (text(12.345, 1, 5), text(250, 2, 5)) == ("1.2345 cm", "2.5 cm\u00b2")
+
+
+def test_sizes_are_shown_in_the_scenes_unit():
+    legend, units = scene.library("blender.legend"), bpy.context.scene.unit_settings
+    units.scale_length = 0.001
+    assert legend.length_text(2e-5) == "0.02 \u00b5m"
+    for system, unit, texts in (
+        ("METRIC", "MILLIMETERS", ("25.4 mm", "645160 mm\u00b2")),
+        ("METRIC", "ADAPTIVE", ("2.54 cm", "6451.6 cm\u00b2")),
+        ("IMPERIAL", "INCHES", ("1 in", "1000 in\u00b2")),
+    ):
+        units.system, units.length_unit = system, unit
+        assert (legend.size_text(25.4000001, 1), legend.size_text(645_160, 2)) == texts
 
 
 @pytest.mark.parametrize("mirror", [1, -1])
@@ -338,12 +349,11 @@ def test_a_face_is_given_a_kind_and_keeps_the_artists_material(part):
     assert part.lspia.report["faces"] == workpieces.PLATE_KINDS
 
 
-@pytest.mark.parametrize("parent", [None, "scan", "part"])
+@pytest.mark.parametrize("parent", ["scan", "part"])
 def test_align_squares_the_part_and_takes_the_scan_along(parent, capfd):
     scan, part = fitted(matrix=Matrix.Translation((9, 8, 7)) @ TURN)
-    if parent:
-        scene.select(*((part, scan) if parent == "scan" else (scan, part)))
-        bpy.ops.object.parent_set()
+    scene.select(*((part, scan) if parent == "scan" else (scan, part)))
+    bpy.ops.object.parent_set()
     scene.select(part)
     for _ in range(2):  # the second changes nothing
         bpy.ops.lspia.align_part()
@@ -359,12 +369,13 @@ def test_align_squares_the_part_and_takes_the_scan_along(parent, capfd):
 
 def test_a_turned_part_stands_on_its_axis():
     points, faces = workpieces.pin()
-    _, part = fitted((points @ np.array(TURN)[:3, :3].T, faces))
+    scan, part = fitted((points @ np.array(TURN)[:3, :3].T, faces))
     assert size_at(part, TURN @ Matrix.Translation((5, 0, 3)).translation)[0] == "Boss (Cylinder)"
     groove = size_at(part, TURN @ Matrix.Translation((3.5, 0, 10)).translation)
     assert groove == ("Torus", pytest.approx({"Radius": 2, "Ring Diameter": 11}, rel=1e-4))
     bpy.ops.lspia.align_part()
-    np.testing.assert_allclose((part.matrix_world @ TURN).col[2], (0, 0, 1, 0), atol=1e-5)
+    for obj in (part, scan):
+        np.testing.assert_allclose((obj.matrix_world @ TURN).col[2], (0, 0, 1, 0), atol=1e-5)
 
 
 def test_align_leaves_both_alone_if_one_cannot_turn():

@@ -55,15 +55,20 @@ def test_a_blend_holds_the_part_and_serves_as_input(empty_scene):
     assert load_part("plate.json").vertices[:, 0].max() == pytest.approx(140)
 
 
-def test_a_batch_goes_on_past_a_cloud(capsys):
+def test_a_folder_is_a_batch_and_an_open_mesh_a_shell(capsys):
     points, faces = workpieces.plate()
-    shapes.write_obj(Path("cloud.obj"), points)
-    shapes.write_obj(Path("lid.obj"), points, faces[points[faces, 2].min(axis=1) > 7.9])
-    assert run("cloud.obj lid.obj -o {name}.json") == 1
-    said = capsys.readouterr()
-    assert "cloud.obj: A part needs a mesh with faces" in said.err
-    assert "open shell of 2 faces" in said.out
-    assert not Path("cloud.json").exists() and not load_part("lid.json").is_closed
+    Path("lids").mkdir()
+    shapes.write_obj(Path("lids/lid.obj"), points, faces[points[faces, 2].min(axis=1) > 7.9])
+    assert run("lids -o {name}.json") == 0
+    assert "open shell of 2 faces" in capsys.readouterr().out
+    assert not load_part("lid.json").is_closed
+
+
+def test_a_cloud_is_refused(capsys):
+    shapes.write_obj(Path("cloud.obj"), workpieces.plate()[0])
+    assert run("cloud.obj -o cloud.step") == 1
+    assert "cloud.obj: A part needs a mesh with faces" in capsys.readouterr().err
+    assert not Path("cloud.step").exists()
 
 
 @pytest.mark.parametrize(
