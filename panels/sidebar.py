@@ -5,7 +5,7 @@ from typing import Any
 import bpy
 
 from ..lspia_addon.blender.legend import legend, length_text
-from ..lspia_addon.blender.record import FIT, REPORT, Record, fit_of, has_scan, report_of
+from ..lspia_addon.blender.record import FIT, REPORT, Record, fit_of, has_scan, is_part, report_of
 from ..lspia_addon.blender.subjects import is_made_mesh, posed_copy, subject_of
 from ..lspia_addon.blender.visibility import (
     covers_scan,
@@ -18,7 +18,7 @@ from ..lspia_addon.errors import FitError
 from ..lspia_addon.parts.names import plural
 from ..operators import live
 from ..operators.cage import is_editing_cage
-from ..operators.fit import distance_name, layout_text, selected_curves
+from ..operators.fit import distance_name, layout_text, notes, selected_curves
 from ..operators.layout import draw_settings
 from ..operators.notes import draw_note
 from ..operators.view import active_zebra, baked_cage
@@ -50,6 +50,8 @@ def _draw_report(layout: Any, context: Any, report: dict[str, Any]) -> None:
         distance_name(report): length_text(report["rms"]),
         "Largest": length_text(report["max"]),
     }
+    if report.get("holes"):
+        figures["Holes"] = f"{report['holes']:,}"
     if report.get("noise"):
         figures["Scan's Noise"] = length_text(report["noise"])
     if report["within_tolerance"] is not None:
@@ -70,6 +72,8 @@ def _draw_report(layout: Any, context: Any, report: dict[str, Any]) -> None:
         draw_note(box, context, f"Cleaned on a copy: {repairs}.", "INFO")
     for warning in report["warnings"]:
         draw_note(box, context, warning)
+    for note in notes(report):
+        draw_note(box, context, note, "INFO")
 
 
 def _draw_cage(layout: Any, context: Any, main: Any) -> None:
@@ -211,7 +215,7 @@ class LSPIA_PT_output(Tab, bpy.types.Panel):
             layout.operator("lspia.show_baked", depress=bool(shown_cage(main)))
         if kind == "SURFACE":
             layout.operator("lspia.close_seams")
-        if subject:
+        if subject and not is_part(subject):  # a part has it in its own panel
             layout.operator("lspia.export_step", icon="EXPORT")
         if kind == "CURVE":
             layout.operator("lspia.export_dxf", icon="EXPORT")
