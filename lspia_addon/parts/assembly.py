@@ -63,7 +63,9 @@ class _Attempts:
         faces = list(part.faces)
         for index, face in enumerate(faces):
             if isinstance(face.surface, Freeform):
-                curves = [part.edges[edge].curve for edge in face.edges]
+                curves = [
+                    (part.edges[edge].curve, way) for loop in face.loops for edge, way in loop
+                ]
                 key = (face.surface, frozenset(curves))
                 if key not in self.known:
                     self.known[key] = yield from through_edges(
@@ -115,6 +117,5 @@ def assembled(scan: Scan, segments: Segments) -> Steps[Assembled]:
         model, regions = yield from attempts.attempt()
         if model:
             return Assembled(model, regions)
-        if not (yield from mender.mend(attempts.faults, regions)):
-            break
+        yield from mender.mend(attempts.faults, regions)
     raise Unsound(np.array([scan.mesh.points[fault.vertices[0]] for fault in attempts.faults]))

@@ -62,7 +62,7 @@ class PartFinder:
         rows, best = np.arange(len(points)), norm(arms).argmin(axis=1)
         return edges[near[rows, best]], arms[rows, best]
 
-    def guesses(self, points: Floats) -> Steps[Ints]:
+    def _near(self, points: Floats) -> Steps[Ints]:
         """(n, 2) faces near each point."""
         mesh = self.model.mesh
         triangles, barycentrics = mesh.sample(SAMPLES)
@@ -70,9 +70,10 @@ class PartFinder:
         return self.model.owners[triangles[(yield from nearest(tree, points, 2))]]
 
     def find(self, points: Floats, guesses: Ints | None = None) -> Steps[Deviation]:
-        """`guesses` are (n, k) faces that may be the nearest."""
+        """`guesses` are (n, k) faces that may be the nearest, though too small to be sampled."""
         part = self.model.part
-        tried = (yield from self.guesses(points)) if guesses is None else guesses
+        tried = yield from self._near(points)
+        tried = tried if guesses is None else np.hstack([tried, guesses])
         faces, distances = tried[:, 0].copy(), np.full(len(points), np.inf)
         to_edge, normals = distances.copy(), np.zeros_like(points)
         if part.edges:

@@ -9,13 +9,15 @@ from scipy.sparse.csgraph import dijkstra
 from ..arrays import Floats, Ints, norm, unit
 from ..geometry.mesh import Mesh, components
 from ..steps import Steps
-from .brep import Curve
-from .freeform import Freeform, Targets, fitted_heights
+from .analytic import Analytic, shapes_of
+from .brep import Curve, Line, Surface
+from .freeform import Freeform, Targets, fitted_heights, rectangle_round
 from .regions.facets import SHARP
 from .regions.segments import groups
 from .scan import Scan
 
-STEEPEST = np.radians(62)  # against a face's direction; steeper heights need very fine nets
+STEEPEST = np.radians(57)  # against a face's direction; steeper heights need very fine nets
+STEEPEST_RIM = np.radians(78)
 CHORD_WEIGHT = 0.03  # a triangle's inside is off the true surface, but keeps the fit from swinging
 EDGE_WEIGHT = 30
 FEWEST_TRIANGLES = 4
@@ -24,8 +26,8 @@ PATCH = 100  # triangles: so small a face of a scan stands for detail that the s
 
 def _normals(scan: Scan, region: Ints) -> Floats:
     mesh = scan.mesh
-    if scan.is_export:
-        wide = mesh.areas[region] > 1e-4 * mesh.areas[region].mean()
+    if scan.is_export or len(region) == 1:
+        wide = mesh.areas[region] >= 1e-4 * mesh.areas[region].mean()
         return unit(mesh.area_vectors[region[wide]])
     return unit(mesh.vertex_normals[mesh.faces[region]].sum(axis=1))
 
@@ -100,7 +102,11 @@ def height_fields(scan: Scan, region: Ints) -> Steps[list[tuple[Ints, Freeform]]
         piece = waiting.pop()
         direction, steepest = _direction(_normals(scan, piece))
         is_small = len(piece) <= FEWEST_TRIANGLES
-        if steepest < STEEPEST or len(piece) == 1:
+        if len(piece) == 1:
+            corners = scan.mesh.points[scan.mesh.faces[piece[0]]]
+            found.append((piece, rectangle_round(corners, direction)))
+            continue
+        if steepest < STEEPEST:
             surface, excess = yield from fitted_heights(
                 direction, _targets(scan, piece), scan.method
             )
@@ -111,22 +117,37 @@ def height_fields(scan: Scan, region: Ints) -> Steps[list[tuple[Ints, Freeform]]
     return found
 
 
+def _rim(curves: Sequence[tuple[Curve, bool]], count: int) -> tuple[Floats, Floats]:
+    """About `count` points along the edges, and the area vector of what they enclose."""
+    lengths = np.array([norm(np.diff(c(np.linspace(0, 1, 9)), axis=0)).sum() for c, _ in curves])
+    counts = (lengths / lengths.sum() * count).astype(int) + 5
+    lines = [
+        curve(np.linspace(0, 1, own))[:: 1 if forward else -1]
+        for (curve, forward), own in zip(curves, counts, strict=True)
+    ]
+    arms = [line - lines[0][0] for line in lines]
+    return np.vstack(lines), sum(np.cross(own[:-1], own[1:]).sum(axis=0) for own in arms) / 2
+
+
 def through_edges(
-    scan: Scan, region: Ints, surface: Freeform, curves: Sequence[Curve]
-) -> Steps[tuple[Freeform, Floats]]:
-    """The surface fitted again to pass through its edges, and the places where it cannot."""
-    if not curves:
-        return surface, np.empty((0, 3))
-    lengths = np.array([norm(np.diff(c(np.linspace(0, 1, 9)), axis=0)).sum() for c in curves])
-    counts = (lengths / lengths.sum() * (100 + 12 * sum(surface.heights.spans))).astype(int) + 5
-    rim = np.vstack([c(np.linspace(0, 1, n)) for c, n in zip(curves, counts, strict=True)])
+    scan: Scan, region: Ints, surface: Freeform, curves: Sequence[tuple[Curve, bool]]
+) -> Steps[tuple[Surface, Floats]]:
+    """The surface fitted again to pass through its edges, and the places where it cannot.
+
+    Each curve comes with whether the face's loop walks it forward.
+    """
+    rim, area = _rim(curves, 100 + 12 * sum(surface.heights.spans))
+    if len(curves) == 3 and len(region) == 1 and all(isinstance(own, Line) for own, _ in curves):
+        return Analytic("plane", shapes_of(rim.mean(axis=0), unit(area), 0, 0)), rim[:0]
+    direction = unit(area) if len(region) <= FEWEST_TRIANGLES else surface.axes[2]
     edges, inside = Targets.alike(rim, EDGE_WEIGHT, scan.gap / 3), _targets(scan, region)
     params = surface.plan(rim) / surface.extent
     if edges.excess(surface) > 1 or params.min() < 0.01 or params.max() > 0.99:
         inside = Targets(inside.points, inside.weights, 2 * inside.allowed)
         surface, _ = yield from fitted_heights(
-            surface.axes[2], inside + edges, scan.method, max(surface.heights.spans)
+            direction, inside + edges, scan.method, max(surface.heights.spans)
         )
-    missed = rim[norm(surface.feet(rim) - rim) > 2 * scan.gap]
+    is_steep = surface.measure(rim)[1] @ surface.axes[2] < np.cos(STEEPEST_RIM)
+    missed = rim[(norm(surface.feet(rim) - rim) > 1.5 * scan.gap) | is_steep]
     swung = np.abs(surface.measure(inside.points)[0]) > 3 * inside.allowed + scan.spacing / 2
     return surface, np.vstack([missed, inside.points[swung][:1]])

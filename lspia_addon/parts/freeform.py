@@ -21,7 +21,8 @@ from .analytic import across
 MARGIN = 0.06  # of each side, round the data: CAD programs want room to trim in
 LARGEST_NET = 2000  # control points; a face that needs more is cut in two
 GROWTH = 1.6  # of the spans, from one try to the next
-BENDING = 2e-4  # against one for a knot cell's data: enough to carry the net over empty cells
+# By order, against one for a knot cell's data. The lower orders level the net out where it has none.
+FAIRING = {3: 2e-4, 2: 4e-5, 1: 6e-6}
 ITERATIONS, RESIDUAL = 250, 1e-6
 
 
@@ -117,8 +118,7 @@ def _solved(start: Freeform, spans: Floats, targets: Targets, method: str) -> St
     cells = len(np.unique(np.floor(params * np.ceil(spans)) @ [1, 1e4]))
     weights = targets.weights * cells / np.minimum(targets.weights, 1).sum()
     system = yield from point_system(bases, params, local[:, 2:], weights)
-    system = system.faired(BENDING * fairing_matrix(bases, 3))
-    system = system.faired(0.02 * BENDING * fairing_matrix(bases, 2))
+    system = system.faired(sum(w * fairing_matrix(bases, order) for order, w in FAIRING.items()))
     found = yield from iterate(
         system, start.heights.in_bases(bases).rows, method, RESIDUAL, ITERATIONS
     )

@@ -22,6 +22,7 @@ from .wireframe import Fault
 
 SMALL_REGION = 150  # triangles
 NARROW = 1.8  # triangles for each edge of the border: a strip about two wide
+LAST_RESORT = 4  # strikes
 GIVEN_UP_COST = 0.7  # as much as a blunt edge's triangles cost
 
 
@@ -44,28 +45,46 @@ class Mender:
             for piece, surface in (yield from height_fields(self.scan, half)):
                 self.segments.claim(piece, surface)
 
-    def _mend_export(self, fault: Fault, regions: Ints) -> Steps[None]:
-        """An export's vertices are right, so the fault lies with one of the faces there."""
-        around = np.unique(regions[self.scan.round(fault.vertices)])
-        members = {region: np.flatnonzero(regions == region) for region in around.tolist()}
-        own = members.get(-1 if fault.region is None else fault.region)
-        if own is not None and self._is_spline(own[0]) and len(own) > 1:
+    def _cut_up(self, own: Ints, fault: Fault, strikes: int) -> Steps[None]:
+        """A spline face that fails is halved. In the end its triangles are faces, which cannot."""
+        if strikes < (2 if self.scan.is_export else LAST_RESORT) and len(own) > SMALLEST_PIECE:
             yield from self._halve(own)
             return
-        if own is not None and not self._is_spline(own[0]):
-            near = np.intersect1d(own, self.scan.round(fault.vertices, 2))
-            corners = self.scan.mesh.points[self.scan.mesh.faces[near].ravel()]
-            distances = self.segments.surfaces[self.segments.labels[own[0]]].measure(corners)[0]
-            inexact = near[np.abs(distances).reshape(-1, 3).max(axis=1) > 2 * self.scan.exactness]
-            if len(inexact):
-                self.segments.labels[inexact] = FREE
-                return
-        exact = [own for own in members.values() if not self._is_spline(own[0])]
-        splines = [own for own in members.values() if self._is_spline(own[0]) and len(own) > 1]
-        if splines and (fault.region is not None or not exact):
-            yield from self._halve(max(splines, key=len))
-        elif exact:
-            self.segments.labels[min(exact, key=lambda own: self.scan.mesh.areas[own].sum())] = FREE
+        near = (
+            own
+            if len(own) <= SMALLEST_PIECE
+            else np.intersect1d(own, self.scan.round(fault.vertices))
+        )
+        self.segments.labels[own] = FREE
+        yield from self._facet(near)
+
+    def _facet(self, triangles: Ints) -> Steps[None]:
+        for triangle in triangles:
+            self.segments.claim(*(yield from height_fields(self.scan, triangle[None]))[0])
+
+    def _mend_export(self, fault: Fault, regions: Ints, strikes: int) -> Steps[None]:
+        """An export's vertices are right, so the fault lies with one of the faces there."""
+        scan, labels = self.scan, self.segments.labels
+        near = scan.round(fault.vertices)
+        own = np.flatnonzero(regions == fault.region)
+        if len(own) > 1 and self._is_spline(own[0]):
+            yield from self._cut_up(own, fault, strikes)
+            return
+        exact = np.array([triangle for triangle in near if not self._is_spline(triangle)], int)
+        corners = scan.mesh.points[scan.mesh.faces[exact]]
+        offsets = [
+            np.abs(self.segments.surfaces[label].measure(points)[0]).max()
+            for label, points in zip(labels[exact], corners, strict=True)
+        ]
+        inexact = exact[np.array(offsets) > 2 * scan.exactness]
+        if len(inexact) and not strikes:
+            labels[inexact] = FREE
+        elif len(exact):
+            sizes = np.bincount(regions, scan.mesh.areas)[regions[exact]]
+            smallest = regions == regions[exact[sizes.argmin()]]
+            labels[smallest if smallest.sum() < SMALL_REGION else exact] = FREE
+        else:
+            yield from self._facet(near)
 
     def _swap(self, fault: Fault, chain: Chain, regions: Ints) -> bool:
         """Let the regions at a chain's ends meet, in place of those at its sides."""
@@ -115,18 +134,14 @@ class Mender:
             if len(kept) < SMALLEST_PIECE or self._is_spline(kept[0]):
                 labels[own] = FREE
 
-    def _mend_scan(self, fault: Fault, regions: Ints) -> Steps[None]:
+    def _mend_scan(self, fault: Fault, regions: Ints, strikes: int) -> Steps[None]:
         near = self.scan.round(fault.vertices)
-        strikes = int(np.median(self.strikes[near]))
-        around = self.scan.round(fault.vertices, 4)
-        self.strikes[around] = np.maximum(self.strikes[around], strikes + 1)
         if strikes < 2 and fault.reversed and self._swap(fault, fault.reversed, regions):
             return
-        if fault.region is not None and strikes < 2:
-            own = np.flatnonzero(regions == fault.region)
-            if self._is_spline(own[0]) and len(own) > 2 * SMALLEST_PIECE:
-                yield from self._halve(own)
-                return
+        own = np.flatnonzero(regions == fault.region)
+        if len(own) > 1 and self._is_spline(own[0]):
+            yield from self._cut_up(own, fault, strikes)
+            return
         slight = [own for own in self._slight(near, regions) if not self._is_spline(own[0])]
         if strikes < 3 and any(map(self._give_up, slight)):
             return
@@ -134,11 +149,16 @@ class Mender:
         if strikes and (broken or (slight and strikes > 1)):
             self._patch((broken or slight)[0], regions)
         else:
-            rings = max(strikes, 1) + (len(fault.vertices) < 4)
-            self._patch(self.scan.round(fault.vertices, rings), regions)
+            patch = self.scan.round(
+                fault.vertices, min(max(strikes, 1), 3) + (len(fault.vertices) < 4)
+            )
+            if strikes < LAST_RESORT:
+                self._patch(patch, regions)
+            else:  # what has been cut up stays so
+                exact = [triangle for triangle in patch if not self._is_spline(triangle)]
+                yield from self._facet(np.array(exact) if exact else patch)
 
-    def mend(self, faults: Sequence[Fault], regions: Ints) -> Steps[bool]:
-        """Whether anything has changed."""
+    def mend(self, faults: Sequence[Fault], regions: Ints) -> Steps[None]:
         labels = self.segments.labels
         before = labels.copy()
         for fault in faults:
@@ -146,10 +166,10 @@ class Mender:
             near = self.scan.round(fault.vertices)
             if (labels[near] != before[near]).any():
                 continue
-            if self.scan.is_export:
-                yield from self._mend_export(fault, regions)
-            else:
-                yield from self._mend_scan(fault, regions)
+            strikes = int(np.median(self.strikes[near]))
+            around = self.scan.round(fault.vertices, 1 if self.scan.is_export else 4)
+            self.strikes[around] = np.maximum(self.strikes[around], strikes + 1)
+            remedy = self._mend_export if self.scan.is_export else self._mend_scan
+            yield from remedy(fault, regions, strikes)
         if not self.scan.is_export:
             drop_crumbs(self.scan, self.segments)
-        return bool((labels != before).any()) or not self.scan.is_export

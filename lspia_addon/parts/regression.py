@@ -172,7 +172,9 @@ def refined(
         distances[better], slopes[better] = new_distances[better], new_slopes[better]
         damping[active] = np.maximum(damping[active] * np.where(better, 0.1, 60), 1e-13)
         going = np.abs(new - old) > SETTLED * old + 1e-14
-        going &= (done < 2) | ~better | (new * (new / (old + TINY)) ** (4 * rounds) < goal)
+        going &= (
+            (done < 2) | ~better | (new * np.minimum(new / (old + TINY), 1) ** (4 * rounds) < goal)
+        )
         if not going.any():
             break
         active, distances, slopes = active[going], distances[going], slopes[going]

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
+from scipy.interpolate import make_interp_spline
 
 from ...arrays import Floats, norm, unit
 from ...parts.analytic import Analytic, across
@@ -12,9 +13,13 @@ from ...parts.charts import Outline, away_from, encloses_axis
 from ...parts.closing import enclosing, volumes
 from ...parts.freeform import Freeform
 from ...parts.tessellation import PartMesh, tessellate
+from ...splines.basis import Basis
 from ...splines.nurbs import Nurbs
+from ...splines.spline import Spline
 from .entities import Entities
 from .syntax import flag, listed, real
+
+TRACE_STEP = 0.1  # radians of an arc for each span: its error is then below a millionth
 
 
 def _seam_direction(surface: Analytic, axis: Floats, loops: list[Floats]) -> Floats:
@@ -80,19 +85,43 @@ class PartWriter:
             self.written["vertex", index] = self.entities.add(f"VERTEX_POINT('',{point})")
         return self.written["vertex", index]
 
+    def _patch(self, face: int, surface: Freeform) -> str:
+        if ("patch", face) not in self.written:
+            self.written["patch", face] = self.entities.surface(Nurbs.of(surface.spline))
+        return self.written["patch", face]
+
+    def _trace(self, curve: Curve, face: int, surface: Freeform) -> str:
+        """An edge in a spline face's parameters, where it lies straight above or below the face."""
+        if isinstance(curve, Conic):
+            basis = Basis(int(curve.sweep / TRACE_STEP) + 5)
+            places = make_interp_spline(basis.greville, curve(basis.greville), t=basis.knots).c
+        elif isinstance(curve, Line):
+            basis, places = Basis(2, 1), np.array([curve.start, curve.end])
+        else:
+            basis, places = curve.bases[0], curve.control_points
+        trace = Spline((basis,), surface.plan(places) / surface.extent)
+        return self.entities.trace(self._patch(face, surface), trace)
+
     def _edge(self, index: int) -> str:
         if ("edge", index) not in self.written:
             edge = self.part.edges[index]
+            curve = self._curve(edge.curve)
+            traces = [
+                self._trace(edge.curve, face, surface)
+                for face in self.part.sides[index].tolist()
+                if face >= 0 and isinstance(surface := self.part.faces[face].surface, Freeform)
+            ]
+            if traces:
+                curve = self.entities.add(f"SURFACE_CURVE('',{curve},{listed(traces)},.CURVE_3D.)")
             self.written["edge", index] = self.entities.add(
-                f"EDGE_CURVE('',{self._vertex(edge.first)},{self._vertex(edge.last)},"
-                f"{self._curve(edge.curve)},.T.)"
+                f"EDGE_CURVE('',{self._vertex(edge.first)},{self._vertex(edge.last)},{curve},.T.)"
             )
         return self.written["edge", index]
 
     def _surface(self, face: Face, loops: list[Floats]) -> str:
         surface = face.surface
         if isinstance(surface, Freeform):
-            return self.entities.surface(Nurbs.of(surface.spline))
+            return self._patch(self.part.faces.index(face), surface)
         axis = surface.axis
         if surface.kind == "sphere":
             # Readers cope best where the poles lie outside the face, or else one well inside it.

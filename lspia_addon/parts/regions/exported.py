@@ -13,7 +13,7 @@ from ...arrays import Floats, Ints, Mask, spread
 from ...steps import Progress, Steps
 from ..analytic import FREEDOM, Analytic, across, measure, profile
 from ..regression import Samples, best_shapes, best_surface, refitted
-from .facets import Facets
+from .facets import SMALL_FACET, Facets
 from .mosaics import free_exported_mosaics
 from .segments import FREE, Segments, groups, neighbouring
 
@@ -22,7 +22,6 @@ CURVED = tuple(FREEDOM)[1:]
 SEEDS = ((40, False), (18, False), (14, True), (9, False), (6, True), (4, True))
 WIDE_SEED = 12
 SEEDS_A_BATCH = 150
-LARGEST_SEED_FACET = 6  # triangles; a facet of more is nearly always a plane
 MOST_TILT = 0.35  # radians between a triangle and its surface: over half of a 30 degree step
 LOOSE = 1e-4  # of the diagonal: how far CAD kernels let an edge stray from its faces
 DEEPEST_SAG = 0.01  # of the diagonal, under a facet of the coarsest export
@@ -165,7 +164,7 @@ class _Search:
 
     def _seeds(self, untried: Mask, size: int, strip: bool) -> Ints:
         facets = self.facets
-        usable = self.free & (facets.sizes[facets.of] <= LARGEST_SEED_FACET)
+        usable = self.free & (facets.sizes[facets.of] <= SMALL_FACET)
         if strip or size < WIDE_SEED:
             # Amid other free triangles, wide seeds have failed, and small ones fit by accident.
             at_rim = np.zeros(len(facets.mesh.points), bool)
@@ -221,7 +220,7 @@ class _Search:
     def absorb(self, reach: float) -> Steps[None]:
         """Give regions the facets beside them that are a little off, or steep."""
         labels, (own, other) = self.segments.labels, self._smooth_links()
-        small = self.facets.sizes[self.facets.of] <= LARGEST_SEED_FACET
+        small = self.facets.sizes[self.facets.of] <= SMALL_FACET
         for label in np.unique(labels[own[self.free[other] & small[other] & ~self.free[own]]]):
             yield None
             surface = self.segments.surfaces[label]
@@ -233,6 +232,30 @@ class _Search:
             pieces = self.facets.pieces(both)
             labels[both[np.isin(pieces, pieces[labels[both] == label])]] = label
 
+    def extend(self) -> Steps[None]:
+        """One surface may have several faces, as a gear's outer cylinder has. Some are too small
+        to show it by themselves."""
+        facets, labels, members = self.facets, self.segments.labels, self.segments.regions()
+        sizes = {label: len(own) for label, own in members.items()}
+        for label, surface in sorted(
+            self.segments.analytic().items(), key=lambda own: -sizes[own[0]]
+        ):
+            if (
+                sizes[label] < WIDE_SEED
+                or label < self.segments.given
+                or labels[members[label][0]] != label
+            ):
+                continue
+            yield None
+            weaker = [
+                other
+                for other, size in sizes.items()
+                if size < WIDE_SEED and other >= self.segments.given
+            ]
+            among = np.flatnonzero(np.isin(labels, [FREE, *weaker]))
+            deepest = self.deepest(surface, members[label]) / 2
+            labels[self.lying_on(surface, among, facets.exactness, MOST_TILT, deepest)] = label
+
     def rebalance(self, reach: float) -> None:
         """A facet at a smooth border goes to the side that it lies on more exactly."""
         facets, labels, (own, other) = self.facets, self.segments.labels, self._smooth_links()
@@ -243,8 +266,10 @@ class _Search:
         for facet, label in np.unique(
             np.column_stack([facets.of[own], labels[other]])[border], axis=0
         ).tolist():
-            if facets.sizes[facet] <= LARGEST_SEED_FACET:
-                region = np.flatnonzero(facets.of == facet)
+            if facets.sizes[facet] <= SMALL_FACET:
+                region = np.flatnonzero(
+                    (facets.of == facet) & (labels >= self.segments.given) & (labels != label)
+                )
                 points = facets.corners(region)
                 now = np.abs(exact[labels[region[0]]].measure(points)[0]).max()
                 if now > facets.exactness and self.explains(
@@ -323,7 +348,7 @@ class _Search:
         beside = np.bincount(first, np.log(facets.areas[second] + 1e-30), count)
         beside = np.exp(beside / np.maximum(np.bincount(first, minlength=count), 1))
         large = facets.areas > PLANE_AMONG_FREE * beside
-        return (large | (facets.sizes > LARGEST_SEED_FACET))[facets.of]
+        return (large | (facets.sizes > SMALL_FACET))[facets.of]
 
     def flatten(self) -> None:
         """Make planes of the facets that are left, except where many make a free face."""
@@ -351,6 +376,7 @@ def exported_segments(facets: Facets, segments: Segments, tolerance: float) -> S
         yield from search.sow(size, strip, exact)
         yield from search.absorb(np.sqrt(exact * loose))
     yield from search.merge(np.sqrt(exact * loose))
+    yield from search.extend()
     for share in (0.2, 0.5, 1):
         yield from search.absorb(share * loose)
     yield from search.fill(loose)

@@ -10,6 +10,7 @@ from ...geometry.mesh import Mesh, components
 
 SHARP = np.radians(33)  # exporters put no more than 30 degrees between the facets of one face
 FLAT = 2e-3  # radians: no exporter cuts a curved face this finely
+SMALL_FACET = 6  # triangles; a facet of more is nearly always a plane
 LEAST_ROUNDING = 3e-7  # of the diagonal: single precision, near the origin
 
 
@@ -89,9 +90,15 @@ class Facets:
         return self.mesh.points[np.unique(self.mesh.faces[triangles])]
 
     def whole(self, chosen: Ints) -> Ints:
-        """Those of the triangles whose facets are chosen entirely."""
+        """Those of the triangles whose facets are chosen entirely, or by a quad of a small one.
+
+        Where a bend reverses, the last strip of one face may lie in a plane with the next one's first.
+        """
         facets = self.of[chosen]
-        return chosen[np.bincount(facets)[facets] == self.sizes[facets]]
+        counts, sizes = np.bincount(facets)[facets], self.sizes[facets]
+        return chosen[
+            (counts == sizes) | ((counts >= 2) & (sizes - counts >= 2) & (sizes <= SMALL_FACET))
+        ]
 
     def pieces(self, chosen: Ints) -> Ints:
         """A number for each of the sorted triangles, shared by those that smooth edges join."""

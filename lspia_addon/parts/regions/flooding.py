@@ -72,6 +72,7 @@ def tidy(scan: Scan, segments: Segments) -> None:
 
 
 def drop_crumbs(scan: Scan, segments: Segments) -> None:
+    """Share out the tiny pieces of regions. A fitted spline face may be of any size."""
     for _ in range(3):
         pieces = connected(scan.mesh, segments.labels)
         sizes = np.bincount(pieces)[pieces]
@@ -80,6 +81,9 @@ def drop_crumbs(scan: Scan, segments: Segments) -> None:
             (sizes < 4 * SMALLEST_PIECE) & (sizes < whole / 4) & (segments.labels != FREE)
         )
         crumbs &= (segments.labels < 0) | (segments.labels >= segments.given)
+        crumbs &= np.append([own.kind != "spline" for own in segments.surfaces], True)[
+            segments.labels
+        ].astype(bool)
         if not crumbs.any():
             break
         segments.labels[crumbs] = VACANT

@@ -12,7 +12,7 @@ from .segments import FREE, Segments, connected
 FEWEST_TILES = 4
 FREE_TILE = 6  # triangles of a free region that count as one tile
 SLIGHT_TURN = 0.4  # between the farthest normals of a face that hardly shows its curvature
-CLEAR_VERTICES = 20
+CLEAR_FACETS = 12
 STANDS_OUT = 5  # times the area of the facets beside it
 SMOOTH = np.radians(20)
 
@@ -46,8 +46,9 @@ def free_exported_mosaics(facets: Facets, segments: Segments) -> None:
             turn = norm(normals - normals[norm(normals - normals[0]).argmax()]).max()
             # The vertices of a true face are off by their rounding alone.
             is_exact = np.median(np.abs(distances)) < facets.exactness / 5
-            is_clear = turn > SLIGHT_TURN / (1 + 3 * (len(distances) > CLEAR_VERTICES))
-            doubtful[label] = not (is_exact and is_clear and len(np.unique(facets.of[own])) > 3)
+            count = len(np.unique(facets.of[own]))
+            is_clear = count >= CLEAR_FACETS or (count > 3 and turn > SLIGHT_TURN)
+            doubtful[label] = not (is_exact and is_clear)
     _free_mosaics(segments, connected(facets.mesh, labels), doubtful, first, second)
 
 
