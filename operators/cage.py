@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import bpy
 
 from ..lspia_addon.blender.delivery import Delivery
-from ..lspia_addon.blender.record import NETWORK, ROLE, companion, is_part
+from ..lspia_addon.blender.record import NETWORK, ROLE, companion, is_part, report_of
 from .modal import JobOperator
 from .output import SceneOperator
 from .result import active_fit, missing_fit
@@ -21,7 +21,7 @@ def network_refusal(context: Any) -> str | None:
         return missing_fit(context)
     if NETWORK in main.data:
         return "This fit is linked from another file; make it local" if main.library else None
-    if main.lspia.report.get("layout") == "network":
+    if report_of(main).get("layout") == "network":
         return "This network was fitted without its detail; press Refit once"
     return "Select a network: only that has a cage"
 
