@@ -11,6 +11,7 @@ from .analytic import Analytic, cross, profile, shapes_of
 from .meeting import onto
 
 MOST_ANGLE = 0.6  # radians between the surfaces at a border that noise has put beside the contact
+EXACT_ANGLE = 0.01
 TUBES = ("cylinder", "sphere", "torus")
 
 
@@ -71,3 +72,8 @@ def contact(a: Analytic, b: Analytic, border: Floats) -> tuple[Analytic, Floats]
     points = onto(border, [a, guide])
     is_parallel = dot(a.measure(points)[1], b.measure(points)[1]).min() > np.cos(MOST_ANGLE / 4)
     return (guide, points) if is_parallel else None
+
+
+def is_tangent(a: Analytic, b: Analytic, border: Floats) -> bool:
+    """For a border whose points are exact."""
+    return bool(norm(a.measure(border)[1] - b.measure(border)[1]).max() < EXACT_ANGLE)
