@@ -95,6 +95,12 @@ def round_axis(kind: str, points: Floats, centre: Floats, axis: Floats) -> Float
     return shapes_of(centre + middle[:, :1] * axis, axis, middle[:, 1], second)
 
 
+def along_direction(kind: str, samples: Samples, direction: Floats) -> Floats:
+    """The shapes of this kind whose axes all have one direction."""
+    axis = np.tile(direction, (len(samples.points), 1))
+    return round_axis(kind, samples.points, _meeting_point(samples, axis), axis)
+
+
 def _revolution_axes(samples: Samples) -> list[Floats]:
     """The two directions of lines that best meet all normals (Pottmann and Randrup 1998)."""
     normals = samples.normals
