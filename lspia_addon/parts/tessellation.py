@@ -16,7 +16,7 @@ from ..geometry.polygon_mesh import FitMesh
 from ..steps import Steps, drain
 from .analytic import Analytic
 from .brep import Conic, Curve, Face, Line, Part, Surface
-from .charts import Outline, angle_step, spread_over
+from .charts import TURN, Outline, angle_step, spread_over
 
 ANGLE = np.radians(10)  # the most that one segment turns
 SAG = 1.5e-4  # of the diagonal
@@ -79,6 +79,14 @@ def _left_of(triangles: Ints, segments: Ints, count: int) -> Ints:
     return triangles[np.isin(rooms, rooms[np.flatnonzero(np.isin(keys, walls)) // 3])]
 
 
+def _among(places: Floats, kept: Ints, segments: Ints) -> Ints:
+    """Triangles over just the `kept` places, which are in order and include the segments' ends."""
+    try:
+        return kept[constrained_triangles(places[kept], np.searchsorted(kept, segments))]
+    except Crossing as crossing:
+        raise Crossing(*kept[[n for n in crossing.nodes if n < len(kept)]].tolist()) from None
+
+
 def _check_border(triangles: Ints, segments: Ints, count: int) -> None:
     sides = (triangles * count + triangles[:, [1, 2, 0]]).ravel()
     unpaired = sides[~np.isin(sides % count * count + sides // count, sides)]
@@ -122,8 +130,12 @@ def face_triangles(
     )
     links = np.column_stack([tile * count + tails[segment], target * count + heads[segment]])
     tiled = (places + (tiles * chart.periods)[:, None]).reshape(-1, 2)
+    # Copies of inner points matter only within a few steps of the middle one.
+    margin = 4 * max(angle, 0.04) * chart.periods.max() / TURN
+    needed = ((tiled >= low - margin) & (tiled <= high + margin)).all(axis=1)
+    kept = np.flatnonzero(needed | (np.arange(len(tiled)) % count < len(known)))
     try:
-        triangles = constrained_triangles(tiled, links)
+        triangles = _among(tiled, kept, links)
         if wraps.any():
             middles = tiled[triangles].mean(axis=1)
             central = (((middles >= low) & (middles < high)) | ~wraps).all(axis=1)
@@ -132,7 +144,7 @@ def face_triangles(
             triangles = _left_of(triangles, segments, count)
         _check_border(triangles, segments, count)
     except Crossing as crossing:
-        nodes = np.array(crossing.nodes) % count
+        nodes = np.array(crossing.nodes, int) % count
         raise Crossing(*(known[nodes[nodes < len(known)]].tolist() or known.tolist())) from None
     return chart.lifted(inner), np.append(known, len(points) + np.arange(len(inner)))[triangles]
 
@@ -180,6 +192,34 @@ def _loops(face: Face, lines: Sequence[Ints]) -> list[Ints]:
     ]
 
 
+def _without_shared_chords(model: PartMesh) -> PartMesh:
+    """Faces are cut one by one, so a chord across one may also be a chord or an edge of another.
+
+    Each such chord gets a vertex of its own, which leaves two triangles at every edge.
+    """
+    points, triangles, owners = model.mesh.points, model.mesh.faces, model.owners
+    sides, uses = np.unique(model.mesh.tails * len(points) + model.mesh.heads, return_counts=True)
+    if uses.max() == 1:
+        return model
+    for a, b in np.unique(
+        np.sort(np.column_stack(np.divmod(sides[uses > 1], len(points)))), axis=0
+    ):
+        for rank, face in enumerate(np.unique(owners[(triangles == a).any(axis=1)])):
+            pair = (owners == face) & (np.isin(triangles, (a, b)).sum(axis=1) == 2)
+            if pair.sum() != 2:
+                continue
+            share = 0.5 - 0.1 / (rank + 1)  # straight chords must not get the same place
+            place = points[a] + share * (points[b] - points[a])
+            halves = [
+                np.where(triangles[pair] == end, len(points), triangles[pair]) for end in (a, b)
+            ]
+            points = np.vstack([points, model.part.faces[face].surface.feet(place[None])])
+            triangles = np.vstack([triangles[~pair], *halves])
+            owners = np.append(owners[~pair], [face] * 4)
+    order = np.argsort(owners, kind="stable")
+    return PartMesh(model.part, Mesh(points, triangles[order]), owners[order], model.lines)
+
+
 def tessellation_steps(
     part: Part, fineness: float = 1.0, known: dict[bytes, tuple[Floats, Ints]] | None = None
 ) -> Steps[PartMesh]:
@@ -216,9 +256,8 @@ def tessellation_steps(
             total += len(new)
         if not broken:
             owners = runs(np.array([len(own) for own in triangles]))[0]
-            return PartMesh(
-                part, Mesh(np.vstack([points, *inner]), np.vstack(triangles)), owners, lines
-            )
+            mesh = Mesh(np.vstack([points, *inner]), np.vstack(triangles))
+            return _without_shared_chords(PartMesh(part, mesh, owners, lines))
         finer = np.zeros(len(counts), bool)
         for index, nodes in broken.items():
             for edge in part.faces[index].edges:
