@@ -56,7 +56,7 @@ def _lost_faces(mesh: Mesh) -> Mesh:
 
 
 def closed(mesh: Mesh, is_export: bool, spacing: float) -> Steps[Mesh]:
-    """New vertices and faces come after the old ones. In an open mesh only a scan's pinholes close."""
+    """New vertices and faces come last. In an open mesh only a scan's pinholes close."""
     lids = np.array([norm(_lid(mesh.points[loop])) for loop in mesh.loops])
     is_solid = lids.sum() < SMALL_OPENINGS * mesh.areas.sum()
     if is_export:

@@ -1,6 +1,6 @@
 """Making axes exactly parallel or square, where their uncertainty allows it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -31,7 +31,7 @@ def _allows(cost: Floats, own: Floats, directions: Floats, gate: float = GATE) -
 
 
 def _squared(cost: Floats, settled: Floats, members: int) -> Floats:
-    """The direction nearest to the best that is one of the world's axes, or square to settled ones."""
+    """The direction nearest to the best that is a world axis, or square to settled ones."""
     own, gate = _best(cost), GATE * members
     for axis in np.eye(3)[_allows(cost, own, np.eye(3), gate)]:
         return axis
@@ -49,6 +49,21 @@ def _squared(cost: Floats, settled: Floats, members: int) -> Floats:
     return square[1] if square else own
 
 
+def _settling_order(costs: Floats) -> Iterator[int]:
+    """The surest first, of those that seem square to settled ones.
+
+    Two that are settled apart, such as a wall and a drafted one, cannot both be square to a third.
+    """
+    strengths, vectors = np.linalg.eigh(costs)
+    variances, best = 1 / np.maximum(strengths[:, 1], 1), vectors[..., 0]
+    seems_square = (best @ best.T) ** 2 < GATE * (variances + variances[:, None])
+    waiting, ties = np.argsort(variances, kind="stable").tolist(), np.zeros(len(costs), int)
+    while waiting:
+        chosen = waiting.pop(int(np.minimum(ties[waiting], 2).argmax()))
+        ties += seems_square[chosen]
+        yield chosen
+
+
 def common_directions(axes: Sequence[Floats], covariances: Sequence[Floats]) -> list[Floats]:
     """For unit axes, each with the covariance of its small turn."""
     costs = [_cost(*own) for own in zip(axes, covariances, strict=True)]
@@ -61,8 +76,10 @@ def common_directions(axes: Sequence[Floats], covariances: Sequence[Floats]) -> 
             leaders = np.vstack([leaders, axes[k]])
             families.append([k])
     found, settled = list(axes), np.empty((0, 3))
-    for family in families:
-        direction = _squared(np.sum([costs[k] for k in family], axis=0), settled, len(family))
+    pooled = np.reshape([sum(costs[k] for k in family) for family in families], (-1, 3, 3))
+    for index in _settling_order(pooled):
+        family = families[index]
+        direction = _squared(pooled[index], settled, len(family))
         settled = np.vstack([settled, direction])
         for k in family:
             found[k] = direction * np.sign(direction @ axes[k])

@@ -34,6 +34,21 @@ def _arc(
     return Conic(centre, major, minor, float(angles[0]), 2 * np.pi if closed else sweep), error
 
 
+def _laid_flat(points: Floats) -> tuple[Floats, Floats, Floats]:
+    """The origin and (2, 3) axes of the points' plane, and their places in it."""
+    middle = points.mean(axis=0)
+    axes = np.linalg.svd(points - middle, full_matrices=False)[2][:2]
+    return middle, axes, (points - middle) @ axes.T
+
+
+def _circle(through: Floats, points: Floats, closed: bool) -> Iterator[tuple[Conic, float]]:
+    """The points' arc on the circle nearest to `through`, unless that is as good as straight."""
+    middle, axes, flat = _laid_flat(through)
+    (centre,), (radius,) = ball(flat[None])
+    if radius < LARGEST_RADIUS:
+        yield _arc(middle + centre @ axes, radius * axes[0], radius * axes[1], points, closed)
+
+
 def _simple_curves(
     points: Floats, closed: bool, may_be_ellipse: bool
 ) -> Iterator[tuple[Curve, float]]:
@@ -45,13 +60,14 @@ def _simple_curves(
         )
     if len(points) < 3 + closed:
         return
-    middle = points.mean(axis=0)
-    axes = np.linalg.svd(points - middle, full_matrices=False)[2][:2]
-    flat = (points - middle) @ axes.T
-    (centre,), (radius,) = ball(flat[None])
-    if radius < LARGEST_RADIUS:
-        yield _arc(middle + centre @ axes, *(radius * axes), points, closed)
+    for circle, error in _circle(points, points, closed):
+        if not closed:
+            # An arc that misses its vertex by a hair crosses a tangent neighbour far from there.
+            pinned = np.vstack([points[0], circle(np.array([0.5])), points[-1]])
+            yield from _circle(pinned, points, closed)
+        yield circle, error
     if may_be_ellipse and len(points) >= 5:
+        middle, axes, flat = _laid_flat(points)
         scale = np.abs(flat).max(axis=0) + 1e-12
         x, y = (flat / scale).T
         # The points' mean lies inside the ellipse, so its equation can have a constant of one.
@@ -64,7 +80,8 @@ def _simple_curves(
             centre = np.linalg.solve(form, -np.array([d, e]) / scale / 2)
             radii = np.sqrt((1 + centre @ form @ centre) / strengths)
             if radii[0] < LARGEST_RADIUS:
-                yield _arc(middle + centre @ axes, *((directions * radii).T @ axes), points, closed)
+                major, minor = (directions * radii).T @ axes
+                yield _arc(middle + centre @ axes, major, minor, points, closed)
 
 
 def _spline(

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Floats, dot, runs, unit
+from ..arrays import TINY, Floats, dot, norm, runs, unit
 from ..fitting.report import meets
 from ..geometry.decimate import Decimated, decimate
 from ..geometry.mesh import Mesh
@@ -31,15 +31,25 @@ def _facets(mesh: Mesh) -> PartMesh:
     return PartMesh(Part(mesh.points, edges, faces), mesh, np.arange(len(faces)), list(mesh.edges))
 
 
+def _to_triangles(points: Floats, corners: Floats) -> Floats:
+    """From each of (n, 3) points to its own of (n, 3, 3) triangles."""
+    arms, sides = points[:, None] - corners, np.roll(corners, -1, axis=1) - corners
+    normals = unit(np.cross(sides[:, 0], sides[:, 1]))
+    is_over = (dot(np.cross(sides, arms), normals[:, None]) > 0).all(axis=1)
+    shares = (dot(arms, sides) / (dot(sides, sides) + TINY)).clip(0, 1)
+    to_sides = norm(arms - shares[..., None] * sides).min(axis=1)
+    return np.where(is_over, np.abs(dot(arms[:, 0], normals)), to_sides)
+
+
 def _misses(scan: Scan, coarse: Decimated) -> Floats:
-    """About how far each of the scan's vertices lies from the facets round its own."""
+    """How far each of the scan's vertices lies from the facets round its own."""
     mesh, distances = coarse.mesh, np.full(len(coarse.owner), np.inf)
     order = np.argsort(mesh.tails)
     counts = np.bincount(mesh.tails)
     vertex, place = runs(counts[coarse.owner])
     sides = order[(np.cumsum(counts) - counts)[coarse.owner[vertex]] + place]
-    arms = scan.mesh.points[vertex] - mesh.points[mesh.tails[sides]]
-    np.minimum.at(distances, vertex, np.abs(dot(arms, unit(mesh.area_vectors)[sides // 3])))
+    corners = mesh.points[mesh.faces[sides // 3]]
+    np.minimum.at(distances, vertex, _to_triangles(scan.mesh.points[vertex], corners))
     return distances
 
 
