@@ -93,9 +93,10 @@ class Entities:
     def vertex(self, point: Floats) -> str:
         return self.add(f"VERTEX_POINT('',{self.point(point)})")
 
-    def edge(self, first: str, last: str, curve: Nurbs, traces: Sequence[str]) -> str:
-        shared = self.add(f"SURFACE_CURVE('',{self.curve(curve)},{listed(traces)},.CURVE_3D.)")
-        return self.add(f"EDGE_CURVE('',{first},{last},{shared},.T.)")
+    def edge(self, first: str, last: str, curve: str, traces: Sequence[str]) -> str:
+        if traces:
+            curve = self.add(f"SURFACE_CURVE('',{curve},{listed(traces)},.CURVE_3D.)")
+        return self.add(f"EDGE_CURVE('',{first},{last},{curve},.T.)")
 
     def bound(self, edges: Iterable[tuple[str, bool]], is_outer: bool, agrees: bool) -> str:
         """A face's loop, which runs forward along each of the edges or not."""
@@ -107,7 +108,7 @@ class Entities:
         """The one edge round a hole."""
         curve = rim_curve(patch, trim, self.accuracy / 2)
         vertex = self.vertex(curve.grid([np.zeros(1)])[0])
-        return self.edge(vertex, vertex, curve, [self.trace(surface, trim)])
+        return self.edge(vertex, vertex, self.curve(curve), [self.trace(surface, trim)])
 
     def shell(self, seams: Seams, shell: Shell) -> str:
         """A shell, with each edge and vertex written once."""
@@ -124,7 +125,7 @@ class Entities:
             for vertex, point in ((first, curve.rows[0]), (last, curve.rows[-1])):
                 if vertex not in vertices:
                     vertices[vertex] = self.vertex(point)
-            edges[edge] = self.edge(vertices[first], vertices[last], curve, on_surfaces)
+            edges[edge] = self.edge(vertices[first], vertices[last], self.curve(curve), on_surfaces)
         faces = []
         for member, surface in surfaces.items():
             patch, agrees = seams.patches[member], shell.faces[member]

@@ -81,8 +81,7 @@ class PartWriter:
 
     def _vertex(self, index: int) -> str:
         if ("vertex", index) not in self.written:
-            point = self.entities.point(self.part.vertices[index])
-            self.written["vertex", index] = self.entities.add(f"VERTEX_POINT('',{point})")
+            self.written["vertex", index] = self.entities.vertex(self.part.vertices[index])
         return self.written["vertex", index]
 
     def _patch(self, face: int, surface: Freeform) -> str:
@@ -111,11 +110,8 @@ class PartWriter:
                 for face in self.part.sides[index].tolist()
                 if face >= 0 and isinstance(surface := self.part.faces[face].surface, Freeform)
             ]
-            if traces:
-                curve = self.entities.add(f"SURFACE_CURVE('',{curve},{listed(traces)},.CURVE_3D.)")
-            self.written["edge", index] = self.entities.add(
-                f"EDGE_CURVE('',{self._vertex(edge.first)},{self._vertex(edge.last)},{curve},.T.)"
-            )
+            first, last = self._vertex(edge.first), self._vertex(edge.last)
+            self.written["edge", index] = self.entities.edge(first, last, curve, traces)
         return self.written["edge", index]
 
     def _surface(self, face: Face, loops: list[Floats]) -> str:
@@ -156,15 +152,10 @@ class PartWriter:
         surface, bounds = face.surface, []
         outer = self._outer_loop(face, loops) if loops else None
         for index, loop in enumerate(face.loops):
-            used = [
-                add(f"ORIENTED_EDGE('',*,*,{self._edge(edge)},{flag(way)})") for edge, way in loop
-            ]
-            kind = "FACE_OUTER_BOUND" if index == outer else "FACE_BOUND"
-            ring = add(f"EDGE_LOOP('',{listed(used)})")
-            bounds.append(add(f"{kind}('',{ring},{flag(outward)})"))
+            edges = [(self._edge(edge), way) for edge, way in loop]
+            bounds.append(self.entities.bound(edges, index == outer, outward))
         if isinstance(surface, Analytic) and (place := _lone_vertex(surface, loops)) is not None:
-            vertex = add(f"VERTEX_POINT('',{self.entities.point(place)})")
-            ring = add(f"VERTEX_LOOP('',{vertex})")
+            ring = add(f"VERTEX_LOOP('',{self.entities.vertex(place)})")
             bounds.append(add(f"FACE_BOUND('',{ring},.T.)"))
         agrees = (surface.sense > 0) == outward
         return add(
@@ -185,10 +176,10 @@ class PartWriter:
         is_open[part.shell_of[part.sides[(part.sides < 0).any(axis=1)].max(axis=1)]] = True
         hosts = np.where(inside & ~is_open & (sizes > 0), sizes, np.inf).argmin(axis=1)
         solids = []
-        for shell in np.flatnonzero(~is_open & (sizes > 0)):
+        for shell in np.flatnonzero(~is_open & (sizes > 0)).tolist():
             voids = [
                 add(f"ORIENTED_CLOSED_SHELL('',*,{self._shell('CLOSED', void, False)},.F.)")
-                for void in np.flatnonzero(~is_open & (sizes < 0) & (hosts == shell))
+                for void in np.flatnonzero(~is_open & (sizes < 0) & (hosts == shell)).tolist()
             ]
             outer = self._shell("CLOSED", shell)
             solids.append(
@@ -198,6 +189,6 @@ class PartWriter:
             )
         sheets = [
             add(f"SHELL_BASED_SURFACE_MODEL({name},({self._shell('OPEN', shell)}))")
-            for shell in np.flatnonzero(is_open)
+            for shell in np.flatnonzero(is_open).tolist()
         ]
         return solids, sheets
