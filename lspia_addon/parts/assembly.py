@@ -14,6 +14,7 @@ from .brep import Part, Surface
 from .free_faces import height_fields, smooth_pieces, through_edges
 from .freeform import Freeform
 from .mending import SMALL_REGION, Mender
+from .regions.flooding import free_misfits
 from .regions.segments import FREE, Segments, connected, groups
 from .scan import Scan
 from .tessellation import BrokenFaces, PartMesh, tessellation_steps
@@ -47,6 +48,8 @@ class _Attempts:
     faults: list[Fault] = field(default_factory=list)
 
     def _fit_free(self) -> Steps[None]:
+        if not self.scan.is_export:
+            free_misfits(self.scan, self.segments)
         free = self.segments.members(FREE)
         for region in smooth_pieces(self.scan, free) if len(free) else ():
             for piece, surface in (yield from height_fields(self.scan, region)):

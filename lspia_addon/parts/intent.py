@@ -16,7 +16,7 @@ import numpy as np
 from ..arrays import Floats, Ints, norm, spread
 from ..steps import Progress, Steps
 from .analytic import AXIS, CENTRE, RADIUS, SECOND, Analytic, across, jacobian
-from .contacts import contact
+from .contacts import contact, is_tangent
 from .directions import common_directions
 from .regions.segments import Segments, groups
 from .regression import refitted
@@ -42,7 +42,7 @@ class _Relation:
 def _evidence(scan: Scan, surface: Analytic, triangles: Ints) -> Floats:
     """The points that say where the surface is: in a scan, those clear of its blunt border."""
     mesh = scan.mesh
-    vertices, uses = np.unique(mesh.faces[triangles], return_counts=True)
+    vertices = np.unique(mesh.faces[triangles])
     if not scan.is_export:
         distances, normals = surface.measure(mesh.points[vertices])
         cosines = np.einsum("mk,mk->m", normals, mesh.vertex_normals[vertices])
@@ -97,8 +97,10 @@ def _borders(scan: Scan, faces: Ints) -> Iterator[tuple[int, int, Floats]]:
     for rows in sorted(
         groups(own[sides] * (faces.max() + 1) + other[sides]).values(), key=len, reverse=True
     ):
-        points = scan.mesh.points[scan.mesh.tails[sides[rows]]]
-        if len(points) >= 3:
+        points = scan.mesh.points[
+            np.union1d(scan.mesh.tails[sides[rows]], scan.mesh.heads[sides[rows]])
+        ]
+        if scan.is_export or len(points) > 3:
             chosen, apart = [], norm(points - points.mean(axis=0))
             for count in range(5):
                 chosen.append(apart.argmax())
@@ -126,9 +128,11 @@ def _relations(scan: Scan, surfaces: list[Analytic], faces: Ints) -> Iterator[_R
     )
     for second, first in np.argwhere(np.tril(level, -1)).tolist():
         yield _Relation(first, second, _coplanar, slack)
-    if not scan.is_export:  # an export's tangents hold to its rounding already
-        for first, second, border in _borders(scan, faces):
+    for first, second, border in _borders(scan, faces):
+        if not scan.is_export:
             yield _Relation(first, second, partial(_tangent, border), 0.3 * scan.tolerance)
+        elif is_tangent(surfaces[first], surfaces[second], border):
+            yield _Relation(first, second, partial(_tangent, border), 10 * scan.noise)
     for chosen, own_slack in ((~is_flat & (kinds != "cone"), slack), (kinds == "cone", 0)):
         ordered = sorted(
             np.flatnonzero(chosen).tolist(),
@@ -222,7 +226,7 @@ def regularised(scan: Scan, segments: Segments) -> Steps[None]:
         [_covariance(scan, *own, True) for own in zip(surfaces, evidence, strict=True)]
     )
     relations = list(_relations(scan, surfaces, faces))
-    for attempt in range(1 if scan.is_export else 3):  # tangency is not quite linear
+    for attempt in range(2 if scan.is_export else 3):  # tangency is not quite linear
         estimate, kept = _Estimate(covariances), []
         for relation in relations:
             yield None

@@ -22,7 +22,7 @@ from .wireframe import Fault
 
 SMALL_REGION = 150  # triangles
 NARROW = 1.8  # triangles for each edge of the border: a strip about two wide
-LAST_RESORT = 4  # strikes
+LAST_RESORT = 5  # strikes
 GIVEN_UP_COST = 0.7  # as much as a blunt edge's triangles cost
 
 
@@ -139,10 +139,16 @@ class Mender:
         if strikes < 2 and fault.reversed and self._swap(fault, fault.reversed, regions):
             return
         own = np.flatnonzero(regions == fault.region)
-        if len(own) > 1 and self._is_spline(own[0]):
-            yield from self._cut_up(own, fault, strikes)
-            return
-        slight = [own for own in self._slight(near, regions) if not self._is_spline(own[0])]
+        slight = self._slight(near, regions)
+        if len(own) and self._is_spline(own[0]):
+            is_slight = any(other[0] == own[0] for other in slight)
+            if (is_slight and strikes in (1, 3)) or (len(own) == 1 and strikes % 2):
+                self._patch(self.scan.round(fault.vertices, 2), regions)  # it needs more room
+                return
+            if len(own) > 1:
+                yield from self._cut_up(own, fault, strikes)
+                return
+        slight = [own for own in slight if not self._is_spline(own[0])]
         if strikes < 3 and any(map(self._give_up, slight)):
             return
         broken = [own for own in slight if regions[own[0]] == fault.region]
@@ -152,21 +158,23 @@ class Mender:
             patch = self.scan.round(
                 fault.vertices, min(max(strikes, 1), 3) + (len(fault.vertices) < 4)
             )
+            exact = np.array([own for own in patch if not self._is_spline(own)], int)
             if strikes < LAST_RESORT:
                 self._patch(patch, regions)
-            else:  # what has been cut up stays so
-                exact = [triangle for triangle in patch if not self._is_spline(triangle)]
-                yield from self._facet(np.array(exact) if exact else patch)
+            elif len(exact):  # what has been cut up stays so
+                self.segments.labels[exact] = FREE
+            else:
+                yield from self._facet(near)
 
     def mend(self, faults: Sequence[Fault], regions: Ints) -> Steps[None]:
         labels = self.segments.labels
-        before = labels.copy()
+        before, struck = labels.copy(), self.strikes.copy()
         for fault in faults:
             yield None
             near = self.scan.round(fault.vertices)
             if (labels[near] != before[near]).any():
                 continue
-            strikes = int(np.median(self.strikes[near]))
+            strikes = int(np.median(struck[near]))
             around = self.scan.round(fault.vertices, 1 if self.scan.is_export else 4)
             self.strikes[around] = np.maximum(self.strikes[around], strikes + 1)
             remedy = self._mend_export if self.scan.is_export else self._mend_scan

@@ -44,7 +44,7 @@ class Scan:
     @property
     def gap(self) -> float:
         """The most that an edge may lie off its faces."""
-        return EXPORT_GAP if self.is_export else max(self.tolerance / 2, EXPORT_GAP)
+        return max(self.tolerance * (0.4 if self.is_export else 0.5), EXPORT_GAP)
 
     @cached_property
     def spacing(self) -> float:

@@ -13,7 +13,7 @@ from ..steps import Steps
 from .analytic import Analytic
 from .borders import Borders, Chain
 from .brep import Curve, Edge, Face, Part, Surface
-from .contacts import contact
+from .contacts import contact, is_tangent
 from .edge_curves import curve_through
 from .meeting import gaps, onto
 from .scan import Scan
@@ -62,9 +62,16 @@ class Wireframe:
             own = self.known[key] = self._sides(chain)
             exact = [surface for surface in own if isinstance(surface, Analytic)]
             border = self.scan.mesh.points[chain.vertices]
-            if len(exact) == 2 and not self.scan.is_export and (found := contact(*exact, border)):
+            may_touch = len(exact) == 2 and (
+                not self.scan.is_export or is_tangent(exact[0], exact[1], border)
+            )
+            if may_touch and (found := contact(exact[0], exact[1], border)):
                 guide, points = found
-                is_near = np.median(norm(points - border)) < ALONG_SCAN * self.scan.spacing
+                moves = norm(points - border)
+                if self.scan.is_export:
+                    is_near = moves.max() < self.scan.gap / 10
+                else:
+                    is_near = np.median(moves) < ALONG_SCAN * self.scan.spacing
                 if is_near and gaps(points, own).max() < self.scan.gap:
                     own.append(guide)
         return self.known[key]

@@ -9,17 +9,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays import Floats, Ints, Mask, spread
+from ...arrays import Floats, Ints, Mask, dot, norm, spread
 from ...steps import Progress, Steps
 from ..analytic import FREEDOM, Analytic, across, measure, profile
-from ..regression import Samples, best_shapes, best_surface, refitted
+from ..regression import Samples, along_direction, best_shapes, best_surface, refitted
 from .facets import SMALL_FACET, Facets
 from .mosaics import free_exported_mosaics
 from .segments import FREE, Segments, groups, neighbouring
 
 CURVED = tuple(FREEDOM)[1:]
 # A seed's triangles, and whether it runs across long edges, as a strip of a cylinder does.
-SEEDS = ((40, False), (18, False), (14, True), (9, False), (6, True), (4, True))
+SEEDS = ((100, False), (40, False), (18, False), (14, True), (9, False), (6, True), (4, True))
 WIDE_SEED = 12
 SEEDS_A_BATCH = 150
 MOST_TILT = 0.35  # radians between a triangle and its surface: over half of a 30 degree step
@@ -81,6 +81,10 @@ class _Search:
     def free(self) -> Mask:
         return self.segments.labels == FREE
 
+    @property
+    def is_given(self) -> Mask:
+        return ~self.free & (self.segments.labels < self.segments.given)
+
     def sags(self, surface: Analytic, triangles: Ints) -> Floats:
         return np.abs(surface.measure(self.facets.middles[triangles])[0])
 
@@ -92,22 +96,36 @@ class _Search:
         return float(usual * (5 if surface.kind == "cylinder" else 25))
 
     def lying_on(
-        self, surface: Analytic, among: Ints, reach: float, tilt: float, deepest: float = np.inf
+        self,
+        surface: Analytic,
+        among: Ints,
+        reach: float,
+        tilt: float,
+        deepest: float = np.inf,
+        by_facets: bool = True,
     ) -> Ints:
         """Of the triangles, those whose whole facets are chords of the surface."""
         facets, mesh = self.facets, self.facets.mesh
         if len(among) > len(mesh.points) // 3:
             near = np.abs(measure(surface.kind, surface.shape, mesh.points)[0]) < reach
             among = among[near[mesh.faces[among]].all(axis=1)]
-        distances, normals = surface.measure(mesh.points[mesh.faces[among].ravel()])
+        corners = mesh.points[mesh.faces[among]]
+        distances, normals = surface.measure(corners.reshape(-1, 3))
+        if surface.kind == "cone":  # its tip has no normal
+            inside = 0.99 * corners + 0.01 * facets.middles[among, None]
+            normals = surface.measure(inside.reshape(-1, 3))[1]
         tilts = facets.tilts(among, normals.reshape(-1, 3, 3))
         longest = facets.lengths[among].max(axis=1)
         is_chord = self.sags(surface, among) < reach + np.minimum(0.5 * tilts * longest, deepest)
         is_near = np.abs(distances).reshape(-1, 3).max(axis=1) < reach
-        return facets.whole(among[is_near & (tilts < tilt) & (is_chord | facets.is_sliver[among])])
+        on = among[is_near & (tilts < tilt) & (is_chord | facets.is_sliver[among])]
+        is_ruled = surface.kind in ("cylinder", "cone") and abs(surface.second) < np.pi / 2 - tilt
+        return facets.whole(on, is_ruled and reach <= facets.exactness) if by_facets else on
 
     def explains(self, surface: Analytic, region: Ints, reach: float) -> bool:
-        return len(self.lying_on(surface, region, reach, 2 * MOST_TILT)) == len(region)
+        return len(self.lying_on(surface, region, reach, 2 * MOST_TILT, by_facets=False)) == len(
+            region
+        )
 
     def grown(self, surface: Analytic, region: Ints, reach: float) -> tuple[Analytic, Ints]:
         free = np.flatnonzero(self.free)
@@ -190,7 +208,10 @@ class _Search:
             if not len(seeds) or (strip and kind in ("sphere", "torus")):
                 continue
             samples = _samples(self.facets, seeds)
-            shapes, errors = best_shapes(kind, samples, goal=reach)
+            # A small piece of a torus hardly shows its axis, which is often square to a plane.
+            directions = self.facets.main_directions if kind == "torus" else ()
+            starts = [along_direction(kind, samples, own) for own in directions]
+            shapes, errors = best_shapes(kind, samples, starts, reach)
             for row in np.flatnonzero(errors < reach / 2):
                 if not covered[seeds[row]].all():
                     yield None
@@ -221,9 +242,11 @@ class _Search:
         """Give regions the facets beside them that are a little off, or steep."""
         labels, (own, other) = self.segments.labels, self._smooth_links()
         small = self.facets.sizes[self.facets.of] <= SMALL_FACET
-        for label in np.unique(labels[own[self.free[other] & small[other] & ~self.free[own]]]):
+        beside = set(labels[own[self.free[other] & small[other]]].tolist())
+        for label, surface in self.segments.analytic().items():
+            if label not in beside or label < self.segments.given:
+                continue
             yield None
-            surface = self.segments.surfaces[label]
             region, among = self.segments.members(label), np.flatnonzero(self.free & small)
             found = self.lying_on(
                 surface, among, reach, 2.5 * MOST_TILT, self.deepest(surface, region)
@@ -256,28 +279,41 @@ class _Search:
             deepest = self.deepest(surface, members[label]) / 2
             labels[self.lying_on(surface, among, facets.exactness, MOST_TILT, deepest)] = label
 
+    def complete_tips(self) -> None:
+        """Round a cone's tip, the facets are too few and too steep to grow over."""
+        facets, mesh, labels = self.facets, self.facets.mesh, self.segments.labels
+        members = self.segments.regions()
+        cones = {
+            label: own for label, own in self.segments.analytic().items() if own.kind == "cone"
+        }
+        for label in sorted(cones, key=lambda own: -mesh.areas[members[own]].sum()):
+            cone = cones[label]
+            tip = cone.centre - cone.radius / np.tan(cone.second) * cone.axis
+            if labels[members[label][0]] == label and norm(mesh.points - tip).min() < LOOSE:
+                is_on = np.abs(cone.measure(mesh.points)[0]) < 3 * facets.exactness
+                on = np.flatnonzero(is_on[mesh.faces].all(axis=1) & ~self.is_given)
+                on = on[dot(cone.measure(facets.middles[on])[1], facets.normals[on]) > 0.8]
+                labels[on] = label
+
     def rebalance(self, reach: float) -> None:
-        """A facet at a smooth border goes to the side that it lies on more exactly."""
+        """A triangle at a smooth border goes to the side that it lies on more exactly."""
         facets, labels, (own, other) = self.facets, self.segments.labels, self._smooth_links()
-        border = (labels[own] != labels[other]) & (
-            np.minimum(labels[own], labels[other]) >= self.segments.given
-        )
-        exact, moves = self.segments.analytic(), {}
-        for facet, label in np.unique(
-            np.column_stack([facets.of[own], labels[other]])[border], axis=0
-        ).tolist():
-            if facets.sizes[facet] <= SMALL_FACET:
-                region = np.flatnonzero(
-                    (facets.of == facet) & (labels >= self.segments.given) & (labels != label)
-                )
-                points = facets.corners(region)
-                now = np.abs(exact[labels[region[0]]].measure(points)[0]).max()
-                if now > facets.exactness and self.explains(
-                    exact[label], region, min(reach, now / 1.5)
-                ):
-                    moves[label] = np.append(moves.get(label, region[:0]), region)
-        for label, region in moves.items():
-            labels[region] = label
+        is_open = ~self.free & ~self.is_given
+        border = (labels[own] != labels[other]) & is_open[own] & is_open[other]
+        own, exact = own[border], self.segments.analytic()
+        sides = np.array([labels[own], labels[other[border]]])
+        distances, tilts = np.empty((2, sides.size))
+        for label, rows in groups(sides.ravel()).items():
+            triangles = own[rows % len(own)]
+            offsets, normals = exact[label].measure(
+                facets.mesh.points[facets.mesh.faces[triangles].ravel()]
+            )
+            distances[rows] = np.abs(offsets).reshape(-1, 3).max(axis=1)
+            tilts[rows] = facets.tilts(triangles, normals.reshape(-1, 3, 3))
+        (now, then), (tilt, new_tilt) = distances.reshape(2, -1), tilts.reshape(2, -1)
+        moves = (now > facets.exactness) & (then < np.minimum(reach, now / 2))
+        moves &= new_tilt < tilt + MOST_TILT / 4
+        labels[own[moves]] = sides[1, moves]
 
     def merge(self, reach: float) -> Steps[None]:
         """Join neighbours that one surface explains: pieces of one face, or rows of a torus."""
@@ -291,29 +327,31 @@ class _Search:
         ]:
             for pair in pairs:
                 tried.add(pair)
-                parts = [segments.members(label) for label in pair]
-                if min(map(len, parts)):
+                members = {label: segments.members(label) for label in pair}
+                if all(map(len, members.values())):
                     yield None
-                    region = np.union1d(*parts)
-                    surfaces = [
-                        segments.surfaces[pair[k]] for k in np.argsort([-len(p) for p in parts])
-                    ]
-                    if joint := self._joint(surfaces, region, reach):
-                        segments.claim(region, joint)
+                    exact, order = segments.analytic(), sorted(pair, key=lambda k: -len(members[k]))
+                    parts = [members[label] for label in order]
+                    if joint := self._joint([exact[label] for label in order], parts, reach):
+                        segments.claim(np.concatenate(parts), joint)
 
-    def _joint(self, surfaces: list[Analytic], region: Ints, reach: float) -> Analytic | None:
+    def _joint(self, surfaces: list[Analytic], parts: list[Ints], reach: float) -> Analytic | None:
+        region = np.union1d(*parts)
+        deepest = max(self.sags(*own).max() for own in zip(surfaces, parts, strict=True))
         points = self.facets.corners(region)
         first, second = surfaces
         is_alike = (first.kind, first.sense) == (second.kind, second.sense)
+        is_alike &= all(np.abs(own.measure(points)[0]).max() < 30 * LOOSE for own in surfaces)
         for surface in surfaces:
             if np.abs(surface.measure(points)[0]).max() < 30 * LOOSE:
                 joint = refitted(surface, points, 5)[0]
                 is_near = np.abs(joint.measure(points)[0]).max() < reach
+                is_near &= self.sags(joint, region).max() < 3 * deepest + reach
                 if is_near and (is_alike or self.explains(joint, region, reach)):
                     return joint
         if all(surface.kind in ("cone", "cylinder") for surface in surfaces):
             if abs(first.axis @ second.axis) > 1 - 1e-6:
-                return self.simplest(region, ("sphere", "torus"), surfaces, reach)
+                return self.simplest(region, ("torus",), surfaces, reach)
         return None
 
     def simplify(self, reach: float) -> Steps[None]:
@@ -328,14 +366,14 @@ class _Search:
 
     def fill(self, reach: float, with_planes: bool = False) -> Steps[None]:
         """Try each smooth piece that is left as one face, round the axes of its neighbours."""
-        facets, labels = self.facets, self.segments.labels
+        facets, labels, exact = self.facets, self.segments.labels, self.segments.analytic()
         left = np.flatnonzero(self.free & (with_planes | ~self._planes()))
         for piece in groups(facets.pieces(left)).values() if len(left) else ():
             region = left[piece]
             if len(np.unique(facets.of[region])) > (CLEAR_VERTICES if with_planes else 1):
                 yield None
                 beside = np.unique(labels[facets.beyond[region]])
-                hints = [self.segments.surfaces[label] for label in beside[beside >= 0][:6]]
+                hints = [exact[label] for label in beside.tolist() if label in exact][:6]
                 if surface := self.simplest(region, CURVED, hints, reach):
                     self.segments.claim(region, surface)
 
@@ -376,6 +414,7 @@ def exported_segments(facets: Facets, segments: Segments, tolerance: float) -> S
         yield from search.sow(size, strip, exact)
         yield from search.absorb(np.sqrt(exact * loose))
     yield from search.merge(np.sqrt(exact * loose))
+    search.complete_tips()
     yield from search.extend()
     for share in (0.2, 0.5, 1):
         yield from search.absorb(share * loose)

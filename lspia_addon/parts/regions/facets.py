@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...arrays import TINY, Floats, Ints, Mask, dot, norm, unit
+from ...arrays import TINY, Floats, Ints, Mask, dot, norm, sum_by, unit
 from ...geometry.mesh import Mesh, components
 
 SHARP = np.radians(33)  # exporters put no more than 30 degrees between the facets of one face
@@ -73,6 +73,7 @@ class Facets:
         _, angles, heights = (values.reshape(-1, 3) for values in self._across)
         thin = self.is_sliver
         flat = (heights < self.exactness) & (angles < FLAT) & ~thin[:, None] & ~thin[self.beyond]
+        flat |= (angles > np.pi - FLAT) & ~thin[:, None] & ~thin[self.beyond]  # folded back on it
         flat[thin, self.lengths[thin].argmax(axis=1)] = True
         return components(len(thin), np.nonzero(flat)[0], self.beyond[flat])
 
@@ -85,20 +86,29 @@ class Facets:
     def areas(self) -> Floats:
         return np.bincount(self.of, self.mesh.areas)
 
+    @cached_property
+    def main_directions(self) -> list[Floats]:
+        """The normals of the largest facets, three that differ at most."""
+        normals = unit(sum_by(self.of, self.mesh.area_vectors, len(self.sizes)))
+        found: list[Floats] = []
+        for facet in np.argsort(-self.areas)[:40]:
+            is_new = all(abs(own @ normals[facet]) < 0.99 for own in found)
+            if is_new and self.sizes[facet] > SMALL_FACET:
+                found.append(normals[facet])
+        return found[:3]
+
     def corners(self, triangles: Ints) -> Floats:
         """The distinct vertices of these triangles."""
         return self.mesh.points[np.unique(self.mesh.faces[triangles])]
 
-    def whole(self, chosen: Ints) -> Ints:
-        """Those of the triangles whose facets are chosen entirely, or by a quad of a small one.
+    def whole(self, chosen: Ints, or_strips: bool = False) -> Ints:
+        """Those of the triangles whose facets are chosen entirely, or else by two or more.
 
-        Where a bend reverses, the last strip of one face may lie in a plane with the next one's first.
+        Where a bend reverses, one face's last strip may lie in a plane with the next one's first.
         """
         facets = self.of[chosen]
-        counts, sizes = np.bincount(facets)[facets], self.sizes[facets]
-        return chosen[
-            (counts == sizes) | ((counts >= 2) & (sizes - counts >= 2) & (sizes <= SMALL_FACET))
-        ]
+        counts = np.bincount(facets)[facets]
+        return chosen[(counts == self.sizes[facets]) | (or_strips & (counts >= 2))]
 
     def pieces(self, chosen: Ints) -> Ints:
         """A number for each of the sorted triangles, shared by those that smooth edges join."""

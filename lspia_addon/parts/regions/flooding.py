@@ -10,6 +10,7 @@ VACANT = -2
 TILT_COST = 0.35  # spacings of distance that are as bad as standing square to the surface
 FREE_COST = 0.45  # of joining a free face, whose surface is not known yet
 LEVELS = (0.06, 0.12, 0.25, 0.5, 1.0, np.inf)  # cheap triangles go first
+FAR = 0.5  # spacings, beyond the tolerance
 SMALLEST_PIECE = 8  # triangles
 
 
@@ -88,3 +89,22 @@ def drop_crumbs(scan: Scan, segments: Segments) -> None:
             break
         segments.labels[crumbs] = VACANT
         flood(scan, segments)
+
+
+def free_misfits(scan: Scan, segments: Segments) -> None:
+    """Free the triangles that lie far from their analytic surface.
+
+    Beside a free face, less is allowed: the edge there is the mesh's own border, laid on the surface.
+    """
+    mesh, labels, members = scan.mesh, segments.labels, segments.regions()
+    offsets = np.zeros((len(labels), 3))
+    for label, surface in segments.analytic().items():
+        if label >= segments.given:
+            corners = mesh.points[mesh.faces[members[label]].ravel()]
+            offsets[members[label]] = np.abs(surface.measure(corners)[0]).reshape(-1, 3)
+    labels[offsets.min(axis=1) > FAR * scan.spacing + scan.tolerance] = FREE
+    for _ in range(2):
+        at_free = np.zeros(len(mesh.points), bool)
+        at_free[mesh.faces[labels == FREE]] = True
+        is_off = offsets > FAR * scan.spacing / 3 + scan.tolerance
+        labels[(at_free[mesh.faces] & is_off).any(axis=1)] = FREE

@@ -13,6 +13,7 @@ FEWEST_TILES = 4
 FREE_TILE = 6  # triangles of a free region that count as one tile
 SLIGHT_TURN = 0.4  # between the farthest normals of a face that hardly shows its curvature
 CLEAR_FACETS = 12
+WIDEST_FACET = 0.02  # of the diagonal
 STANDS_OUT = 5  # times the area of the facets beside it
 SMOOTH = np.radians(20)
 
@@ -40,7 +41,8 @@ def free_exported_mosaics(facets: Facets, segments: Segments) -> None:
     for label, surface in segments.analytic().items():
         own = members[label]
         if surface.kind == "plane":
-            doubtful[label] = facets.mesh.areas[own].sum() < STANDS_OUT * beside[label]
+            area, length = facets.mesh.areas[own].sum(), norm(np.ptp(facets.corners(own), axis=0))
+            doubtful[label] = area < min(STANDS_OUT * beside[label], WIDEST_FACET * length)
         else:
             distances, normals = surface.measure(facets.corners(own))
             turn = norm(normals - normals[norm(normals - normals[0]).argmax()]).max()
