@@ -23,7 +23,7 @@ COUNTED = {
 }
 
 
-def _shape(path):
+def read_shape(path):
     reader = STEPControl_Reader()
     assert reader.ReadFile(str(path)) == IFSelect_RetDone
     reader.TransferRoots()
@@ -32,7 +32,7 @@ def _shape(path):
 
 def distances(path, points):
     """From each point to the nearest face, or to the nearest edge if there are none."""
-    shape = _shape(path)
+    shape = read_shape(path)
     if (shells := TopExp_Explorer(shape, TopAbs_SHELL)).More():
         shape = shells.Current()  # a solid would hold the points inside it
     vertices = [BRepBuilderAPI_MakeVertex(gp_Pnt(*point)).Vertex() for point in points.tolist()]
@@ -53,7 +53,7 @@ def edge_directions(path):
 
 def read_step(path):
     """Counts, whether the shape is valid, and its measures in millimetres."""
-    shape, found = _shape(path), {}
+    shape, found = read_shape(path), {}
     for name, kind in COUNTED.items():
         explorer, found[name] = TopExp_Explorer(shape, kind), 0
         while explorer.More():

@@ -25,11 +25,11 @@ PLATE_KINDS = {"plane": 6, "cylinder": 2, "cone": 1}
 PLATE_VOLUME = 12_000 - 10 * 25 * (1 - np.pi / 4) - np.pi * 16 * 8 - np.pi * 2 * 76 / 3
 
 
-def _upright(x, y, z):
+def upright(x, y, z):
     return gp_Ax2(gp_Pnt(x, y, z), gp_Dir(0, 0, 1))
 
 
-def _meshed(shape):
+def meshed(shape):
     """Welded points and triangles."""
     BRepMesh_IncrementalMesh(shape, 0.1, False, 0.5)
     corners, explorer = [], TopExp_Explorer(shape, TopAbs_FACE)
@@ -56,17 +56,17 @@ def plate():
     fillet.Add(5, TopoDS.Edge(TopExp_Explorer(block, TopAbs_EDGE).Current()))
     shape = fillet.Shape()
     for tool in (
-        BRepPrimAPI_MakeCylinder(_upright(25, 15, -1), 4, 12),
-        BRepPrimAPI_MakeCone(_upright(25, 15, 7), 3, 7, 4),
+        BRepPrimAPI_MakeCylinder(upright(25, 15, -1), 4, 12),
+        BRepPrimAPI_MakeCone(upright(25, 15, 7), 3, 7, 4),
     ):
         shape = BRepAlgoAPI_Cut(shape, tool.Shape()).Shape()
-    return _meshed(shape)
+    return meshed(shape)
 
 
 @cache
 def pin():
     """Along z: a shaft of diameter 10, with a groove of radius 2, and a ball of radius 8."""
-    shaft = BRepPrimAPI_MakeCylinder(_upright(0, 0, 0), 5, 30).Shape()
-    shaft = BRepAlgoAPI_Cut(shaft, BRepPrimAPI_MakeTorus(_upright(0, 0, 10), 5.5, 2).Shape())
-    ball = BRepPrimAPI_MakeSphere(_upright(0, 0, 32), 8).Shape()
-    return _meshed(BRepAlgoAPI_Fuse(shaft.Shape(), ball).Shape())
+    shaft = BRepPrimAPI_MakeCylinder(upright(0, 0, 0), 5, 30).Shape()
+    shaft = BRepAlgoAPI_Cut(shaft, BRepPrimAPI_MakeTorus(upright(0, 0, 10), 5.5, 2).Shape())
+    ball = BRepPrimAPI_MakeSphere(upright(0, 0, 32), 8).Shape()
+    return meshed(BRepAlgoAPI_Fuse(shaft.Shape(), ball).Shape())

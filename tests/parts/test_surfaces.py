@@ -1,0 +1,75 @@
+"""The five analytic kinds: their distances, their slopes and their fits."""
+
+import numpy as np
+import pytest
+from hypothesis import Phase, given, settings
+from hypothesis import strategies as st
+from pytest import approx
+from scipy.spatial.transform import Rotation
+
+from lspia_addon.parts.analytic import FREEDOM, Analytic, jacobian, measure, stepped
+from lspia_addon.parts.regression import Samples, best_surface
+
+SEEDS = st.integers(0, 2**32 - 1)
+
+
+def patch(kind, seed):
+    """A surface in a random place, with points and normals on about a quarter turn of it."""
+    random = np.random.default_rng(seed)
+    turn, centre = Rotation.from_quat(random.normal(size=4)), random.uniform(-0.3, 0.3, 3)
+    radius, angle, tube = random.uniform([0.15, 0.2, 0.03], [0.4, 1.0, 0.1])
+    u, v = random.uniform(0, 1.5, (2, 80))
+    slope = {"plane": np.pi / 2, "cylinder": 0, "cone": -angle}.get(kind, v) + 0 * v
+    spans, heights = {
+        "plane": (v / 5, 0 * v),
+        "cylinder": (radius + 0 * v, v / 5),
+        "cone": (radius + v / 5 * np.tan(angle), v / 5),
+        "sphere": (radius * np.cos(v), radius * np.sin(v)),
+        "torus": (radius + tube * np.cos(v), tube * np.sin(v)),
+    }[kind]
+    points, normals = (
+        turn.apply(np.column_stack([out * np.cos(u), out * np.sin(u), up]))
+        for out, up in ((spans, heights), (np.cos(slope), np.sin(slope)))
+    )
+    second = {"cone": angle, "torus": tube}.get(kind, 0)
+    shape = np.array([*centre, *turn.apply([0, 0, 1]), radius, second])
+    return Analytic(kind, shape), centre + points, normals
+
+
+@pytest.mark.parametrize("kind", FREEDOM)
+@settings(max_examples=8)
+@given(SEEDS)
+def test_a_step_along_the_normal_is_the_distance(kind, seed):
+    surface, points, normals = patch(kind, seed)
+    steps = np.linspace(-0.02, 0.1, len(points))
+    beside = points + steps[:, None] * normals
+    distances, gradients = surface.measure(beside)
+    assert np.allclose(distances, steps, 0, 1e-12) and np.allclose(gradients, normals, 0, 1e-12)
+    assert np.allclose(surface.feet(beside), points, 0, 1e-12)
+
+
+@pytest.mark.parametrize("kind", FREEDOM)
+@settings(max_examples=8)
+@given(SEEDS)
+def test_the_jacobian_matches_finite_differences(kind, seed):
+    surface, points, normals = patch(kind, seed)
+    points = points + 0.02 * normals
+    shapes, steps = np.tile(surface.shape, (8, 1)), 1e-6 * np.eye(8)
+    copies = np.tile(points, (8, 1, 1))
+    ahead, behind = (measure(kind, stepped(shapes, way * steps), copies)[0] for way in (1, -1))
+    slopes = jacobian(kind, surface.shape, points)[1]
+    assert np.allclose(slopes, (ahead - behind).T / 2e-6, 0, 1e-8)
+    assert np.linalg.matrix_rank(slopes, 1e-9) == FREEDOM[kind]
+
+
+@pytest.mark.parametrize("kind", FREEDOM)
+@settings(max_examples=8, phases=[Phase.generate])
+@given(SEEDS, st.sampled_from([1, -1]))
+def test_a_quarter_turn_with_rough_normals_gives_the_surface(kind, seed, sense):
+    true, points, normals = patch(kind, seed)
+    rough = sense * normals + np.random.default_rng(seed).normal(0, 0.03, normals.shape)
+    found, error = best_surface(kind, Samples(points[None], points[None], rough[None]))
+    assert error < 1e-9 and np.allclose(found.measure(points)[1], sense * normals, 0, 1e-7)
+    assert found.second == approx(true.second, abs=1e-7)
+    if kind not in ("plane", "cone"):
+        assert found.radius == approx(true.radius, abs=1e-7)
