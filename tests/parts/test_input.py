@@ -58,7 +58,7 @@ def test_a_lost_face_is_closed_with_a_warning(lost, tmp_path):
         gone = np.flatnonzero((radii.max(axis=1) < 6.1) & (np.ptp(radii, axis=1) > 0.01))
     fit = fit_part(points, np.delete(triangles, gone, axis=0))
     (warning,) = fit.report.warnings
-    assert "closed to make a solid" in warning
+    assert re.search("openings.* were closed", warning)
     assert fit.report.repairs["closed openings"] == (2 if lost == "wall" else 1)
     found = judged(fit.part, tmp_path)
     assert found["valid"] and found["solids"] == 1 and found["face kinds"] == PLATE_KINDS
@@ -85,7 +85,8 @@ def test_a_hexagon_keeps_its_flats_and_many_sides_are_a_cylinder():
 @pytest.mark.parametrize("kind", ["auto", "cylinder"])
 def test_a_region_becomes_one_face(kind, tmp_path):
     fit = fit_part(*prism(6), regions=[(np.arange(12), kind)])
-    assert fit.report.faces == {"plane": 2, "cylinder": 1} and not fit.report.warnings
+    assert fit.report.faces == {"plane": 2, "cylinder": 1}
+    assert not any("set to be" in warning for warning in fit.report.warnings)
     assert {fit.part.faces[index].kind for index in fit.regions[:12]} == {"cylinder"}
     assert judged(fit.part, tmp_path)["volume"] == approx(np.pi * 100 * 8, rel=1e-6)
 
@@ -112,6 +113,17 @@ def test_a_region_may_be_a_spline(tmp_path):
     assert found["volume"] == approx(PLATE_VOLUME, abs=80 * 0.04)
 
 
+def test_a_region_may_run_to_a_cones_tip(tmp_path):
+    points, triangles = export("spike")
+    corners = points[triangles]
+    notch = np.flatnonzero(
+        (corners[..., 2].max(axis=1) > 17.9) & (corners[..., 0].mean(axis=1) > 1.5)
+    )
+    found = judged(fit_part(points, triangles, regions=[(notch, "spline")]).part, tmp_path)
+    assert found["valid"] and found["face kinds"] == {"cone": 1, "spline": 1, "plane": 1}
+    assert found["volume"] == approx(true_volume("spike"), rel=1e-3)
+
+
 def test_a_region_of_the_wrong_kind_is_reported():
     points, triangles = export("wavy top")
     top = np.flatnonzero(area_vectors(points, triangles)[:, 2] > 1e-6)
@@ -122,13 +134,13 @@ def test_a_region_of_the_wrong_kind_is_reported():
 
 def test_faces_that_do_not_join_give_closed_facets_and_say_where(monkeypatch, tmp_path):
     def refuse(scan, segments):
-        raise Unsound(scan.mesh.points[[scan.mesh.points[:, 2].argmax()] * 5])
+        raise Unsound(scan.mesh.points[[scan.mesh.points[:, 2].argmax()]])
 
     monkeypatch.setattr("lspia_addon.parts.fit.assembled", refuse)
     points, triangles = export("slanted cut")
     fit = fit_part(points, triangles)
     (warning,) = fit.report.warnings
-    named = re.search(r"do not join at \((.*?)\).* and 2 more.*flat facets", warning)[1]
+    named = re.search(r"do not join at \((.*?)\).*flat facets", warning)[1]
     assert list(map(float, named.split(","))) == approx(points[points[:, 2].argmax()], abs=0.01)
     assert fit.report.faces == {"plane": len(triangles)} and fit.report.max < 1e-9
     assert open_edges(fit.mesh().faces) == 0

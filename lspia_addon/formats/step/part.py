@@ -7,7 +7,7 @@ import numpy as np
 from scipy.interpolate import make_interp_spline
 
 from ...arrays import Floats, norm, unit
-from ...parts.analytic import Analytic, across
+from ...parts.analytic import Analytic, across, profile
 from ...parts.brep import Conic, Curve, Face, Line, Part
 from ...parts.charts import Outline, away_from, encloses_axis
 from ...parts.closing import enclosing, volumes
@@ -40,7 +40,12 @@ def _lone_vertex(surface: Analytic, loops: list[Floats]) -> Floats | None:
     if not loops:
         arm = surface.axis if surface.kind == "sphere" else across(surface.axis)[0]
         return surface.centre + (surface.radius + surface.second) * arm
-    if surface.kind == "cone" and encloses_axis(surface, loops):
+    if surface.kind != "cone":
+        return None
+    # A notch that runs to the tip does not close the face there.
+    spans = [profile(surface.shape, loop)[1] for loop in loops]
+    clear = [loop for loop, own in zip(loops, spans, strict=True) if own.min() > 1e-3 * own.max()]
+    if clear and encloses_axis(surface, clear):
         return surface.centre - surface.radius / np.tan(surface.second) * surface.axis
     return None
 
