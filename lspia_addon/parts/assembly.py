@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, norm
 from ..geometry.neighbours import tree_of
 from ..steps import Progress, Steps
 from .analytic import Analytic
@@ -80,6 +80,26 @@ class _Attempts:
                     self.faults.append(self._fault(part, chains, index, misses))
         return replace(part, faces=tuple(faces))
 
+    def _check_sizes(self, model: PartMesh, chains: list[Chain], members: dict[int, Ints]) -> None:
+        """A loop that runs backward on a ball or a ring encloses all the rest of it. And a CAD
+        program cannot tell the two sides of a hairline apart."""
+        scan, part = self.scan, model.part
+        areas = np.bincount(model.owners, model.mesh.areas)
+        lengths = np.array(
+            [norm(np.diff(model.mesh.points[own], axis=0)).sum() for own in model.lines]
+        )
+        for index, face in enumerate(part.faces):
+            own, around = members[index], lengths[face.edges].sum()
+            is_swollen = areas[index] > 2 * scan.mesh.areas[own].sum() + 2 * around * (
+                scan.spacing + scan.gap
+            )
+            is_hairline = (
+                not scan.is_export and len(own) > 1 and 2 * areas[index] < scan.gap * around
+            )
+            if face.edges and (is_swollen or is_hairline):
+                rim = np.concatenate([chains[edge].vertices for edge in face.edges])
+                self.faults.append(Fault(np.unique(rim), region=index))
+
     def attempt(self) -> Steps[tuple[PartMesh | None, Ints]]:
         """The part, or None with `faults`; and each triangle's region."""
         yield from self._fit_free()
@@ -108,6 +128,7 @@ class _Attempts:
         except BrokenFaces as broken:
             self.faults += [self._fault(part, chains, *own) for own in broken.places.items()]
             return None, regions
+        self._check_sizes(model, chains, members)
         return None if self.faults else model, regions
 
 

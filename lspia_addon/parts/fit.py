@@ -32,12 +32,12 @@ from .regions.exported import exported_segments
 from .regions.facets import Facets
 from .regions.given import Region, checked_regions, given_segments
 from .regions.scanned import scanned_segments
+from .reporting import measured, where
 from .scan import Scan, examined
 from .tessellation import PartMesh
 
 LARGEST_MESH = 150_000  # vertices; a larger scan is replaced by a stand-in
 STAND_IN_VERTICES = 80_000
-PLACES_NAMED = 3
 
 
 def _scan(
@@ -60,12 +60,6 @@ def _scan(
     return replace(scan, mesh=turned_outward(whole)), repairs, np.flatnonzero(cleaned.index >= 0)
 
 
-def _where(places: Floats) -> str:
-    named = ", ".join(f"({x:.4g}, {y:.4g}, {z:.4g})" for x, y, z in places[:PLACES_NAMED])
-    more = len(places) - PLACES_NAMED
-    return f"{named} and {more} more" if more > 0 else named
-
-
 def _built(
     scan: Scan, regions: Sequence[Region], intent: bool, frame: Frame
 ) -> Steps[tuple[Assembled, list[str]]]:
@@ -81,7 +75,7 @@ def _built(
         return (yield from between(0.65, 1, assembled(scan, segments))), warnings
     except Unsound as unsound:
         warning = (
-            f"The faces do not join at {_where(frame.world(unsound.places))}, so the result is "
+            f"The faces do not join at {where(unsound.places, frame)}, so the result is "
             "made of flat facets. Mend the faces there, try a larger tolerance, or use Fit Surface."
         )
         return (yield from faceted(scan)), [*warnings, warning]
@@ -112,8 +106,8 @@ def part_steps(
 
     tolerance       how far the mesh may lie from a face; by default it follows from the noise
     intent          make exact what is parallel, square, coaxial, tangent or equal within the noise
-    regions         (indices of triangles, kind): each becomes one face. The kind is "auto", "plane",
-                    "cylinder", "cone", "sphere", "torus" or "spline"
+    regions         (indices of triangles, kind): each becomes one face. The kind is "auto",
+                    "plane", "cylinder", "cone", "sphere", "torus" or "spline"
     """
     options = FitOptions(method=method, tolerance=tolerance)
     cloud = inputs.as_points(points, 3)
@@ -130,46 +124,37 @@ def part_steps(
     built, warnings = yield from between(0.05, 0.92, _built(scan, given, intent, frame))
 
     yield Progress("Measuring", 0.92)
-    measured = kept[measured_indices(len(kept))]
-    local, finder = frame.local(cloud[measured]), PartFinder(built.model)
-    beside = np.empty(len(scan.mesh.points), np.intp)
-    beside[scan.mesh.tails] = np.repeat(built.regions, 3)
-    guesses = beside[(yield from nearest(scan.tree, local)), None]
-    distances = np.abs((yield from finder.find(local, guesses)).distances) * frame.size
-    dropped = np.setdiff1d(used, kept)
-    beyond = np.empty(0)
-    if len(dropped):
-        beyond = (
-            np.abs((yield from finder.find(frame.local(cloud[dropped]))).distances) * frame.size
-        )
-        warnings.append(
-            f"{len(dropped):,} points in small separate pieces were left out. If they belong to "
-            "the part, select them and fit them by themselves."
-        )
+    chosen, dropped = kept[measured_indices(len(kept))], np.setdiff1d(used, kept)
+    found = yield from measured(
+        scan,
+        built,
+        frame,
+        frame.local(cloud[chosen]),
+        frame.local(cloud[dropped]),
+        len(dropped) / len(used),
+    )
+    warnings += found.warnings
     if filled := repairs.get("closed openings"):
-        warnings.append(f"The mesh had {filled} small openings, which were closed to make a solid.")
+        warnings.append(f"Small openings in the mesh were closed: {filled} in all.")
     to_world = np.diag([*[frame.size] * 3, 1])
     to_world[:3, 3] = frame.centre
     part = built.model.part.moved(to_world)
     splines = tuple(f.surface.spline for f in part.faces if isinstance(f.surface, Freeform))
-    share = len(dropped) / len(used)
     report = Report(
         kind="part",
         layout="solid" if part.is_closed else "shell",
-        **Report.errors(distances, tolerance),
+        **Report.errors(found.distances, tolerance),
         control_points=sum(spline.size for spline in splines),
         control=None,
         pieces=len(part.faces),
         points=len(cloud),
-        measured_points=len(measured),
+        measured_points=len(chosen),
         diagonal=frame.size,
         iterations=0,
-        sampled=len(measured) < len(kept),
+        sampled=len(chosen) < len(kept),
         repairs=repairs,
         warnings=tuple(warnings),
-        left_out=len(dropped),
-        rms_all=float(np.sqrt((1 - share) * np.mean(distances**2) + beyond @ beyond / len(used))),
-        max_all=float(max(distances.max(), beyond.max(initial=0))),
+        **found.facts,
         faces=part.kinds,
         noise=scan.noise * frame.size,
     )

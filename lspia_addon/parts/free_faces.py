@@ -17,6 +17,7 @@ from .regions.segments import groups
 from .scan import Scan
 
 STEEPEST = np.radians(57)  # against a face's direction; steeper heights need very fine nets
+STEEPEST_PATCH = np.radians(68)
 STEEPEST_RIM = np.radians(78)
 CHORD_WEIGHT = 0.03  # a triangle's inside is off the true surface, but keeps the fit from swinging
 EDGE_WEIGHT = 30
@@ -55,7 +56,7 @@ def _targets(scan: Scan, region: Ints) -> Targets:
     return Targets(piece.points, np.where(is_rim, 0.2, 1), allowed)
 
 
-def _links(scan: Scan, region: Ints) -> tuple[Ints, Ints, Floats]:
+def links_within(scan: Scan, region: Ints) -> tuple[Ints, Ints, Floats]:
     """Pairs of neighbours among the sorted triangles, and the angle between them."""
     place = np.searchsorted(region, scan.beyond[region]).clip(max=len(region) - 1)
     first, side = np.nonzero(region[place] == scan.beyond[region])
@@ -65,7 +66,7 @@ def _links(scan: Scan, region: Ints) -> tuple[Ints, Ints, Floats]:
 
 def halves(scan: Scan, region: Ints) -> list[Ints]:
     """Two connected pieces of a connected region, parted where it bends most."""
-    first, second, angles = _links(scan, region)
+    first, second, angles = links_within(scan, region)
     middles = scan.middles[region]
     costs = norm(middles[first] - middles[second]) / (norm(np.ptp(middles, axis=0)) + 1e-12)
     if not scan.is_export:
@@ -87,7 +88,7 @@ def halves(scan: Scan, region: Ints) -> list[Ints]:
 
 def smooth_pieces(scan: Scan, region: Ints) -> list[Ints]:
     """The triangles' connected pieces; in an export, also parted at sharp edges."""
-    first, second, angles = _links(scan, region)
+    first, second, angles = links_within(scan, region)
     linked = (angles < SHARP) | (not scan.is_export)
     return [
         region[own]
@@ -106,7 +107,8 @@ def height_fields(scan: Scan, region: Ints) -> Steps[list[tuple[Ints, Freeform]]
             corners = scan.mesh.points[scan.mesh.faces[piece[0]]]
             found.append((piece, rectangle_round(corners, direction)))
             continue
-        if steepest < STEEPEST:
+        is_patch = not scan.is_export and len(piece) < PATCH
+        if steepest < (STEEPEST_PATCH if is_patch else STEEPEST):
             surface, excess = yield from fitted_heights(
                 direction, _targets(scan, piece), scan.method
             )
@@ -126,7 +128,8 @@ def _rim(curves: Sequence[tuple[Curve, bool]], count: int) -> tuple[Floats, Floa
         for (curve, forward), own in zip(curves, counts, strict=True)
     ]
     arms = [line - lines[0][0] for line in lines]
-    return np.vstack(lines), sum(np.cross(own[:-1], own[1:]).sum(axis=0) for own in arms) / 2
+    fans = np.vstack([np.cross(own[:-1], own[1:]) for own in arms])
+    return np.vstack(lines), fans.sum(axis=0) / 2
 
 
 def through_edges(

@@ -21,7 +21,7 @@ from .analytic import across
 MARGIN = 0.06  # of each side, round the data: CAD programs want room to trim in
 LARGEST_NET = 2000  # control points; a face that needs more is cut in two
 GROWTH = 1.6  # of the spans, from one try to the next
-# By order, against one for a knot cell's data. The lower orders level the net out where it has none.
+# By order, against one for a knot cell's data. The lower ones level the net where it has none.
 FAIRING = {3: 2e-4, 2: 4e-5, 1: 6e-6}
 ITERATIONS, RESIDUAL = 250, 1e-6
 

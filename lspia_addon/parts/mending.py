@@ -9,14 +9,17 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import dijkstra
 
-from ..arrays import Ints
+from ..arrays import Floats, Ints
+from ..geometry.mesh import Mesh, components
 from ..steps import Steps
 from .borders import Chain
-from .free_faces import halves, height_fields
+from .free_faces import halves, height_fields, links_within
 from .freeform import Freeform
 from .regions.flooding import SMALLEST_PIECE, VACANT, costs, drop_crumbs, flood
-from .regions.segments import FREE, Segments
+from .regions.segments import FREE, Segments, connected
 from .scan import Scan
 from .wireframe import Fault
 
@@ -24,6 +27,23 @@ SMALL_REGION = 150  # triangles
 NARROW = 1.8  # triangles for each edge of the border: a strip about two wide
 LAST_RESORT = 5  # strikes
 GIVEN_UP_COST = 0.7  # as much as a blunt edge's triangles cost
+
+
+def _path_between(scan: Scan, ball: Ints, own: Ints, prices: Floats) -> Ints:
+    """The cheapest triangles of the ball that join two pieces of `own`; none if they are too dear."""
+    first, second, _ = links_within(scan, ball)
+    is_own = np.isin(ball, own)
+    inside = is_own[first] & is_own[second]
+    pieces = components(len(ball), first[inside], second[inside])
+    is_start = pieces == pieces[is_own.argmax()]
+    graph = sparse.csr_matrix((0.05 + prices[second] ** 2, (first, second)), (len(ball),) * 2)
+    far, before, _ = dijkstra(
+        graph, indices=np.flatnonzero(is_start), return_predecessors=True, min_only=True
+    )
+    path = [int(np.where(is_own & ~is_start, far, np.inf).argmin())]
+    while before[path[-1]] >= 0:
+        path.append(before[path[-1]])
+    return ball[path if len(path) > 2 and prices[path].max() < 2 * GIVEN_UP_COST else []]
 
 
 @dataclass(eq=False)
@@ -100,8 +120,28 @@ class Mender:
         labels[near[beside]] = others[np.argmin(prices, axis=0)]
         return True
 
+    def _bridge(self, fault: Fault, regions: Ints) -> bool:
+        """Join up a face that the scan has worn through, such as the land beside a hole."""
+        scan, labels = self.scan, self.segments.labels
+        for rings in (2, 4, 7):
+            ball = scan.round(fault.vertices, rings)
+            local = Mesh(scan.mesh.points, scan.mesh.faces[ball])
+            first = np.unique(connected(local, labels[ball]), return_index=True)[1]
+            found, counts = np.unique(labels[ball[first]], return_counts=True)
+            for label in found[counts > 1]:
+                own = ball[labels[ball] == label]
+                if self._is_spline(own[0]):
+                    continue
+                path = _path_between(
+                    scan, ball, own, costs(scan, self.segments, ball, np.full(len(ball), label))
+                )
+                if len(path):
+                    labels[path] = label
+                    return True
+        return False
+
     def _slight(self, near: Ints, regions: Ints) -> list[Ints]:
-        """The small or narrow regions at these triangles, the smallest first. None is the user's."""
+        """The small or narrow regions there, the smallest first. None is the user's."""
         scan, found = self.scan, []
         for region in np.unique(regions[near]):
             own = np.flatnonzero(regions == region)
@@ -137,6 +177,8 @@ class Mender:
     def _mend_scan(self, fault: Fault, regions: Ints, strikes: int) -> Steps[None]:
         near = self.scan.round(fault.vertices)
         if strikes < 2 and fault.reversed and self._swap(fault, fault.reversed, regions):
+            return
+        if not strikes and fault.region is None and self._bridge(fault, regions):
             return
         own = np.flatnonzero(regions == fault.region)
         slight = self._slight(near, regions)

@@ -85,6 +85,12 @@ class Wireframe:
                 meeting[end] = list(dict.fromkeys(meeting.get(end, []) + self._through(chain)))
         return meeting
 
+    def _exported(self, points: Floats, surfaces: Sequence[Surface]) -> Floats:
+        """An export's vertices on their analytic surfaces, unless that would move them far."""
+        found = onto(points, [surface for surface in surfaces if isinstance(surface, Analytic)])
+        is_near = norm(found - points) < self.scan.gap + 4 * gaps(points, surfaces)
+        return np.where(is_near[:, None], found, points)
+
     def _corner(self, group: Sequence[int]) -> tuple[Floats, bool]:
         """The one place for these corners of the mesh, and whether it is sound."""
         scan, surfaces = (
@@ -95,12 +101,11 @@ class Wireframe:
         if key not in self.known:
             start = scan.mesh.points[list(group)].mean(axis=0, keepdims=True)
             sides = [surface for surface in surfaces if surface in self.surfaces]
-            exact = [surface for surface in surfaces if isinstance(surface, Analytic)]
-            found = onto(start, exact if scan.is_export else surfaces)
-            if scan.is_export and norm(found - start)[0] > scan.gap:
-                found = start
-            is_near = norm(found - start)[0] <= ALONG_SCAN * scan.spacing + scan.gap
-            is_near &= scan.is_export or scan.tree.query(found)[0][0] < OFF_SCAN * scan.spacing
+            found = self._exported(start, surfaces) if scan.is_export else onto(start, surfaces)
+            is_near = scan.is_export or (
+                norm(found - start)[0] <= ALONG_SCAN * scan.spacing
+                and scan.tree.query(found)[0][0] < OFF_SCAN * scan.spacing
+            )
             self.known[key] = found[0], bool(is_near and gaps(found, sides)[0] < scan.gap)
         return self.known[key]
 
@@ -119,7 +124,8 @@ class Wireframe:
     def _joined(self) -> Steps[tuple[dict[int, tuple[int, ...]], set[int]]]:
         """Each corner's group, and the chains that have shrunk to a point within one."""
         scan, chains = self.scan, self.borders.chains
-        group, gone = {end: (end,) for end in self._meeting}, set()
+        group: dict[int, tuple[int, ...]] = {end: (end,) for end in self._meeting}
+        gone: set[int] = set()
         lengths = [norm(np.diff(scan.mesh.points[c.vertices], axis=0)).sum() for c in chains]
         loops_of: dict[int, list[set[int]]] = {}
         for loop in (loop for own in self.borders.loops.values() for loop in own):
@@ -152,9 +158,7 @@ class Wireframe:
         scan, surfaces = self.scan, self._through(chain)
         points = scan.mesh.points[chain.vertices]
         if scan.is_export:
-            exact = [surface for surface in surfaces if isinstance(surface, Analytic)]
-            found = onto(points, exact)
-            found = np.where(norm(found - points)[:, None] < scan.gap, found, points)
+            found = self._exported(points, surfaces)
             found[0], found[-1] = first, last
             return found
         for passes in (3, 2):
@@ -164,7 +168,9 @@ class Wireframe:
                 if chain.is_ring:
                     points[[0, -1]] = (2 * points[0] + around[0]) / 4
             points = onto(points, surfaces)
-        ends = onto(np.array([first, last]), [s for s in surfaces if isinstance(s, Analytic)])
+        corners = np.array([first, last])
+        ends = onto(corners, [own for own in surfaces if isinstance(own, Analytic)])
+        ends = np.where(norm(ends - corners)[:, None] < scan.gap, ends, corners)
         if chain.is_ring:
             return points
         # The blunt border may run on past a corner.
@@ -204,6 +210,7 @@ class Wireframe:
             curve = yield from curve_through(points, through, closed, scan.exactness, scan.method)
             along = curve(np.linspace(0, 1, 2 * len(points) + 9))
             is_near = scan.is_export or scan.tree.query(along)[0].max() < OFF_SCAN * scan.spacing
+            is_near &= chain.is_ring or norm(along[[0, -1]] - [first, last]).max() < 2 * scan.gap
             if is_near and gaps(along, sides).max() < scan.gap * (1 + scan.is_export):
                 self.known[key] = curve
         return self.known[key]
@@ -219,7 +226,7 @@ class Wireframe:
         for own, k in index.items():
             yield None
             vertices[k], sound[k] = self._corner(own)
-        edges, chains, edge_of = [], [], {}
+        edges, chains, edge_of = list[Edge](), [], {}
         for number, chain in enumerate(self.borders.chains):
             first, last = (index[group[end]] for end in chain.vertices[[0, -1]].tolist())
             if number in gone:

@@ -68,6 +68,11 @@ class Facets:
         return (self._across[1].reshape(-1, 3) < SHARP) | thin
 
     @cached_property
+    def smooth_links(self) -> tuple[Ints, Ints]:
+        """The two triangles at each smooth half-edge."""
+        return np.nonzero(self.is_smooth)[0], self.beyond[self.is_smooth]
+
+    @cached_property
     def of(self) -> Ints:
         """Each triangle's facet. A sliver goes with the triangle along its longest edge."""
         _, angles, heights = (values.reshape(-1, 3) for values in self._across)

@@ -94,7 +94,7 @@ def drop_crumbs(scan: Scan, segments: Segments) -> None:
 def free_misfits(scan: Scan, segments: Segments) -> None:
     """Free the triangles that lie far from their analytic surface.
 
-    Beside a free face, less is allowed: the edge there is the mesh's own border, laid on the surface.
+    Beside a free face, less is allowed: the edge there is the mesh's own, laid on the surface.
     """
     mesh, labels, members = scan.mesh, segments.labels, segments.regions()
     offsets = np.zeros((len(labels), 3))

@@ -66,8 +66,8 @@ def _surface(scan: Scan, triangles: Ints, kind: str) -> tuple[Analytic, float]:
 def given_segments(
     scan: Scan, regions: Sequence[Region], size: float
 ) -> Steps[tuple[Segments, list[str]]]:
-    """With a warning for each region that is not of its kind. A later region overrides an earlier."""
-    segments, warnings = Segments(np.full(len(scan.mesh.faces), FREE)), []
+    """With a warning for each that is not of its kind. A later region overrides an earlier."""
+    segments, warnings = Segments(np.full(len(scan.mesh.faces), FREE)), list[str]()
     if not regions:
         return segments, warnings
     source = yield from nearest(tree_of(regions[0].middles), scan.middles)
@@ -78,7 +78,11 @@ def given_segments(
         triangles = np.flatnonzero(owners == number)
         if not len(triangles):
             continue
-        for kind in FREEDOM if region.kind == "auto" else {region.kind} - {"spline"}:
+        count = len(np.unique(scan.mesh.faces[triangles]))
+        proven = [
+            kind for kind, freedom in FREEDOM.items() if kind == "plane" or count > freedom + 1
+        ]
+        for kind in proven if region.kind == "auto" else {region.kind} - {"spline"}:
             yield None
             surface, reach = _surface(scan, triangles, kind)
             if reach <= scan.tolerance or (region.kind == kind and np.isfinite(reach)):

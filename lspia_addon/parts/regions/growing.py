@@ -1,4 +1,4 @@
-"""One region of a noisy scan: grown over the vertices from a seed, as the simplest kind that fits."""
+"""One region of a noisy scan, grown from a seed as the simplest kind that fits."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,6 +15,8 @@ MOST_TILT = np.radians(42)  # a vertex beside a square edge leans by up to half 
 CALM_TILT = np.radians(17)  # vertices that lean more are at an edge, and are not fitted to
 BIAS = 0.05  # meshing puts a bend's vertices off by this share of spacing^2 / radius
 LEAST_RADIUS = 0.8  # spacings: anything tighter is how the scanner shows a sharp edge
+# Of the diagonal. A wider tube also fits a cylinder with its chamfer, so it is found by merging.
+WIDEST_TUBE = 0.06
 MOST_POINTS = 500
 MOST_NEIGHBOURS = 16
 SIMPLER = 1.1  # a simpler kind wins unless its error is this many times the other's
@@ -83,20 +85,23 @@ class Grower:
         )
         return surface, error if self.is_possible(surface) else np.inf
 
-    def simplest(self, vertices: Ints, hints: list[Analytic]) -> tuple[Analytic, float]:
+    def simplest(
+        self, vertices: Ints, hints: list[Analytic], widest_tube: float = np.inf
+    ) -> tuple[Analytic, float]:
         """The kind with the least error, where each further number has to earn its place."""
         best, least, error = None, np.inf, np.inf
         for kind, freedom in FREEDOM.items():
             penalty = (SIMPLER ** (1 / 2) + 2 / len(vertices)) ** (freedom + 2 * (kind == "sphere"))
             if best is None or 0.9 * self.scan.noise * penalty < least:
                 surface, own = self.of_kind(kind, vertices, hints)
-                if best is None or own * penalty < least:
+                is_allowed = kind != "torus" or surface.second < widest_tube
+                if best is None or (own * penalty < least and is_allowed):
                     best, least, error = surface, own * penalty, own
         assert best
         return best, error
 
     def grown(self, surface: Analytic, start: Ints, held: Floats) -> Steps[Grown]:
-        """A vertex that another region `held` at some distance is taken only by a nearer surface."""
+        """A vertex that is `held` at some distance is taken only by a nearer surface."""
         members = start
         for attempt in range(12):
             yield None
@@ -128,7 +133,7 @@ class Grower:
 
     def region(self, seed: Ints, held: Floats, hints: list[Analytic]) -> Steps[Grown | None]:
         """A small patch of anything is a plane, so the kind is chosen again as the region grows."""
-        surface, error = self.simplest(seed, hints)
+        surface, error = self.simplest(seed, hints, WIDEST_TUBE)
         if error > self.reach(surface) / 2:
             return None
         best = yield from self.grown(surface, seed, held)
@@ -136,7 +141,7 @@ class Grower:
             if len(best.members) < 2 * FREEDOM[best.surface.kind]:
                 return None
             surface, error = self.simplest(
-                self.core(best.surface, best.members), [best.surface, *hints]
+                self.core(best.surface, best.members), [best.surface, *hints], WIDEST_TUBE
             )
             if surface.kind == best.surface.kind:
                 break

@@ -32,7 +32,7 @@ def _free_mosaics(
 
 
 def free_exported_mosaics(facets: Facets, segments: Segments) -> None:
-    first, second = np.nonzero(facets.is_smooth)[0], facets.beyond[facets.is_smooth]
+    first, second = facets.smooth_links
     labels, members = segments.labels, segments.regions()
     apart = (labels[first] != labels[second]) & (labels[first] >= 0)
     doubtful = np.zeros(len(segments.surfaces), bool)

@@ -15,7 +15,7 @@ from ..analytic import Analytic
 from ..contacts import contact
 from ..scan import Scan
 from .flooding import VACANT, tidy
-from .growing import MOST_POINTS, MOST_TILT, Grower, Grown
+from .growing import MOST_POINTS, MOST_TILT, WIDEST_TUBE, Grower, Grown
 from .mosaics import free_scanned_mosaics
 from .segments import FREE, Segments, neighbouring
 
@@ -165,7 +165,9 @@ class _Vertices:
                     *self.surfaces([k for k in self.beside(grown.members, 2, 3) if k != label]),
                 ]
                 surface, _ = self.grower.simplest(
-                    self.grower.core(grown.surface, grown.members), hints
+                    self.grower.core(grown.surface, grown.members),
+                    hints,
+                    np.inf if grown.surface.kind == "torus" else WIDEST_TUBE,
                 )
                 if (
                     surface.kind != grown.surface.kind
