@@ -1,1 +1,1 @@
-"""Measurements for the docs: `python -m benchmarks speed|quality|adaptive|paper`."""
+"""Measurements for the docs: `python -m benchmarks speed|quality|adaptive|paper|parts`."""

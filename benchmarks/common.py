@@ -18,11 +18,15 @@ IMAGES = ROOT / "docs" / "images"
 sys.path += [str(ROOT / "tests"), str(ROOT / "tools")]  # for their shapes and measures
 
 
-def data_path(name: str) -> Path:
+def data_folder() -> Path:
     folder = os.environ.get("LSPIA_TEST_DATA") or sys.exit(
         "Set LSPIA_TEST_DATA to the folder of real scans."
     )
-    return next(Path(folder).glob(f"*/{name}*"))
+    return Path(folder).resolve()
+
+
+def data_path(name: str) -> Path:
+    return next(data_folder().glob(f"*/{name}*"))
 
 
 def scan_named(name: str) -> Scan:
