@@ -114,11 +114,11 @@ def traced_guide(points: Floats) -> Steps[tuple[Floats, bool]]:
     return guide_along(line, some, radius)
 
 
-def loose_path(points: Floats, closed: bool | None) -> Steps[Path]:
-    """One path through all the points; `closed` is detected if it is None."""
+def loose_path(points: Floats) -> Steps[Path]:
+    """One path through all the points, closed if they look so."""
     members = np.arange(len(points))
     if is_short(points):
         coarse = coarsened(points, MOST_POINTS)
-        return ordered_path(points, members, looks_closed(coarse) if closed is None else closed)
+        return ordered_path(points, members, looks_closed(coarse))
     guide, is_loop = yield from traced_guide(points)
-    return path_along(guide, is_loop if closed is None else closed, points, members)
+    return path_along(guide, is_loop, points, members)

@@ -30,7 +30,7 @@ GIVEN_UP_COST = 0.7  # as much as a blunt edge's triangles cost
 
 
 def _path_between(scan: Scan, ball: Ints, own: Ints, prices: Floats) -> Ints:
-    """The cheapest triangles of the ball that join two pieces of `own`; none if they are too dear."""
+    """The cheapest triangles of the ball that join two pieces of `own`, unless too dear."""
     first, second, _ = links_within(scan, ball)
     is_own = np.isin(ball, own)
     inside = is_own[first] & is_own[second]

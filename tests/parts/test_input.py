@@ -91,6 +91,33 @@ def test_a_region_becomes_one_face(kind, tmp_path):
     assert judged(fit.part, tmp_path)["volume"] == approx(np.pi * 100 * 8, rel=1e-6)
 
 
+def test_a_part_that_reaches_beyond_its_mesh_says_so():
+    report = fit_part(*prism(6), regions=[(np.arange(12), "cylinder")]).report
+    assert report.max < 1e-3  # every vertex is on it
+    bulge = 10 * (1 - np.cos(np.pi / 6))
+    assert 0.8 * bulge < report.overshoot <= bulge
+    assert report.unsupported > 0.3
+    assert any("beyond the mesh" in warning for warning in report.warnings)
+    assert fit_part(*prism(48)).report.unsupported == 0
+
+
+def test_a_mesh_that_lies_off_its_part_says_where():
+    points, faces = prism(32)
+    points = np.vstack([points, (0, 0, 9)])
+    roof = [[32 + k, 32 + (k + 1) % 32, 64] for k in range(32)]
+    fit = fit_part(points, [*roof, *faces[:-1]], regions=[(np.arange(32), "plane")])
+    assert fit.report.max == approx(1, abs=0.04)  # the tip pulls the plane by a 33rd
+    assert any("off the part, at (0, 0, 9)" in warning for warning in fit.report.warnings)
+
+
+def test_a_vertex_that_a_boolean_put_on_a_facet_leaves_it_on_the_cylinder():
+    points, faces = prism(48)
+    points = np.vstack([points, (points[0] + points[1]) / 2])
+    faces[0] = [96, 1, 49, 48, 0]
+    faces[-2].insert(-1, 96)
+    assert fit_part(points, faces, tolerance=0.03).report.faces == {"plane": 2, "cylinder": 1}
+
+
 def test_regions_split_a_face_and_the_later_one_wins(tmp_path):
     walls = np.arange(64)
     fit = fit_part(*prism(32), regions=[(walls, "cylinder"), (walls[:2], "plane")])

@@ -39,6 +39,23 @@ def _absorb(search: Chords, reach: float) -> Steps[None]:
         labels[both[np.isin(pieces, pieces[labels[both] == label])]] = label
 
 
+def _absorb_cut_facets(search: Chords, tolerance: float) -> Steps[None]:
+    """A boolean on a mesh puts new vertices on its facets, inside the bend by up to their sag."""
+    facets, labels, members = search.facets, search.segments.labels, search.segments.regions()
+    for label, surface in search.segments.analytic().items():
+        own = members[label]
+        beside = facets.beyond[own][facets.is_smooth[own]]
+        beside = facets.of[beside[search.free[beside]]]
+        if len(beside) and label >= search.segments.given and surface.kind != "plane":
+            yield None
+            among = np.flatnonzero(np.isin(facets.of, beside) & search.free)
+            depth = min(1.3 * float(search.sags(surface, own).max()), tolerance)
+            corners = facets.mesh.points[facets.mesh.faces[among].ravel()]
+            outside = (surface.sense * surface.measure(corners)[0]).reshape(-1, 3).max(axis=1)
+            among = among[outside < facets.exactness]
+            labels[search.lying_on(surface, among, depth, MOST_TILT, 0)] = label
+
+
 def _extend(search: Chords) -> Steps[None]:
     """One surface may have several faces, as a gear's outer cylinder has. Some are too small
     to show it by themselves."""
@@ -209,6 +226,7 @@ def exported_segments(facets: Facets, segments: Segments, tolerance: float) -> S
     yield from _extend(search)
     for share in (0.2, 0.5, 1):
         yield from _absorb(search, share * loose)
+    yield from _absorb_cut_facets(search, tolerance)
     yield from _fill(search, loose)
     yield from _simplify(search, loose / 3)
     _rebalance(search, loose)

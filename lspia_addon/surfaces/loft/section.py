@@ -77,7 +77,7 @@ def in_order(points: Floats, group: Ints) -> Steps[tuple[Ints, bool]]:
         order = yield from tour(own)
         if is_smooth(own[order], 2 + len(own) // 8):
             return members[order], bool(returns or is_loop(own[order]))
-    path = yield from loose_path(own, None)  # a noisy band
+    path = yield from loose_path(own)  # a noisy band
     order = path.members[np.argsort(path.positions, kind="stable")]
     return members[order], len(own) > 3 and bool(path.closed or returns)
 
