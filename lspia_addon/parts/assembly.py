@@ -11,6 +11,7 @@ from ..steps import Progress, Steps
 from .analytic import Analytic
 from .borders import Chain, borders_of
 from .brep import Part, Surface
+from .cusps import crossed_cusps
 from .free_faces import height_fields, smooth_pieces, through_edges
 from .freeform import Freeform
 from .mending import SMALL_REGION, Mender
@@ -80,9 +81,9 @@ class _Attempts:
                     self.faults.append(self._fault(part, chains, index, misses))
         return replace(part, faces=tuple(faces))
 
-    def _check_sizes(self, model: PartMesh, chains: list[Chain], members: dict[int, Ints]) -> None:
+    def _check_faces(self, model: PartMesh, chains: list[Chain], members: dict[int, Ints]) -> None:
         """A loop that runs backward on a ball or a ring encloses all the rest of it. And a CAD
-        program cannot tell the two sides of a hairline apart."""
+        program cannot tell the two sides of a hairline apart, and it refuses a crossed cusp."""
         scan, part = self.scan, model.part
         areas = np.bincount(model.owners, model.mesh.areas)
         lengths = np.array(
@@ -99,6 +100,8 @@ class _Attempts:
             if face.edges and (is_swollen or is_hairline):
                 rim = np.concatenate([chains[edge].vertices for edge in face.edges])
                 self.faults.append(Fault(np.unique(rim), region=index))
+            elif not scan.is_export and len(corners := crossed_cusps(part, face)):
+                self.faults.append(self._fault(part, chains, index, corners))
 
     def attempt(self) -> Steps[tuple[PartMesh | None, Ints]]:
         """The part, or None with `faults`; and each triangle's region."""
@@ -128,7 +131,7 @@ class _Attempts:
         except BrokenFaces as broken:
             self.faults += [self._fault(part, chains, *own) for own in broken.places.items()]
             return None, regions
-        self._check_sizes(model, chains, members)
+        self._check_faces(model, chains, members)
         return None if self.faults else model, regions
 
 

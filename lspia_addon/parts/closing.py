@@ -3,12 +3,16 @@
 import numpy as np
 
 from ..arrays import Floats, Ints, dot, norm, unit
+from ..geometry.clean import clean
+from ..geometry.crossings import groups_within
 from ..geometry.holes import fill_holes
 from ..geometry.mesh import Mesh
 from ..geometry.polygons import triangulate
 from ..steps import Steps
 
 SMALL_OPENINGS = 0.05  # of the area: openings that are more in all are the part's own border
+CRACK = 0.005  # a loop with less area than this, for its squared length; a circle has 0.08
+WIDEST_CRACK = 2e-4  # of the diagonal
 LONGEST_BAND = 1.5  # of its wider loop's size: a face that an exporter has lost between two loops
 
 
@@ -36,9 +40,41 @@ def _band(points: Floats, first: Ints, second: Ints) -> Ints:
     return np.array(triangles)
 
 
+def _is_crack(mesh: Mesh, loop: Ints) -> bool:
+    return bool(norm(_lid(mesh.points[loop])) < CRACK * mesh.loop_lengths(loop).sum() ** 2)
+
+
+def _zipped(points: Floats, loop: Ints) -> Ints:
+    """Triangles over a crack, the thinnest first."""
+    left, triangles = loop, []
+    while len(left) > 2:
+        before, after = np.roll(left, 1), np.roll(left, -1)
+        ear = norm(np.cross(points[before] - points[left], points[after] - points[left]))
+        k = (ear + 1e-3 * norm(points[before] - points[after]) ** 2).argmin()
+        triangles.append((after[k], left[k], before[k]))
+        left = np.delete(left, k)
+    return np.array(triangles)
+
+
+def _welded_cracks(mesh: Mesh) -> Mesh:
+    """With one vertex where the sides of a crack have two that nearly coincide."""
+    cracks = [loop for loop in mesh.loops if _is_crack(mesh, loop)]
+    if not cracks:
+        return mesh
+    rim, points = np.concatenate(cracks), mesh.points.copy()
+    groups = groups_within(points[rim], WIDEST_CRACK)
+    points[rim] = points[rim[np.unique(groups, return_index=True)[1]]][groups]
+    return clean(points, mesh.faces).mesh
+
+
 def _lost_faces(mesh: Mesh) -> Mesh:
-    """Loops that face each other get a band, and the others a flat lid."""
-    loops, faces = list(mesh.loops), [mesh.faces]
+    """Cracks are zipped, loops that face each other get a band, and the others a flat lid."""
+    loops, faces = [], [mesh.faces]
+    for loop in mesh.loops:
+        if _is_crack(mesh, loop):
+            faces.append(_zipped(mesh.points, loop))
+        else:
+            loops.append(loop)
     while loops:
         loop = loops.pop(0)
         ring = mesh.points[loop]
@@ -52,16 +88,17 @@ def _lost_faces(mesh: Mesh) -> Mesh:
             faces.append(_band(mesh.points, loop, loops.pop(int(np.argmin(apart)))))
         else:
             faces.append(triangulate(mesh.points, loop[None, ::-1]))
-    return Mesh(mesh.points, np.vstack(faces))
+    return clean(mesh.points, np.vstack(faces)).mesh  # a crack's pinched vertices are one again
 
 
 def closed(mesh: Mesh, is_export: bool, spacing: float) -> Steps[Mesh]:
-    """New vertices and faces come last. In an open mesh only a scan's pinholes close."""
+    """In an open mesh only a scan's pinholes close."""
     lids = np.array([norm(_lid(mesh.points[loop])) for loop in mesh.loops])
     is_solid = lids.sum() < SMALL_OPENINGS * mesh.areas.sum()
     if is_export:
-        whole = _lost_faces(mesh) if is_solid and len(lids) else mesh
-        return whole if (whole.twins >= 0).all() else mesh
+        whole = _lost_faces(_welded_cracks(mesh)) if is_solid and len(lids) else mesh
+        is_slight = whole.areas.sum() < (1 + SMALL_OPENINGS) * mesh.areas.sum()
+        return whole if is_slight and (whole.twins >= 0).all() else mesh
     loops = [loop for loop in mesh.loops if is_solid or len(loop) < 12]
     return (yield from fill_holes(mesh, loops, spacing))
 
