@@ -17,6 +17,7 @@ from .seeds import SEEDS, WIDE_SEED, sow
 from .segments import FREE, Segments, groups, neighbouring
 
 NEAR = 3e-3  # of the diagonal: surfaces that are farther apart are not tried as one
+SLIGHT_TAPER = 0.05  # radians
 FEWEST_FREE_FACETS = 5  # a smooth piece of fewer facets is a few planes at shallow angles
 PLANE_AMONG_FREE = 12  # a facet of this many times its neighbours' area is a plane
 
@@ -162,7 +163,8 @@ def _joint(
 def _simplify(search: Chords, reach: float) -> Steps[None]:
     """Vertices that are a little off can make a cylinder look like a cone or a torus."""
     for label, surface in search.segments.analytic().items():
-        if surface.kind in ("cone", "torus") and label >= search.segments.given:
+        is_slight = surface.kind == "cone" and surface.second < SLIGHT_TAPER
+        if (is_slight or surface.kind == "torus") and label >= search.segments.given:
             yield None
             simpler, region = CURVED[: CURVED.index(surface.kind)], search.segments.members(label)
             search.segments.surfaces[label] = (
