@@ -312,7 +312,9 @@ def test_a_face_is_split_by_a_selection(on_scan):
     bpy.ops.lspia.split_face()
     assert bpy.context.object == part and scan.mode == part.mode == "OBJECT"
     report = part.lspia.report
-    assert (report["faces"], report["warnings"]) == ({"plane": 3, "cylinder": 1}, [])
+    assert report["faces"] == {"plane": 3, "cylinder": 1}
+    (warning,) = report["warnings"]  # the round part still bulges over five of the flats
+    assert "beyond the mesh" in warning
     assert size_at(part, (9, 0, 0))[1] == pytest.approx({"Length": 10, "Width": 8, "Area": 80})
 
 
