@@ -65,7 +65,7 @@ def _built(
 ) -> Steps[tuple[Assembled, list[str]]]:
     segments, warnings = yield from given_segments(scan, regions, frame.size)
     if scan.is_export:
-        steps = exported_segments(Facets(scan.mesh, 4 * scan.noise), segments, scan.tolerance)
+        steps = exported_segments(Facets(scan.mesh, scan.exactness), segments, scan.tolerance)
     else:
         steps = scanned_segments(scan, segments)
     yield from between(0, 0.55, steps)

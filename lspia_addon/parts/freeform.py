@@ -9,7 +9,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..arrays import Floats, bounds, unit
+from ..arrays import Floats, bounds, dot, unit
 from ..fitting.least_squares import point_system
 from ..solver.iterations import iterate
 from ..splines.basis import Basis
@@ -63,7 +63,7 @@ class Freeform:
         feet = self.above(self.plan(points))
         for _ in range(3):
             normals = self.measure(feet)[1]
-            heights = np.einsum("mk,mk->m", points - feet, normals)
+            heights = dot(points - feet, normals)
             feet = self.above(self.plan(points - heights[:, None] * normals))
         return feet
 

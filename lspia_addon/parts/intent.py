@@ -13,7 +13,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ..arrays import Floats, Ints, norm, spread
+from ..arrays import Floats, Ints, dot, norm, spread
 from ..steps import Progress, Steps
 from .analytic import AXIS, CENTRE, RADIUS, SECOND, Analytic, across, jacobian
 from .contacts import contact, is_tangent
@@ -45,7 +45,7 @@ def _evidence(scan: Scan, surface: Analytic, triangles: Ints) -> Floats:
     vertices = np.unique(mesh.faces[triangles])
     if not scan.is_export:
         distances, normals = surface.measure(mesh.points[vertices])
-        cosines = np.einsum("mk,mk->m", normals, mesh.vertex_normals[vertices])
+        cosines = dot(normals, mesh.vertex_normals[vertices])
         calm = (cosines > 0.95) & (np.abs(distances) < 1.2 * scan.tolerance)
         vertices = vertices[calm] if calm.sum() >= 10 else vertices[np.argsort(-cosines)[:12]]
     return mesh.points[vertices[spread(len(vertices), 6 * MOST_POINTS)]]

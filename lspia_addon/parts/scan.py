@@ -49,8 +49,10 @@ class Scan:
     @cached_property
     def spacing(self) -> float:
         """A usual edge's length. A scan is blunt over about that width; an export is not."""
+        if self.is_export:
+            return 0.0
         ends = self.mesh.points[self.mesh.edges]
-        return 0.0 if self.is_export else float(np.median(norm(ends[:, 0] - ends[:, 1])))
+        return float(np.median(norm(ends[:, 0] - ends[:, 1])))
 
     @cached_property
     def tree(self) -> Tree:

@@ -168,11 +168,11 @@ class Wireframe:
                 if chain.is_ring:
                     points[[0, -1]] = (2 * points[0] + around[0]) / 4
             points = onto(points, surfaces)
+        if chain.is_ring:
+            return points
         corners = np.array([first, last])
         ends = onto(corners, [own for own in surfaces if isinstance(own, Analytic)])
         ends = np.where(norm(ends - corners)[:, None] < scan.gap, ends, corners)
-        if chain.is_ring:
-            return points
         # The blunt border may run on past a corner.
         reach = min(len(points), int(2 * ALONG_SCAN))
         if np.array_equal(first, last):

@@ -128,12 +128,13 @@ def _merge(search: Chords, reach: float) -> Steps[None]:
         for pair in neighbouring(segments.labels[own], segments.labels[other])
         if pair not in tried and pair[0] >= segments.given
     ]:
+        exact = segments.analytic()
         for pair in pairs:
             tried.add(pair)
             members = {label: segments.members(label) for label in pair}
             if all(map(len, members.values())):
                 yield None
-                exact, order = segments.analytic(), sorted(pair, key=lambda k: -len(members[k]))
+                order = sorted(pair, key=lambda k: -len(members[k]))
                 parts = [members[label] for label in order]
                 if joint := _joint(search, [exact[label] for label in order], parts, reach):
                     segments.claim(np.concatenate(parts), joint)

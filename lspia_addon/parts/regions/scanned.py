@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...arrays import Floats, Ints, Mask, norm, spread
+from ...arrays import Floats, Ints, Mask, dot, norm, spread
 from ...geometry.mesh import components
 from ...steps import Progress, Steps
 from ..analytic import Analytic
@@ -248,14 +248,7 @@ class _Vertices:
                 places = self.scan.mesh.points[
                     first[(spreading[first] == pair[0]) & (spreading[second] == pair[1])]
                 ]
-                if (
-                    np.median(
-                        np.einsum(
-                            "mk,mk->m", a.surface.measure(places)[1], b.surface.measure(places)[1]
-                        )
-                    )
-                    < 0.8
-                ):
+                if np.median(dot(a.surface.measure(places)[1], b.surface.measure(places)[1])) < 0.8:
                     continue
                 yield None
                 if joint := self._joint(a, b):
