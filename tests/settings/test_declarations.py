@@ -16,7 +16,8 @@ KINDS = ("curve", "surface", "solid", "part", "image")
 def test_a_keywords_default_is_its_settings(kind):
     keywords = inspect.signature(getattr(lspia_addon, f"fit_{kind}")).parameters
     options = pipeline_options(kind, completed(kind, {}))
-    assert options.pop("smoothing", 1) == 1  # which None means as a keyword
+    if kind != "part":  # it has no smoothing
+        assert options.pop("smoothing") == 1  # which None means as a keyword
     assert options == {name: keywords[name].default for name in options}
 
 
