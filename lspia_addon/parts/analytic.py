@@ -131,6 +131,14 @@ class Analytic:
             return self.radius / np.cos(self.second)
         return self.second if self.kind == "torus" else self.radius
 
+    @property
+    def tip(self) -> Floats:
+        """Of a cone."""
+        return self.centre - self.radius / np.tan(self.second) * self.axis
+
+    def with_axis(self, axis: Floats) -> "Analytic":
+        return replace(self, shape=shapes_of(self.centre, axis, self.radius, self.second))
+
     def measure(self, points: Floats) -> tuple[Floats, Floats]:
         """Distances, positive outside the material, and outward normals."""
         distances, normals = measure(self.kind, self.shape, points)

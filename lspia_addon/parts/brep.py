@@ -6,10 +6,12 @@ from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
+from scipy.interpolate import make_interp_spline
 
 from ..arrays import Floats, Ints, diagonal, norm
 from ..errors import FitError
 from ..geometry.mesh import components
+from ..splines.basis import Basis
 from ..splines.spline import Spline
 from .analytic import Analytic
 from .freeform import Freeform
@@ -48,6 +50,22 @@ class Conic:
 
 
 Curve: TypeAlias = Line | Conic | Spline  # each takes parameters from 0 to 1
+
+
+def resampled(curve: Curve, basis: Basis, start: float = 0, end: float = 1) -> Spline:
+    """The spline through the curve's points between two parameters."""
+    points = curve(start + (end - start) * basis.greville)
+    return Spline((basis,), make_interp_spline(basis.greville, points, t=basis.knots).c)
+
+
+def stretch(curve: Curve, start: float, end: float) -> Curve:
+    """The curve between two parameters. A spline's knots stay even, so it gets twice as many."""
+    if isinstance(curve, Line):
+        return Line(*curve(np.array([start, end])))
+    if isinstance(curve, Conic):
+        first = curve.first + start * curve.sweep
+        return replace(curve, first=first, sweep=(end - start) * curve.sweep)
+    return resampled(curve, Basis(int(2 * (end - start) * curve.size) + 5), start, end)
 
 
 def _moved_curve(curve: Curve, linear: Floats, shift: Floats) -> Curve:

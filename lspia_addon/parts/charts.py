@@ -64,7 +64,7 @@ def _heights(surface: Freeform) -> Chart:
     return Chart(surface.plan, surface.above, inner=inner)
 
 
-def away_from(surface: Analytic, loops: Sequence[Floats]) -> Floats:
+def _away_from(surface: Analytic, loops: Sequence[Floats]) -> Floats:
     """The direction from a sphere's centre to a place well outside its face."""
     if not loops:
         return surface.axis
@@ -75,7 +75,7 @@ def away_from(surface: Analytic, loops: Sequence[Floats]) -> Floats:
 
 def _sphere(surface: Analytic, loops: Sequence[Floats]) -> Chart:
     """Stereographic: it keeps circles, and so what is Delaunay."""
-    middle = -away_from(surface, loops)
+    middle = -_away_from(surface, loops)
     first, second = across(middle)
     axes = np.array([first, surface.sense * second, middle])
 
@@ -93,13 +93,17 @@ def _sphere(surface: Analytic, loops: Sequence[Floats]) -> Chart:
     return Chart(flat, lifted, inner=inner)
 
 
-def spread_over(sphere: Analytic, angle: float, sag: float) -> Floats:
-    """Points all over a sphere, on a Fibonacci spiral."""
-    count = int(4 * np.pi / (0.8 * angle_step(sphere.radius, angle, sag)) ** 2)
+def directions_all_round(count: int) -> Floats:
+    """Evenly spread, on a Fibonacci spiral."""
     heights, turns = 1 - (2 * np.arange(count) + 1) / count, np.arange(count) * 2.399963
     spans = np.sqrt(1 - heights**2)
-    arms = np.column_stack([spans * np.cos(turns), spans * np.sin(turns), heights])
-    return sphere.centre + sphere.radius * arms
+    return np.column_stack([spans * np.cos(turns), spans * np.sin(turns), heights])
+
+
+def spread_over(sphere: Analytic, angle: float, sag: float) -> Floats:
+    """Points all over a sphere."""
+    count = int(4 * np.pi / (0.8 * angle_step(sphere.radius, angle, sag)) ** 2)
+    return sphere.centre + sphere.radius * directions_all_round(count)
 
 
 @dataclass(frozen=True, eq=False)

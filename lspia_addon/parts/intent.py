@@ -194,9 +194,7 @@ def _turned(scan: Scan, surfaces: list[Analytic], evidence: list[Floats]) -> Ste
     axes = common_directions([surfaces[k].axis for k in turning], spreads)
     for k, axis in zip(turning, axes, strict=True):
         yield None
-        shape = surfaces[k].shape.copy()
-        shape[AXIS] = axis
-        turned = _refit(replace(surfaces[k], shape=shape), evidence[k], True)
+        turned = _refit(surfaces[k].with_axis(axis), evidence[k], True)
         before, after = (
             np.sqrt(np.mean(own.measure(evidence[k])[0] ** 2)) for own in (surfaces[k], turned)
         )

@@ -4,12 +4,11 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
-from scipy.interpolate import make_interp_spline
 
 from ...arrays import Floats, norm, unit
 from ...parts.analytic import Analytic, across, profile
-from ...parts.brep import Conic, Curve, Face, Line, Part
-from ...parts.charts import Outline, away_from, encloses_axis
+from ...parts.brep import Conic, Curve, Face, Line, Part, Surface, resampled
+from ...parts.charts import Outline, encloses_axis
 from ...parts.closing import enclosing, volumes
 from ...parts.freeform import Freeform
 from ...parts.tessellation import PartMesh, tessellate
@@ -17,26 +16,16 @@ from ...splines.basis import Basis
 from ...splines.nurbs import Nurbs
 from ...splines.spline import Spline
 from .entities import Entities
+from .part_seams import Seamed, seamed
 from .syntax import flag, listed, real
 
 TRACE_STEP = 0.1  # radians of an arc for each span: its error is then below a millionth
 
 
-def _seam_direction(surface: Analytic, axis: Floats, loops: list[Floats]) -> Floats:
-    """Where the angle round the axis starts: beside the face, or else at a vertex of it."""
-    first, second = across(axis)
-    if not loops:
-        return first
-    arms = np.vstack(loops) - surface.centre
-    angles = np.arctan2(arms @ second, arms @ first)[norm(np.cross(arms, axis)) > 1e-4 * norm(arms)]
-    ordered = np.sort(angles)
-    gaps = np.diff(ordered, append=ordered[0] + 2 * np.pi)
-    angle = ordered[gaps.argmax()] + gaps.max() / 2 if gaps.max() > 0.4 else angles[0]
-    return np.cos(angle) * first + np.sin(angle) * second
-
-
-def _lone_vertex(surface: Analytic, loops: list[Floats]) -> Floats | None:
+def _lone_vertex(surface: Surface, loops: list[Floats]) -> Floats | None:
     """The bound of a whole ball or ring, or of a cone at its tip."""
+    if not isinstance(surface, Analytic):
+        return None
     if not loops:
         arm = surface.axis if surface.kind == "sphere" else across(surface.axis)[0]
         return surface.centre + (surface.radius + surface.second) * arm
@@ -46,7 +35,7 @@ def _lone_vertex(surface: Analytic, loops: list[Floats]) -> Floats | None:
     spans = [profile(surface.shape, loop)[1] for loop in loops]
     clear = [loop for loop, own in zip(loops, spans, strict=True) if own.min() > 1e-3 * own.max()]
     if clear and encloses_axis(surface, clear):
-        return surface.centre - surface.radius / np.tan(surface.second) * surface.axis
+        return surface.tip
     return None
 
 
@@ -59,6 +48,15 @@ class PartWriter:
     @cached_property
     def model(self) -> PartMesh:
         return tessellate(self.part)
+
+    @cached_property
+    def seams(self) -> Seamed:
+        return seamed(self.model)
+
+    @cached_property
+    def cut(self) -> Part:
+        """The part with its seams."""
+        return self.seams.part(self.part)
 
     def _direction(self, vector: Floats) -> str:
         return self.entities.add(f"DIRECTION('',{listed(map(real, unit(vector)))})")
@@ -86,7 +84,7 @@ class PartWriter:
 
     def _vertex(self, index: int) -> str:
         if ("vertex", index) not in self.written:
-            self.written["vertex", index] = self.entities.vertex(self.part.vertices[index])
+            self.written["vertex", index] = self.entities.vertex(self.cut.vertices[index])
         return self.written["vertex", index]
 
     def _patch(self, face: int, surface: Freeform) -> str:
@@ -98,7 +96,7 @@ class PartWriter:
         """An edge in a spline face's parameters, where it lies straight above or below the face."""
         if isinstance(curve, Conic):
             basis = Basis(int(curve.sweep / TRACE_STEP) + 5)
-            places = make_interp_spline(basis.greville, curve(basis.greville), t=basis.knots).c
+            places = resampled(curve, basis).control_points
         elif isinstance(curve, Line):
             basis, places = Basis(2, 1), np.array([curve.start, curve.end])
         else:
@@ -108,29 +106,23 @@ class PartWriter:
 
     def _edge(self, index: int) -> str:
         if ("edge", index) not in self.written:
-            edge = self.part.edges[index]
+            edge = self.cut.edges[index]
             curve = self._curve(edge.curve)
             traces = [
                 self._trace(edge.curve, face, surface)
-                for face in self.part.sides[index].tolist()
+                for face in self.cut.sides[index].tolist()
                 if face >= 0 and isinstance(surface := self.part.faces[face].surface, Freeform)
             ]
             first, last = self._vertex(edge.first), self._vertex(edge.last)
             self.written["edge", index] = self.entities.edge(first, last, curve, traces)
         return self.written["edge", index]
 
-    def _surface(self, face: Face, loops: list[Floats]) -> str:
-        surface = face.surface
+    def _surface(self, face: int) -> str:
+        surface = self.part.faces[face].surface
         if isinstance(surface, Freeform):
-            return self._patch(self.part.faces.index(face), surface)
-        axis = surface.axis
-        if surface.kind == "sphere":
-            # Readers cope best where the poles lie outside the face, or else one well inside it.
-            axis = away_from(surface, loops)
-            if loops and (unit(np.vstack(loops) - surface.centre) @ axis).max() < -0.05:
-                axis = across(axis)[0]
-        seam = across(axis)[0] if surface.kind == "plane" else _seam_direction(surface, axis, loops)
-        place, radius = self._placement(surface.centre, axis, seam), real(surface.radius)
+            return self._patch(face, surface)
+        place = self._placement(surface.centre, *self.seams.axes[face])
+        radius = real(surface.radius)
         entity = {
             "plane": f"PLANE('',{place})",
             "cylinder": f"CYLINDRICAL_SURFACE('',{place},{radius})",
@@ -149,29 +141,24 @@ class PartWriter:
             if (np.abs(steps.sum(axis=0)) > chart.periods / 2)[chart.periods > 0].any():
                 return None
             areas.append(np.cumsum(steps[:, 0]) @ steps[:, 1] - steps.prod(axis=1).sum() / 2)
-        is_round = face.kind == "cone" or (face.kind == "sphere" and len(loops) > 1)
-        return None if is_round or max(areas) < 0 else int(np.argmax(areas))
+        return None if face.kind == "cone" or max(areas) < 0 else int(np.argmax(areas))
 
-    def _face(self, face: Face, outward: bool) -> str:
-        add, loops = self.entities.add, self.model.loops(face)
-        surface, bounds = face.surface, []
-        outer = self._outer_loop(face, loops) if loops else None
-        for index, loop in enumerate(face.loops):
+    def _face(self, index: int, outward: bool) -> str:
+        add, face, is_cut = self.entities.add, self.part.faces[index], index in self.seams.is_cut
+        surface, loops, bounds = face.surface, self.model.loops(face), []
+        outer = 0 if is_cut or not loops else self._outer_loop(face, loops)
+        for number, loop in enumerate(self.cut.faces[index].loops):
             edges = [(self._edge(edge), way) for edge, way in loop]
-            bounds.append(self.entities.bound(edges, index == outer, outward))
-        if isinstance(surface, Analytic) and (place := _lone_vertex(surface, loops)) is not None:
+            bounds.append(self.entities.bound(edges, number == outer, outward))
+        if not is_cut and (place := _lone_vertex(surface, loops)) is not None:
             ring = add(f"VERTEX_LOOP('',{self.entities.vertex(place)})")
             bounds.append(add(f"FACE_BOUND('',{ring},.T.)"))
         agrees = (surface.sense > 0) == outward
-        return add(
-            f"ADVANCED_FACE('',{listed(bounds)},{self._surface(face, loops)},{flag(agrees)})"
-        )
+        return add(f"ADVANCED_FACE('',{listed(bounds)},{self._surface(index)},{flag(agrees)})")
 
     def _shell(self, kind: str, shell: int, outward: bool = True) -> str:
-        faces = [self.part.faces[index] for index in np.flatnonzero(self.part.shell_of == shell)]
-        return self.entities.add(
-            f"{kind}_SHELL('',{listed(self._face(f, outward) for f in faces)})"
-        )
+        faces = [self._face(k, outward) for k in np.flatnonzero(self.part.shell_of == shell).tolist()]
+        return self.entities.add(f"{kind}_SHELL('',{listed(faces)})")
 
     def bodies(self, name: str) -> tuple[list[str], list[str]]:
         """The solids, each with its voids, and the open sheets."""
