@@ -100,7 +100,7 @@ class _Attempts:
             if face.edges and (is_swollen or is_hairline):
                 rim = np.concatenate([chains[edge].vertices for edge in face.edges])
                 self.faults.append(Fault(np.unique(rim), region=index))
-            elif not scan.is_export and len(corners := crossed_cusps(part, face)):
+            elif len(corners := crossed_cusps(part, face, scan.is_export)):
                 self.faults.append(self._fault(part, chains, index, corners))
 
     def attempt(self) -> Steps[tuple[PartMesh | None, Ints]]:

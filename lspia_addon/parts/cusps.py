@@ -14,8 +14,9 @@ def _speed(curve: Curve, end: float) -> float:
     return float(norm(np.diff(curve(np.abs(end - np.array([0, 1e-3]))), axis=0))[0]) / 1e-3
 
 
-def crossed_cusps(part: Part, face: Face) -> Floats:
-    """The corners of the face near which its two edges change sides."""
+def crossed_cusps(part: Part, face: Face, is_exact: bool) -> Floats:
+    """The corners of the face near which its two edges change sides. Unless the part
+    `is_exact`, also those where they may."""
     found = [np.empty((0, 3))]
     for loop in (own for own in face.loops if len(own) > 1):
         for (before, arrives), (after, leaves) in zip(loop, (*loop[1:], loop[0]), strict=True):
@@ -34,6 +35,6 @@ def crossed_cusps(part: Part, face: Face) -> Floats:
                 sides = np.cross(unit(second), first) @ face.surface.measure(corner)[1][0]
                 # Tangent edges that miss each other by any amount at all may cross.
                 is_unsure = angle < CUSP / 10 and norm(corner - other)[0] > UNSEEN / 100
-                if is_unsure or (sides.min() < -UNSEEN and sides.max() > UNSEEN):
+                if (is_unsure and not is_exact) or (sides.min() < -UNSEEN and sides.max() > UNSEEN):
                     found.append(corner)
     return np.vstack(found)

@@ -17,6 +17,7 @@ from .regression import LARGEST_RADIUS, ball
 
 CHECKED = np.linspace(0, 1, 17)
 MOST_SPANS = 256
+EXACT_SPLINE = 4e-7  # of the diagonal: CAD programs tell surfaces apart by about a millionth
 
 
 def _arc(
@@ -123,4 +124,6 @@ def curve_through(
             break
         middles = onto((points[1:] + points[:-1]) / 2, surfaces)
         points = np.insert(points, np.arange(1, len(points)), middles, axis=0)
-    return (yield from _spline(points, surfaces, closed, 4 * exactness, method))
+    is_exact = len(surfaces) > 1 and "spline" not in kinds
+    goal = EXACT_SPLINE if is_exact else 4 * exactness
+    return (yield from _spline(points, surfaces, closed, goal, method))

@@ -71,6 +71,14 @@ def _coplanar(a: Analytic, b: Analytic) -> Rows:
     return slopes @ (a.shape - b.shape), slopes, -slopes
 
 
+def _one_tip(a: Analytic, b: Analytic) -> Rows:
+    slopes = np.zeros((2, 1, 8))
+    for own, row in zip((a, b), slopes[:, 0], strict=True):
+        row[CENTRE], row[RADIUS] = a.axis, -1 / np.tan(own.second)
+        row[SECOND] = own.radius / np.sin(own.second) ** 2
+    return np.array([(a.tip - b.tip) @ a.axis]), slopes[0], -slopes[1]
+
+
 def _size_slot(surface: Analytic) -> int:
     return SECOND if surface.kind in ("cone", "torus") else RADIUS
 
@@ -78,6 +86,17 @@ def _size_slot(surface: Analytic) -> int:
 def _equal(a: Analytic, b: Analytic) -> Rows:
     first, second = (np.eye(8)[None, _size_slot(own)] for own in (a, b))
     return first @ a.shape - second @ b.shape, first, -second
+
+
+def _same(a: Analytic, b: Analytic) -> Rows:
+    """One surface with several faces, as a nut's chamfer has. Those with an axis are coaxial."""
+    if a.kind == "cone":
+        rows = [_equal(a, b), _one_tip(a, b)]
+    else:
+        slopes = np.eye(8)[[0, 1, 2, RADIUS, SECOND][: 4 + (a.kind == "torus")]]
+        rows = [(slopes @ (a.shape - b.shape), slopes, -slopes)]
+    values, first, second = map(np.concatenate, zip(*rows, strict=True))
+    return values, first, second
 
 
 def _tangent(border: Floats, a: Analytic, b: Analytic) -> Rows | None:
@@ -123,6 +142,15 @@ def _relations(scan: Scan, surfaces: list[Analytic], faces: Ints) -> Iterator[_R
         coaxial & (np.triu(coaxial, 1) | (kinds == "sphere"))
     ).tolist():
         yield _Relation(first, second, _coaxial, slack)
+    anchors = np.array([own.tip if own.kind == "cone" else own.centre for own in surfaces])
+    same = (kinds == kinds[:, None]) & (norm(anchors - anchors[:, None]) < 4 * near)
+    same &= (
+        (kinds == "sphere")
+        | (coaxial & (kinds == "torus"))
+        | (coaxial & (kinds == "cone") & (axes @ axes.T > 0))
+    )
+    for second, first in np.argwhere(np.tril(same, -1)).tolist():
+        yield _Relation(first, second, _same, slack)
     level = (
         parallel & is_flat & is_flat[:, None] & (np.abs(np.einsum("abk,ak->ab", arms, axes)) < near)
     )

@@ -24,6 +24,8 @@ from .analytic import (
 ROUNDS = 14  # of Levenberg-Marquardt; a start in the right basin needs about five
 SETTLED = 1e-3  # a round that changes the cost by less than this share is the last
 LARGEST_RADIUS = 20.0  # diagonals: anything flatter is a plane
+LONGEST_STEP = 0.3
+SLANTS = np.linspace(-1.35, 1.35, 7)  # radians
 CONE_ANGLES = (0.002, 1.55)  # radians: beyond these a cone is a cylinder or a plane
 
 
@@ -118,6 +120,23 @@ def _spine(samples: Samples) -> Floats:
     turn = dot(turning, most)
     radius = dot(turn, dot(places, most)) / (dot(turn, turn) + 1e-30)
     return samples.places - radius[:, None, None] * normals
+
+
+def _by_curvature(samples: Samples) -> list[Floats]:
+    """Tori for one shallow patch, whose normals hardly show an axis. That passes through one of its
+    centres of curvature, but at any slant."""
+    points, normal = samples.points[0], unit(samples.normals[0].sum(axis=0))
+    middle, plane = points.mean(axis=0), np.array(across(normal))
+    x, y = plane @ (points - middle).T
+    terms = np.column_stack([x * x / 2, x * y, y * y / 2, x, y, x * 0 + 1])
+    a, b, c = np.linalg.lstsq(terms, (points - middle) @ normal, None)[0][:3]
+    bends, directions = np.linalg.eigh([[a, b], [b, c]])
+    return [
+        round_axis("torus", samples.points, (middle + normal / bend)[None], axis[None])
+        for bend, tube in zip(bends, directions.T[::-1] @ plane, strict=True)
+        if abs(bend) * LARGEST_RADIUS > 1
+        for axis in np.outer(np.cos(SLANTS), tube) + np.outer(np.sin(SLANTS), normal)
+    ]
 
 
 def _starts(kind: str, samples: Samples) -> list[Floats]:
@@ -238,6 +257,25 @@ def best_surface(
     shapes, errors = best_shapes(kind, samples, more)
     surface = Analytic(kind, _recentred(kind, shapes[0], samples.points[0]))
     return surface.facing(samples.places[0], samples.normals[0]), float(errors[0])
+
+
+def shallow_torus(samples: Samples) -> tuple[Analytic, float] | None:
+    """For one set of exact points. It costs more than `best_surface`."""
+    if not (starts := _by_curvature(samples)):
+        return None
+    points = np.tile(samples.points, (len(starts), 1, 1))
+    shapes, errors = refined("torus", np.concatenate(starts), points, 4)
+    # The valley is long and bent, so the steps must be free to leave its floor for a while.
+    trial = shapes.copy()
+    for _ in range(2 * ROUNDS):
+        distances, slopes = jacobian("torus", trial, points)
+        better = (_rms(distances) < errors) & is_proper("torus", trial)
+        shapes[better], errors[better] = trial[better], _rms(distances)[better]
+        steps = _solved(slopes, -distances)
+        trial = stepped(trial, steps / np.maximum(norm(steps) / LONGEST_STEP, 1)[:, None])
+    errors = np.where(is_proper("torus", shapes), errors, np.inf)
+    surface = Analytic("torus", shapes[errors.argmin()])
+    return surface.facing(samples.places[0], samples.normals[0]), float(errors.min())
 
 
 def refitted(

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...arrays import Floats, Ints, Mask, spread
 from ..analytic import FREEDOM, Analytic, across, measure, profile
-from ..regression import Samples, best_surface, refitted
+from ..regression import Samples, best_surface, refitted, shallow_torus
 from .facets import Facets
 from .segments import FREE, Segments
 
@@ -16,6 +16,7 @@ DEEPEST_SAG = 0.01  # of the diagonal, under a facet of the coarsest export
 CLEAR_VERTICES = 16
 CLEAR_STATIONS = 6  # so many on one circle are no accident; fewer must be evenly spaced
 MOST_SAMPLES = 300
+NEAR_TORUS = 1e-3  # of the diagonal: with a larger error, a better start will not help
 
 
 def samples_of(facets: Facets, triangles: Ints) -> Samples:
@@ -28,6 +29,8 @@ def samples_of(facets: Facets, triangles: Ints) -> Samples:
 
 def _is_evident(angles: Floats, spare: int) -> bool:
     """Whether vertices at these angles show a circle. Any three stations lie on one."""
+    if len(angles) < 3:
+        return False
     ordered = np.sort(angles)
     gaps = np.sort(np.diff(ordered, append=ordered[0] + 2 * np.pi))
     gaps = gaps[gaps > 1e-3][:-1]
@@ -111,7 +114,7 @@ class Chords:
 
     def is_convincing(self, surface: Analytic, region: Ints) -> bool:
         mesh = self.facets.mesh
-        vertices, uses = np.unique(mesh.faces[region], return_counts=True)
+        vertices = np.unique(mesh.faces[region])
         if len(vertices) < max(FREEDOM[surface.kind], 6):
             return False
         points = mesh.points[vertices]
@@ -121,10 +124,7 @@ class Chords:
             return False
         heights, spans, outward = profile(surface.shape, points)
         # Two circles round one axis lie on a sphere, so a round face needs a vertex inside it.
-        if (
-            surface.kind in ("sphere", "torus")
-            and not (uses == np.bincount(mesh.tails)[vertices]).any()
-        ):
+        if surface.kind in ("sphere", "torus") and self.facets.is_strip(region):
             return False
         if surface.kind == "sphere":
             return len(vertices) > 6
@@ -142,6 +142,12 @@ class Chords:
         samples = samples_of(self.facets, region[None, spread(len(region), MOST_SAMPLES)])
         for kind in kinds:
             surface, error = best_surface(kind, samples, hints)
+            if kind == "torus" and self.facets.exactness / 5 < error < NEAR_TORUS:
+                surface, error = min(
+                    (surface, error),
+                    shallow_torus(samples) or (surface, error),
+                    key=lambda own: own[1],
+                )
             fits = error < reach and self.explains(surface, region, reach)
             if fits and self.is_convincing(surface, region):
                 return surface

@@ -6,15 +6,16 @@ lets edges stray a little, and make planes or free faces of the rest.
 
 import numpy as np
 
-from ...arrays import Ints, Mask, dot, norm
+from ...arrays import Ints, Mask, dot, norm, unit
 from ...steps import Progress, Steps
-from ..analytic import Analytic
+from ..analytic import Analytic, shapes_of
 from ..regression import Samples, best_surface, refitted
 from .chords import CLEAR_VERTICES, CURVED, MOST_TILT, Chords
-from .facets import SMALL_FACET, Facets
+from .facets import PARALLEL, SHARP, SMALL_FACET, Facets
 from .mosaics import free_exported_mosaics
 from .seeds import SEEDS, WIDE_SEED, sow
 from .segments import FREE, Segments, groups, neighbouring
+from .shreds import free_shreds, pull_teeth
 
 NEAR = 3e-3  # of the diagonal: surfaces that are farther apart are not tried as one
 SLIGHT_TAPER = 0.05  # radians
@@ -72,14 +73,13 @@ def _extend(search: Chords) -> Steps[None]:
         ):
             continue
         yield None
-        weaker = [
-            other
-            for other, size in sizes.items()
-            if size < WIDE_SEED and other >= search.segments.given
-        ]
-        among = np.flatnonzero(np.isin(labels, [FREE, *weaker]))
+        smaller = [own for own, size in sizes.items() if size <= sizes[label]]
+        among = np.flatnonzero(np.isin(labels, [FREE, *smaller]) & ~search.is_given)
         deepest = search.deepest(surface, members[label]) / 2
-        labels[search.lying_on(surface, among, facets.exactness, MOST_TILT, deepest)] = label
+        found = search.lying_on(surface, among, facets.exactness, MOST_TILT, deepest)
+        for other, rows in groups(labels[found]).items():
+            if sizes.get(other, 0) < WIDE_SEED or len(rows) == sizes[other]:
+                labels[found[rows]] = label
 
 
 def _complete_tips(search: Chords) -> None:
@@ -89,7 +89,7 @@ def _complete_tips(search: Chords) -> None:
     cones = {label: own for label, own in search.segments.analytic().items() if own.kind == "cone"}
     for label in sorted(cones, key=lambda own: -mesh.areas[members[own]].sum()):
         cone = cones[label]
-        tip = cone.centre - cone.radius / np.tan(cone.second) * cone.axis
+        tip = cone.tip
         if labels[members[label][0]] == label and norm(mesh.points - tip).min() < NEAR / 30:
             is_on = np.abs(cone.measure(mesh.points)[0]) < 3 * facets.exactness
             on = np.flatnonzero(is_on[mesh.faces].all(axis=1) & ~search.is_given)
@@ -156,9 +156,15 @@ def _joint(
             is_near &= search.sags(joint, region).max() < 3 * deepest + reach
             if is_near and (is_alike or search.explains(joint, region, reach)):
                 return joint
-    is_ruled = all(surface.kind in ("cone", "cylinder") for surface in surfaces)
-    are_rows = is_ruled and abs(first.axis @ second.axis) > 1 - 1e-6
-    return search.simplest(region, ("torus",), surfaces, reach) if are_rows else None
+    if any(surface.kind not in ("cone", "cylinder") for surface in surfaces):
+        return None
+    # A torus's rows are cones round its axis, and its columns are cylinders square to that.
+    bend = np.cross(first.axis, second.axis)
+    if norm(bend) > PARALLEL:
+        if norm(bend) > np.sin(SHARP) or not all(map(search.facets.is_strip, parts)):
+            return None
+        surfaces = [Analytic("plane", shapes_of(first.centre, unit(bend), 0, 0))]
+    return search.simplest(region, ("torus",), surfaces, reach)
 
 
 def _simplify(search: Chords, reach: float) -> Steps[None]:
@@ -236,5 +242,9 @@ def exported_segments(facets: Facets, segments: Segments, tolerance: float) -> S
     _flatten(search)
     yield None
     free_exported_mosaics(facets, segments)
+    free_shreds(facets, segments)
     yield from _fill(search, tolerance / 2, True)
+    for _ in range(3):  # now with the planes, which have left their slivers to their neighbours
+        _rebalance(search, exact)
+    pull_teeth(facets, segments, loose)
     return segments

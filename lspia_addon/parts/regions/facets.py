@@ -10,6 +10,7 @@ from ...geometry.mesh import Mesh, components
 
 SHARP = np.radians(33)  # exporters put no more than 30 degrees between the facets of one face
 FLAT = 2e-3  # radians: no exporter cuts a curved face this finely
+PARALLEL = 1.5e-3  # radians, between the axes of two rows of one turned face
 SMALL_FACET = 6  # triangles; a facet of more is nearly always a plane
 LEAST_ROUNDING = 3e-7  # of the diagonal: single precision, near the origin
 
@@ -50,6 +51,10 @@ class Facets:
     @cached_property
     def middles(self) -> Floats:
         return self.mesh.points[self.mesh.faces].mean(axis=1)
+
+    @cached_property
+    def valences(self) -> Ints:
+        return np.bincount(self.mesh.tails)
 
     @cached_property
     def is_sliver(self) -> Mask:
@@ -105,6 +110,11 @@ class Facets:
     def corners(self, triangles: Ints) -> Floats:
         """The distinct vertices of these triangles."""
         return self.mesh.points[np.unique(self.mesh.faces[triangles])]
+
+    def is_strip(self, triangles: Ints) -> bool:
+        """Whether all their vertices lie on their border."""
+        vertices, uses = np.unique(self.mesh.faces[triangles], return_counts=True)
+        return not (uses == self.valences[vertices]).any()
 
     def whole(self, chosen: Ints, or_strips: bool = False) -> Ints:
         """Those of the triangles whose facets are chosen entirely, or else by two or more.

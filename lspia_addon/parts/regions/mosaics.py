@@ -6,13 +6,14 @@ import numpy as np
 from ...arrays import Ints, Mask, dot, norm
 from ...geometry.mesh import components
 from ..scan import Scan
-from .facets import Facets
-from .segments import FREE, Segments, connected
+from .facets import PARALLEL, Facets
+from .segments import FREE, Segments, connected, neighbouring
 
 FEWEST_TILES = 4
 FREE_TILE = 6  # triangles of a free region that count as one tile
 SLIGHT_TURN = 0.4  # between the farthest normals of a face that hardly shows its curvature
 CLEAR_FACETS = 12
+WHOLE_FACETS, WHOLE_TURN = 6, 0.7
 WIDEST_FACET = 0.02  # of the diagonal
 STANDS_OUT = 5  # times the area of the facets beside it
 SMOOTH = np.radians(20)
@@ -29,6 +30,30 @@ def _free_mosaics(
     free = np.bincount(pieces, labels == FREE)
     tiles = np.where(free > 0, np.minimum(free / FREE_TILE, FEWEST_TILES - 1), 1)
     labels[is_tile & (np.bincount(mosaics, tiles) >= FEWEST_TILES)[mosaics[pieces]]] = FREE
+
+
+def _rows(facets: Facets, segments: Segments) -> list[int]:
+    """The cones that are one row of facets between two others round the same axis, with a slight
+    bend at each. Any turned profile gives those exactly."""
+    (first, second), labels, members = facets.smooth_links, segments.labels, segments.regions()
+    strips = {
+        label: surface
+        for label, surface in segments.analytic().items()
+        if surface.kind in ("cone", "cylinder") and facets.is_strip(members[label])
+    }
+    pairs = [
+        (a, b)
+        for a, b in neighbouring(labels[first], labels[second])
+        if a in strips
+        and b in strips
+        and "cone" in (strips[a].kind, strips[b].kind)
+        and norm(np.cross(strips[a].axis, strips[b].axis)) < PARALLEL
+    ]
+    found, uses = np.unique(np.array(pairs, int), return_counts=True)
+    inner = set(found[uses > 1].tolist())
+    return [
+        own for pair in pairs if inner & set(pair) for own in pair if strips[own].kind == "cone"
+    ]
 
 
 def free_exported_mosaics(facets: Facets, segments: Segments) -> None:
@@ -51,6 +76,10 @@ def free_exported_mosaics(facets: Facets, segments: Segments) -> None:
             count = len(np.unique(facets.of[own]))
             is_clear = count >= CLEAR_FACETS or (count > 3 and turn > SLIGHT_TURN)
             doubtful[label] = not (is_exact and is_clear)
+            # A whole fillet may be a little off, as its ends are blends; no tile turns so far.
+            if surface.kind == "cylinder" and count >= WHOLE_FACETS and turn > WHOLE_TURN:
+                doubtful[label] = np.median(np.abs(distances)) > 2 * facets.exactness
+    doubtful[_rows(facets, segments)] = True
     _free_mosaics(segments, connected(facets.mesh, labels), doubtful, first, second)
 
 

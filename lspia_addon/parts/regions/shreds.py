@@ -1,0 +1,57 @@
+"""Where two faces of an export run smoothly into each other, some triangles lie near enough to both
+to have joined the wrong one. They would leave a ragged edge."""
+
+import numpy as np
+
+from ...arrays import Floats, Ints, dot
+from .facets import Facets
+from .segments import FREE, Segments, connected, groups
+
+TOOTH = 1.3  # two sides of a triangle against the third: a designer's edge turns far less
+CRUMB = 6  # triangles
+
+
+def _offsets(facets: Facets, segments: Segments, triangles: Ints, labels: Ints) -> Floats:
+    """Of each triangle's farthest corner from the surface with its label; zero for a free face."""
+    found, mesh = np.zeros(len(triangles)), facets.mesh
+    for label, rows in groups(labels).items():
+        if label != FREE:
+            corners = mesh.points[mesh.faces[triangles[rows]].ravel()]
+            offsets = np.abs(segments.surfaces[label].measure(corners)[0])
+            found[rows] = offsets.reshape(-1, 3).max(axis=1)
+    return found
+
+
+def free_shreds(facets: Facets, segments: Segments) -> None:
+    """Give free faces the crumbs beside them, and the inexact triangles that shorten their edges."""
+    labels = segments.labels
+    is_off = _offsets(facets, segments, np.arange(len(labels)), labels) > facets.exactness
+    while True:
+        at_free = (labels[facets.beyond] == FREE) & facets.is_smooth
+        shortens = (
+            dot(facets.lengths, 1.0 * at_free - (labels[facets.beyond] == labels[:, None])) > 0
+        )
+        pieces = connected(facets.mesh, labels)
+        is_crumb = np.bincount(pieces)[pieces] <= np.where(is_off, CRUMB, 1)
+        freed = (labels >= segments.given) & at_free.any(axis=1) & (is_crumb | (is_off & shortens))
+        if not freed.any():
+            return
+        labels[freed] = FREE
+
+
+def pull_teeth(facets: Facets, segments: Segments, reach: float) -> None:
+    """A triangle that juts into a neighbour joins it, if it lies within `reach` of that too."""
+    labels = segments.labels
+    for _ in range(10):
+        beside = np.where(facets.is_smooth, labels[facets.beyond], labels[:, None])
+        other = np.median(beside, axis=1).astype(int)  # the label of two sides, if they agree
+        shared = beside == other[:, None]
+        juts = dot(facets.lengths, shared - TOOTH * ~shared) > 0
+        juts &= (shared.sum(axis=1) > 1) & (other != labels) & (labels >= segments.given)
+        teeth = np.flatnonzero(juts & ((other == FREE) | (other >= segments.given)))
+        teeth = teeth[_offsets(facets, segments, teeth, other[teeth]) < reach]
+        # Neighbours must not swap with each other, so the first of them goes first.
+        waits = np.isin(facets.beyond[teeth], teeth) & (facets.beyond[teeth] < teeth[:, None])
+        if not len(teeth):
+            return
+        labels[teeth[~waits.any(axis=1)]] = other[teeth[~waits.any(axis=1)]]
