@@ -113,7 +113,7 @@ class _Attempts:
             self.segments.surfaces[labels[own[0]]] for own in members.values()
         ]
         is_analytic = np.array([isinstance(surface, Analytic) for surface in surfaces])
-        borders = borders_of(scan.mesh, regions, scan.is_export, is_analytic)
+        borders = borders_of(scan.mesh, regions, is_analytic if scan.is_export else None)
         troubled = np.bincount(regions, self.mender.strikes > 1) > 0
         follows = ~is_analytic & (
             troubled | (np.bincount(regions) < SMALL_REGION * (not scan.is_export))

@@ -41,8 +41,8 @@ def _following(mesh: Mesh, is_border: Mask) -> Ints:
     return following
 
 
-def borders_of(mesh: Mesh, labels: Ints, kinked: bool, is_analytic: Mask) -> Borders:
-    """If the mesh is `kinked`, as an export is, a chain also ends where its curve changes."""
+def borders_of(mesh: Mesh, labels: Ints, is_analytic: Mask | None = None) -> Borders:
+    """Given which regions of an export are analytic, a chain also ends where its curve changes."""
     left = np.repeat(labels, 3)
     right = np.where(mesh.twins < 0, OPEN, labels[mesh.twins // 3])
     sides = np.flatnonzero(left != right)
@@ -50,7 +50,7 @@ def borders_of(mesh: Mesh, labels: Ints, kinked: bool, is_analytic: Mask) -> Bor
     once = sides[left[sides] > right[sides]]
     degrees = np.bincount(np.append(mesh.tails[once], mesh.heads[once]), minlength=len(mesh.points))
     is_corner = degrees > 2
-    if kinked:
+    if is_analytic is not None:
         before, after = (
             mesh.points[mesh.heads[own]] - mesh.points[mesh.tails[own]]
             for own in (sides, following)

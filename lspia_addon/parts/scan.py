@@ -132,7 +132,10 @@ def _rounding(mesh: Mesh, offset: float) -> float | None:
     is_even = np.quantile(longest, 0.999) < 3.5 * np.median(longest)
     is_calm = (angles < CALM).reshape(-1, 3).sum(axis=1) == 2
     sharp = (angles > CREASE).reshape(-1, 3) & is_calm[:, None] & is_calm[beyond].reshape(-1, 3)
-    if len(mesh.faces) > DENSE and is_even and sharp.sum() < 2 * np.sqrt(len(mesh.faces)):
+    has_creases = sharp.sum() >= 2 * np.sqrt(len(mesh.faces))
+    # A ring or a ball is cut into flat quads.
+    in_quad = (flat & (heights < LEAST_ROUNDING)).reshape(-1, 3).sum(axis=1) == 1
+    if len(mesh.faces) > DENSE and is_even and not has_creases and in_quad.mean() < 0.5:
         return None
     if (
         len(mesh.faces) > 100

@@ -15,7 +15,7 @@ from .facets import PARALLEL, SHARP, SMALL_FACET, Facets
 from .mosaics import free_exported_mosaics
 from .seeds import SEEDS, WIDE_SEED, sow
 from .segments import FREE, Segments, groups, neighbouring
-from .shreds import free_shreds, pull_teeth
+from .shreds import free_ragged, free_shreds, pull_teeth
 
 NEAR = 3e-3  # of the diagonal: surfaces that are farther apart are not tried as one
 SLIGHT_TAPER = 0.05  # radians
@@ -80,6 +80,22 @@ def _extend(search: Chords) -> Steps[None]:
         for other, rows in groups(labels[found]).items():
             if sizes.get(other, 0) < WIDE_SEED or len(rows) == sizes[other]:
                 labels[found[rows]] = label
+
+
+def _share_facets(search: Chords) -> Steps[None]:
+    """One flat facet may be the chords of several faces, as along the top of a bent pipe."""
+    facets, labels, (own, other) = search.facets, search.segments.labels, search.facets.smooth_links
+    exact, members, offers = search.segments.analytic(), search.segments.regions(), labels.copy()
+    at_free = search.free[other] & ~search.free[own] & ~search.is_given[own]
+    own, other = own[at_free], other[at_free]
+    for label, rows in groups(labels[own]).items():
+        yield None
+        among = np.flatnonzero(np.isin(facets.of, facets.of[other[rows]]) & (offers == FREE))
+        deepest = search.deepest(exact[label], members[label]) / 2
+        on = search.lying_on(exact[label], among, facets.exactness, MOST_TILT, deepest, False)
+        offers[on] = label
+    is_shared = np.bincount(facets.of, offers == FREE)[facets.of] == 0
+    labels[is_shared] = offers[is_shared]
 
 
 def _complete_tips(search: Chords) -> None:
@@ -233,6 +249,7 @@ def exported_segments(facets: Facets, segments: Segments, tolerance: float) -> S
     yield from _merge(search, np.sqrt(exact * loose))
     _complete_tips(search)
     yield from _extend(search)
+    yield from _share_facets(search)
     for share in (0.2, 0.5, 1):
         yield from _absorb(search, share * loose)
     yield from _absorb_cut_facets(search, tolerance)
@@ -242,9 +259,10 @@ def exported_segments(facets: Facets, segments: Segments, tolerance: float) -> S
     _flatten(search)
     yield None
     free_exported_mosaics(facets, segments)
-    free_shreds(facets, segments)
     yield from _fill(search, tolerance / 2, True)
     for _ in range(3):  # now with the planes, which have left their slivers to their neighbours
         _rebalance(search, exact)
     pull_teeth(facets, segments, loose)
+    free_ragged(facets, segments)
+    free_shreds(facets, segments)
     return segments

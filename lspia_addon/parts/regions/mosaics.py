@@ -16,6 +16,8 @@ CLEAR_FACETS = 12
 WHOLE_FACETS, WHOLE_TURN = 6, 0.7
 WIDEST_FACET = 0.02  # of the diagonal
 STANDS_OUT = 5  # times the area of the facets beside it
+WALL = 0.08  # of the area
+HALF_ROUND = 2 / np.pi  # the mean normal of half a cylinder
 SMOOTH = np.radians(20)
 
 
@@ -103,7 +105,11 @@ def free_scanned_mosaics(scan: Scan, segments: Segments) -> None:
             sizes.sum() - len(sizes), 1
         )
         allowed = 0.1 * scan.tolerance + 0.02 * scan.spacing**2 / surface.bend_radius
-        doubtful[label] = shared > allowed**2 or calm.sum() < 10
+        # A real wall is wavy too, but no tile is so large, or reaches so far round.
+        share = mesh.areas[own].sum() / mesh.areas.sum()
+        is_round = norm(normals[own].mean(axis=0)) < HALF_ROUND
+        is_wall = share > (WALL / 10 if is_round else WALL)
+        doubtful[label] = (shared > allowed**2 and not is_wall) or calm.sum() < 10
     first, second = np.repeat(np.arange(len(labels)), 3), scan.beyond.ravel()
     pieces = connected(mesh, labels)
     border = pieces[first] != pieces[second]

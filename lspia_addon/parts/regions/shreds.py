@@ -1,13 +1,18 @@
 """Where two faces of an export run smoothly into each other, some triangles lie near enough to both
 to have joined the wrong one. They would leave a ragged edge."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
-from ...arrays import Floats, Ints, dot
+from ...arrays import Floats, Ints, dot, unit
+from ..borders import KINK, borders_of
 from .facets import Facets
 from .segments import FREE, Segments, connected, groups
 
 TOOTH = 1.3  # two sides of a triangle against the third: a designer's edge turns far less
+ZIGZAG = 4  # kinks
+ROUNDS = 10
 CRUMB = 6  # triangles
 
 
@@ -22,8 +27,42 @@ def _offsets(facets: Facets, segments: Segments, triangles: Ints, labels: Ints) 
     return found
 
 
+def _zigzags(facets: Facets, segments: Segments) -> Iterator[tuple[list[int], Ints]]:
+    """The labels on both sides of each smooth border that zigzags, and its kinks."""
+    mesh, is_creased = facets.mesh, np.zeros(len(facets.mesh.points), bool)
+    is_creased[mesh.tails[~facets.is_smooth.ravel()]] = True
+    for chain in borders_of(mesh, segments.labels - FREE).chains:
+        inner, ways = chain.vertices[1:-1], unit(np.diff(mesh.points[chain.vertices], axis=0))
+        kinks = inner[(dot(ways[1:], ways[:-1]) < np.cos(KINK)) & ~is_creased[inner]]
+        pair = [own + FREE for own in chain.regions]
+        if (
+            len(kinks) >= ZIGZAG
+            and len(pair) == 2
+            and not any(0 <= k < segments.given for k in pair)
+        ):
+            yield pair, kinks
+
+
+def free_ragged(facets: Facets, segments: Segments) -> None:
+    """No designer's smooth edge zigzags. Of two analytic faces at one, the less exact is a piece of
+    a free face. Beside a free face, the inexact triangles are."""
+    mesh, labels = facets.mesh, segments.labels
+    offsets = _offsets(facets, segments, np.arange(len(labels)), labels)
+    for _ in range(ROUNDS):
+        before = labels.copy()
+        for pair, kinks in list(_zigzags(facets, segments)):
+            if FREE in pair:
+                is_near = np.isin(mesh.faces, kinks).any(axis=1) & (labels == max(pair))
+                labels[is_near & (offsets > facets.exactness)] = FREE
+            else:
+                errors = [np.median(offsets[before == own]) for own in pair]
+                labels[labels == pair[np.argmax(errors)]] = FREE
+        if np.array_equal(labels, before):
+            return
+
+
 def free_shreds(facets: Facets, segments: Segments) -> None:
-    """Give free faces the crumbs beside them, and the inexact triangles that shorten their edges."""
+    """Give free faces the crumbs beside them, and inexact triangles that shorten their edges."""
     labels = segments.labels
     is_off = _offsets(facets, segments, np.arange(len(labels)), labels) > facets.exactness
     while True:
@@ -42,7 +81,7 @@ def free_shreds(facets: Facets, segments: Segments) -> None:
 def pull_teeth(facets: Facets, segments: Segments, reach: float) -> None:
     """A triangle that juts into a neighbour joins it, if it lies within `reach` of that too."""
     labels = segments.labels
-    for _ in range(10):
+    for _ in range(ROUNDS):
         beside = np.where(facets.is_smooth, labels[facets.beyond], labels[:, None])
         other = np.median(beside, axis=1).astype(int)  # the label of two sides, if they agree
         shared = beside == other[:, None]
