@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats, Ints, norm
+from ..geometry.crossings import groups_within
 from ..geometry.neighbours import tree_of
 from ..steps import Progress, Steps
 from .analytic import Analytic
@@ -15,6 +16,7 @@ from .cusps import crossed_cusps
 from .free_faces import height_fields, smooth_pieces, through_edges
 from .freeform import Freeform
 from .mending import SMALL_REGION, Mender
+from .piercing import pierced
 from .regions.flooding import free_misfits
 from .regions.segments import FREE, Segments, connected, groups
 from .scan import Scan
@@ -22,14 +24,17 @@ from .tessellation import BrokenFaces, PartMesh, tessellation_steps
 from .wireframe import Fault, Wireframe
 
 ATTEMPTS = 30
+UNCROSSINGS = 5  # parts that are built in all, while their faces pass through each other
 
 
 @dataclass(frozen=True, eq=False)
 class Assembled:
-    """`regions` holds the face of each of the scan's triangles."""
+    """`regions` holds the face of each of the scan's triangles. At the `crossings`, one face passes
+    through another."""
 
     model: PartMesh
     regions: Ints
+    crossings: Floats = field(default_factory=lambda: np.empty((0, 3)))
 
 
 class Unsound(Exception):
@@ -94,9 +99,10 @@ class _Attempts:
             is_swollen = areas[index] > 2 * scan.mesh.areas[own].sum() + 2 * around * (
                 scan.spacing + scan.gap
             )
-            is_hairline = (
-                not scan.is_export and len(own) > 1 and 2 * areas[index] < scan.gap * around
-            )
+            if scan.is_export:  # its faces may be thin, but no thinner than its triangles
+                is_hairline = areas[index] < scan.mesh.areas[own].sum() / 10
+            else:
+                is_hairline = len(own) > 1 and 2 * areas[index] < scan.gap * around
             if face.edges and (is_swollen or is_hairline):
                 rim = np.concatenate([chains[edge].vertices for edge in face.edges])
                 self.faults.append(Fault(np.unique(rim), region=index))
@@ -135,14 +141,33 @@ class _Attempts:
         return None if self.faults else model, regions
 
 
+def _crossed(scan: Scan, places: dict[int, Floats], regions: Ints) -> list[Fault]:
+    """At each pierced face's own triangles beside the places."""
+    faults = []
+    for face, own in places.items():
+        vertices = np.unique(scan.mesh.faces[regions == face])
+        near = vertices[np.unique(tree_of(scan.mesh.points[vertices]).query(own)[1])]
+        spots = groups_within(scan.mesh.points[near], 4 * scan.spacing + scan.gap)
+        faults += [Fault(near[rows], region=face) for rows in groups(spots).values()]
+    return faults
+
+
 def assembled(scan: Scan, segments: Segments) -> Steps[Assembled]:
-    """Raises `Unsound`. The segments end as they were mended."""
+    """Raises `Unsound`. Of the parts whose faces join, it gives the one that crosses itself least."""
     mender = Mender(scan, segments)
-    attempts = _Attempts(scan, segments, mender)
+    attempts, joined = _Attempts(scan, segments, mender), list[Assembled]()
     for count in range(ATTEMPTS):
         yield Progress("Joining the faces", 1 - 0.7**count)
         model, regions = yield from attempts.attempt()
         if model:
-            return Assembled(model, regions)
+            places = yield from pierced(model, scan.gap / 10)
+            joined.append(
+                Assembled(model, regions, np.vstack([np.empty((0, 3)), *places.values()]))
+            )
+            if not places or len(joined) == UNCROSSINGS:
+                break
+            attempts.faults = _crossed(scan, places, regions)
         yield from mender.mend(attempts.faults, regions)
+    if joined:
+        return min(joined, key=lambda own: len(own.crossings))
     raise Unsound(np.array([scan.mesh.points[fault.vertices[0]] for fault in attempts.faults]))

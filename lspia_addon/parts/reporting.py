@@ -54,6 +54,11 @@ def measured(
 ) -> Steps[Measured]:
     """For points in the frame. The `dropped` ones are this `share` of all."""
     finder, warnings = PartFinder(built.model), []
+    if len(built.crossings):
+        warnings.append(
+            f"Faces pass through each other at {where(built.crossings, frame)}, so a CAD program "
+            "may fail to cut the part there. Mend the faces there, or try a smaller tolerance."
+        )
     beside = np.empty(len(scan.mesh.points), np.intp)
     beside[scan.mesh.tails] = np.repeat(built.regions, 3)
     guesses = beside[(yield from nearest(scan.tree, points)), None]

@@ -15,7 +15,7 @@ from .facets import PARALLEL, SHARP, SMALL_FACET, Facets
 from .mosaics import free_exported_mosaics
 from .seeds import SEEDS, WIDE_SEED, sow
 from .segments import FREE, Segments, groups, neighbouring
-from .shreds import free_ragged, free_shreds, pull_teeth
+from .shreds import free_ragged, free_shreds, pull_teeth, sink_islands
 
 NEAR = 3e-3  # of the diagonal: surfaces that are farther apart are not tried as one
 SLIGHT_TAPER = 0.05  # radians
@@ -262,6 +262,7 @@ def exported_segments(facets: Facets, segments: Segments, tolerance: float) -> S
     yield from _fill(search, tolerance / 2, True)
     for _ in range(3):  # now with the planes, which have left their slivers to their neighbours
         _rebalance(search, exact)
+    sink_islands(facets, segments, tolerance)
     pull_teeth(facets, segments, loose)
     free_ragged(facets, segments)
     free_shreds(facets, segments)

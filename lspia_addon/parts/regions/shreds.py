@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...arrays import Floats, Ints, dot, unit
+from ...geometry.mesh import components, next_half_edge
 from ..borders import KINK, borders_of
 from .facets import Facets
 from .segments import FREE, Segments, connected, groups
@@ -61,6 +62,19 @@ def free_ragged(facets: Facets, segments: Segments) -> None:
             return
 
 
+def _pinched(facets: Facets, labels: Ints, pieces: Ints) -> Ints:
+    """Where a piece comes twice to a vertex of a free face: its triangles in the smaller fans."""
+    mesh, own = facets.mesh, np.repeat(pieces, 3)
+    inner = np.flatnonzero((mesh.twins >= 0) & (own == own[mesh.twins]))
+    fans = components(len(own), inner, next_half_edge(mesh.twins[inner]))
+    areas = np.bincount(fans, np.repeat(mesh.areas, 3))[fans]
+    visits = np.unique(mesh.tails * len(pieces) + own, return_inverse=True)[1]
+    largest = np.zeros(len(own))
+    np.maximum.at(largest, visits, areas)
+    at_free = np.isin(mesh.tails, mesh.faces[labels == FREE])
+    return np.flatnonzero(at_free & (areas < largest[visits])) // 3
+
+
 def free_shreds(facets: Facets, segments: Segments) -> None:
     """Give free faces the crumbs beside them, and inexact triangles that shorten their edges."""
     labels = segments.labels
@@ -73,9 +87,26 @@ def free_shreds(facets: Facets, segments: Segments) -> None:
         pieces = connected(facets.mesh, labels)
         is_crumb = np.bincount(pieces)[pieces] <= np.where(is_off, CRUMB, 1)
         freed = (labels >= segments.given) & at_free.any(axis=1) & (is_crumb | (is_off & shortens))
+        pinched = _pinched(facets, labels, pieces)
+        freed[pinched] |= labels[pinched] >= segments.given
         if not freed.any():
             return
         labels[freed] = FREE
+
+
+def sink_islands(facets: Facets, segments: Segments, tolerance: float) -> None:
+    """A few triangles amid one face that keep to it are its own, however steep they stand."""
+    labels, mesh = segments.labels, facets.mesh
+    pieces = connected(mesh, labels)
+    is_small = (np.bincount(pieces)[pieces] <= CRUMB) & ((labels < 0) | (labels >= segments.given))
+    islands = connected(mesh, np.where(is_small, -1, pieces))
+    for rows in groups(islands[is_small]).values():
+        own = np.flatnonzero(is_small)[rows]
+        shore = np.unique(labels[np.setdiff1d(facets.beyond[own], own)])
+        if len(shore) == 1 and shore[0] >= segments.given:
+            places = np.vstack([facets.corners(own), facets.middles[own]])
+            if np.abs(segments.surfaces[shore[0]].measure(places)[0]).max() < tolerance:
+                labels[own] = shore[0]
 
 
 def pull_teeth(facets: Facets, segments: Segments, reach: float) -> None:
