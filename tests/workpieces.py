@@ -29,9 +29,9 @@ def upright(x, y, z):
     return gp_Ax2(gp_Pnt(x, y, z), gp_Dir(0, 0, 1))
 
 
-def meshed(shape):
+def meshed(shape, angle=0.5):
     """Welded points and triangles."""
-    BRepMesh_IncrementalMesh(shape, 0.1, False, 0.5)
+    BRepMesh_IncrementalMesh(shape, 0.1, False, angle)
     corners, explorer = [], TopExp_Explorer(shape, TopAbs_FACE)
     while explorer.More():
         face = TopoDS.Face(explorer.Current())

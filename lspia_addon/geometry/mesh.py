@@ -106,6 +106,22 @@ class Mesh:
     def twins(self) -> Ints:
         return twin_half_edges(self.edge_of)
 
+    @cached_property
+    def beyond(self) -> Ints:
+        """(f, 3): the face across each edge; the own one at a border."""
+        return (np.where(self.twins < 0, np.arange(len(self.twins)), self.twins) // 3).reshape(
+            -1, 3
+        )
+
+    @cached_property
+    def middles(self) -> Floats:
+        return self.points[self.faces].mean(axis=1)
+
+    @cached_property
+    def valences(self) -> Ints:
+        """The number of faces at each vertex."""
+        return np.bincount(self.tails, minlength=len(self.points))
+
     def lies_on(self, ends: Ints) -> Mask:
         """Which half-edges belong to these (e, 2) vertex pairs."""
         count = len(self.points)

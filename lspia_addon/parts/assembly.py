@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Ints, norm
+from ..arrays import Floats, Ints
+from ..curves.polylines import length_of
 from ..geometry.crossings import groups_within
 from ..geometry.neighbours import tree_of
 from ..steps import Progress, Steps
@@ -21,7 +22,9 @@ from .regions.flooding import free_misfits
 from .regions.segments import FREE, Segments, connected, groups
 from .scan import Scan
 from .tessellation import BrokenFaces, PartMesh, tessellation_steps
-from .wireframe import Fault, Wireframe
+from .wireframe.exported import ExportedWireframe
+from .wireframe.scanned import ScannedWireframe
+from .wireframe.shared import Fault
 
 ATTEMPTS = 30
 UNCROSSINGS = 5  # parts that are built in all, while their faces pass through each other
@@ -91,9 +94,7 @@ class _Attempts:
         program cannot tell the two sides of a hairline apart, and it refuses a crossed cusp."""
         scan, part = self.scan, model.part
         areas = np.bincount(model.owners, model.mesh.areas)
-        lengths = np.array(
-            [norm(np.diff(model.mesh.points[own], axis=0)).sum() for own in model.lines]
-        )
+        lengths = np.array([length_of(model.mesh.points[own]) for own in model.lines])
         for index, face in enumerate(part.faces):
             own, around = members[index], lengths[face.edges].sum()
             is_swollen = areas[index] > 2 * scan.mesh.areas[own].sum() + 2 * around * (
@@ -125,9 +126,8 @@ class _Attempts:
             troubled | (np.bincount(regions) < SMALL_REGION * (not scan.is_export))
         )
         self.faults = []
-        wired = yield from Wireframe(
-            scan, borders, surfaces, follows, self.known, self.faults
-        ).part()
+        kind = ExportedWireframe if scan.is_export else ScannedWireframe
+        wired = yield from kind(scan, borders, surfaces, follows, self.known, self.faults).part()
         if wired is None:
             return None, regions
         part, chains = wired
@@ -153,21 +153,21 @@ def _crossed(scan: Scan, places: dict[int, Floats], regions: Ints) -> list[Fault
 
 
 def assembled(scan: Scan, segments: Segments) -> Steps[Assembled]:
-    """Raises `Unsound`. Of the parts whose faces join, it gives the one that crosses itself least."""
+    """Raises `Unsound`. If mending does not part faces that cross, the first part is kept."""
     mender = Mender(scan, segments)
-    attempts, joined = _Attempts(scan, segments, mender), list[Assembled]()
+    attempts, crossed = _Attempts(scan, segments, mender), list[Assembled]()
     for count in range(ATTEMPTS):
         yield Progress("Joining the faces", 1 - 0.7**count)
         model, regions = yield from attempts.attempt()
         if model:
-            places = yield from pierced(model, scan.gap / 10)
-            joined.append(
-                Assembled(model, regions, np.vstack([np.empty((0, 3)), *places.values()]))
-            )
-            if not places or len(joined) == UNCROSSINGS:
+            if not (places := (yield from pierced(model, scan.gap / 10))):
+                return Assembled(model, regions)
+            crossed.append(Assembled(model, regions, np.vstack(list(places.values()))))
+            # Bodies that overlap in the mesh itself cannot be parted.
+            if len(crossed) == UNCROSSINGS or len(set(model.part.shell_of[list(places)])) > 1:
                 break
             attempts.faults = _crossed(scan, places, regions)
         yield from mender.mend(attempts.faults, regions)
-    if joined:
-        return min(joined, key=lambda own: len(own.crossings))
+    if crossed:
+        return crossed[0]
     raise Unsound(np.array([scan.mesh.points[fault.vertices[0]] for fault in attempts.faults]))

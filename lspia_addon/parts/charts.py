@@ -233,11 +233,8 @@ class Outline:
     @property
     def area(self) -> float:
         """Of loops that go round no period; negative if they are all holes."""
-        return float(np.sum(self._unwrapped[:, 0] * self.steps[:, 1] + self.steps.prod(axis=1) / 2))
-
-    @property
-    def _unwrapped(self) -> Floats:
-        return self.tails[0] + self.chart.steps(self.tails[0], self.tails)
+        across, up = self.steps.T
+        return float((np.cumsum(across) - across / 2) @ up)
 
     def _side(self, places: Floats, axis: int) -> Floats:
         """Looking along the axis: 1 if the nearest segment has the place on its left, -1 if on its

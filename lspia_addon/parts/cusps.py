@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..arrays import Floats, norm, unit
+from ..curves.polylines import length_of
 from .brep import Curve, Face, Part
 
 CUSP = 0.15  # radians
@@ -11,7 +12,7 @@ UNSEEN = 1e-9  # of the diagonal
 
 
 def _speed(curve: Curve, end: float) -> float:
-    return float(norm(np.diff(curve(np.abs(end - np.array([0, 1e-3]))), axis=0))[0]) / 1e-3
+    return length_of(curve(np.abs(end - np.array([0, 1e-3])))) / 1e-3
 
 
 def crossed_cusps(part: Part, face: Face, is_exact: bool) -> Floats:

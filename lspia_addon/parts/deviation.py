@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import TINY, Floats, Ints, chunks, dot, norm, runs
+from ..curves.polylines import length_of
 from ..geometry.neighbours import QUERIES, Tree, nearest, tree_of
 from ..steps import Steps
 from .charts import Outline
@@ -35,7 +36,7 @@ class PartFinder:
         """Short segments along all edges: their starts, their steps and their edges."""
         part, lines = self.model.part, []
         for edge, line in zip(part.edges, self.model.lines, strict=True):
-            length = norm(np.diff(self.model.mesh.points[line], axis=0)).sum()
+            length = length_of(self.model.mesh.points[line])
             count = max(
                 segment_count(edge.curve, 0.1, EDGE_SAG * part.size),
                 length / (EDGE_STEP * part.size),

@@ -21,7 +21,7 @@ def _facets(mesh: Mesh) -> PartMesh:
     edges = tuple(Edge(Line(*mesh.points[ends]), *ends) for ends in mesh.edges.tolist())
     forward = (mesh.edges[mesh.edge_of, 0] == mesh.tails).reshape(-1, 3).tolist()
     normals = np.where(mesh.areas[:, None] > 0, unit(mesh.area_vectors), [0, 0, 1])
-    shapes = shapes_of(mesh.points[mesh.faces].mean(axis=1), normals, 0, 0)
+    shapes = shapes_of(mesh.middles, normals, 0, 0)
     faces = tuple(
         Face(Analytic("plane", shape), (tuple(zip(sides, ways, strict=True)),))
         for shape, sides, ways in zip(
@@ -62,5 +62,7 @@ def faceted(scan: Scan) -> Steps[Assembled]:
         if count >= len(scan.mesh.points) or meets(_misses(scan, coarse), scan.tolerance):
             break
         count *= 2
-    middles = coarse.mesh.points[coarse.mesh.faces].mean(axis=1)
-    return Assembled(_facets(coarse.mesh), (yield from nearest(tree_of(middles), scan.middles)))
+    middles = coarse.mesh.middles
+    return Assembled(
+        _facets(coarse.mesh), (yield from nearest(tree_of(middles), scan.mesh.middles))
+    )

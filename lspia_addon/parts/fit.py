@@ -158,7 +158,7 @@ def part_steps(
         faces=part.kinds,
         noise=scan.noise * frame.size,
     )
-    of_triangles = built.regions[(yield from nearest(tree_of(scan.middles), middles))]
+    of_triangles = built.regions[(yield from nearest(tree_of(scan.mesh.middles), middles))]
     locate = partial(_located, built.model, frame, cloud.copy())
     return Fit(splines, report, locate, part=part, regions=of_triangles)
 

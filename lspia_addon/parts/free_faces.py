@@ -7,6 +7,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
 from ..arrays import Floats, Ints, norm, unit
+from ..curves.polylines import length_of
 from ..geometry.mesh import Mesh, components
 from ..steps import Steps
 from .analytic import Analytic, shapes_of
@@ -58,8 +59,8 @@ def _targets(scan: Scan, region: Ints) -> Targets:
 
 def links_within(scan: Scan, region: Ints) -> tuple[Ints, Ints, Floats]:
     """Pairs of neighbours among the sorted triangles, and the angle between them."""
-    place = np.searchsorted(region, scan.beyond[region]).clip(max=len(region) - 1)
-    first, side = np.nonzero(region[place] == scan.beyond[region])
+    place = np.searchsorted(region, scan.mesh.beyond[region]).clip(max=len(region) - 1)
+    first, side = np.nonzero(region[place] == scan.mesh.beyond[region])
     second, normals = place[first, side], unit(scan.mesh.area_vectors[region])
     return first, second, norm(normals[first] - normals[second])
 
@@ -67,7 +68,7 @@ def links_within(scan: Scan, region: Ints) -> tuple[Ints, Ints, Floats]:
 def halves(scan: Scan, region: Ints) -> list[Ints]:
     """Two connected pieces of a connected region, parted where it bends most."""
     first, second, angles = links_within(scan, region)
-    middles = scan.middles[region]
+    middles = scan.mesh.middles[region]
     costs = norm(middles[first] - middles[second]) / (norm(np.ptp(middles, axis=0)) + 1e-12)
     if not scan.is_export:
         normals = unit(scan.mesh.vertex_normals[scan.mesh.faces[region]].sum(axis=1))
@@ -121,7 +122,7 @@ def height_fields(scan: Scan, region: Ints) -> Steps[list[tuple[Ints, Freeform]]
 
 def _rim(curves: Sequence[tuple[Curve, bool]], count: int) -> tuple[Floats, Floats]:
     """About `count` points along the edges, and the area vector of what they enclose."""
-    lengths = np.array([norm(np.diff(c(np.linspace(0, 1, 9)), axis=0)).sum() for c, _ in curves])
+    lengths = np.array([length_of(c(np.linspace(0, 1, 9))) for c, _ in curves])
     counts = (lengths / lengths.sum() * count).astype(int) + 5
     lines = [
         curve(np.linspace(0, 1, own))[:: 1 if forward else -1]

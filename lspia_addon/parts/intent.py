@@ -111,7 +111,7 @@ def _borders(scan: Scan, faces: Ints) -> Iterator[tuple[int, int, Floats]]:
 
     `faces` numbers each triangle's face.
     """
-    own, other = np.repeat(faces, 3), faces[scan.beyond].ravel()
+    own, other = np.repeat(faces, 3), faces[scan.mesh.beyond].ravel()
     sides = np.flatnonzero((own >= 0) & (own < other))
     for rows in sorted(
         groups(own[sides] * (faces.max() + 1) + other[sides]).values(), key=len, reverse=True

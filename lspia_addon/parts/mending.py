@@ -21,7 +21,7 @@ from .freeform import Freeform
 from .regions.flooding import SMALLEST_PIECE, VACANT, costs, drop_crumbs, flood
 from .regions.segments import FREE, Segments, connected
 from .scan import Scan
-from .wireframe import Fault
+from .wireframe.shared import Fault
 
 SMALL_REGION = 150  # triangles
 NARROW = 1.8  # triangles for each edge of the border: a strip about two wide
@@ -145,7 +145,7 @@ class Mender:
         scan, found = self.scan, []
         for region in np.unique(regions[near]):
             own = np.flatnonzero(regions == region)
-            border = np.count_nonzero(regions[scan.beyond[own]] != region)
+            border = np.count_nonzero(regions[scan.mesh.beyond[own]] != region)
             is_given = (self.segments.labels[own] < self.segments.given).any()
             if (len(own) < SMALL_REGION or len(own) < NARROW * border) and not is_given:
                 found.append(own)
@@ -166,7 +166,7 @@ class Mender:
     def _patch(self, triangles: Ints, regions: Ints) -> None:
         """A spline face over the triangles. It takes in the small ones that it touches."""
         labels, sizes = self.segments.labels, np.bincount(regions)
-        touched = np.unique(regions[self.scan.beyond[triangles]])
+        touched = np.unique(regions[self.scan.mesh.beyond[triangles]])
         labels[triangles] = FREE
         for region in touched[sizes[touched] < SMALL_REGION]:
             own = np.flatnonzero(regions == region)

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from ..arrays import Floats, Ints, bounds, norm, runs
+from ..arrays import Floats, bounds, norm, runs
 from ..geometry.neighbours import tree_of
 from ..steps import Steps
 from .brep import Surface
 from .charts import Outline
 from .tessellation import SAG, PartMesh
 
-ASKEW = np.array([0.31, 0.47, 0.83])
+ASKEW = np.array([0.31, 0.47, 0.83])  # a direction that no designer uses
 
 
 def _passing(surface: Surface, ends: Floats) -> Floats:
@@ -31,18 +31,18 @@ def _along(loops: list[Floats], spacing: float) -> Floats:
 
 def pierced(model: PartMesh, depth: float) -> Steps[dict[int, Floats]]:
     """The places in each face where a side of another's triangles passes through it, by more than
-    the `depth` both ways."""
+    the `depth` and their sag both ways."""
     mesh, found = model.mesh, {}
     ends = mesh.points[mesh.edges]
     lows, highs, clear = ends.min(axis=1), ends.max(axis=1), depth + SAG * model.part.size
     for index, face in enumerate(model.part.faces):
         yield None
-        own: Ints = mesh.faces[model.owners == index]
+        own = mesh.faces[model.owners == index]
         low, high = bounds(mesh.points[own.ravel()])
         near = np.flatnonzero(((highs > low - clear) & (lows < high + clear)).all(axis=1))
         near = ends[near[~np.isin(mesh.edges[near], own).any(axis=1)]]
         heights = face.surface.measure(near.reshape(-1, 3))[0].reshape(-1, 2)
-        crosses = (heights.min(axis=1) < -depth) & (heights.max(axis=1) > depth)
+        crosses = (heights.min(axis=1) < -clear) & (heights.max(axis=1) > clear)
         if not crosses.any():
             continue
         upward = np.where(heights[:, :1, None] < 0, near, near[:, ::-1])[crosses]

@@ -57,7 +57,8 @@ def measured(
     if len(built.crossings):
         warnings.append(
             f"Faces pass through each other at {where(built.crossings, frame)}, so a CAD program "
-            "may fail to cut the part there. Mend the faces there, or try a smaller tolerance."
+            "may fail to cut the part. Join bodies that overlap, mend the faces there, or try a "
+            "smaller tolerance."
         )
     beside = np.empty(len(scan.mesh.points), np.intp)
     beside[scan.mesh.tails] = np.repeat(built.regions, 3)

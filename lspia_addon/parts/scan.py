@@ -6,19 +6,17 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Floats, Ints, Mask, Sparse, dot, norm, spread
+from ..arrays import Ints, Mask, Sparse, dot, norm, spread
 from ..geometry.mesh import Mesh
 from ..geometry.neighbours import Tree, tree_of
 from .analytic import across
 from .regions.facets import FLAT, LEAST_ROUNDING, across_edges
 
 EXPORT_TOLERANCE = 5e-4  # of the diagonal: about the chord error that exporters allow
-EXPORT_GAP = 2e-4
+EXPORT_GAP = 2e-4  # of the diagonal: CAD kernels let their own edges stray about so far
 NOISE_TOLERANCE = 4  # deviations: one vertex in 15,000 lies beyond
 LEAST_NOISE = 2e-5  # of the diagonal; even a mesh without noise has rounded coordinates
-EXACT_SHARE = (
-    0.1  # of the area: in an export, at least this much lies in one plane with a neighbour
-)
+EXACT_SHARE = 0.1  # of an export's area, at least, lies in one plane with a neighbour
 DENSE = 4000  # triangles; so many of one size are a scan, unless they have clean creases
 CALM, CREASE = 0.1, 1.0  # radians
 
@@ -57,21 +55,6 @@ class Scan:
     @cached_property
     def tree(self) -> Tree:
         return tree_of(self.mesh.points)
-
-    @cached_property
-    def middles(self) -> Floats:
-        return self.mesh.points[self.mesh.faces].mean(axis=1)
-
-    @cached_property
-    def beyond(self) -> Ints:
-        """(f, 3): the triangle across each edge; the own one at a border."""
-        twins = self.mesh.twins
-        return (np.where(twins < 0, np.arange(len(twins)), twins) // 3).reshape(-1, 3)
-
-    @cached_property
-    def valences(self) -> Ints:
-        """The number of triangles at each vertex."""
-        return np.bincount(self.mesh.tails)
 
     @cached_property
     def links(self) -> Sparse:
@@ -125,13 +108,13 @@ def _roughness(mesh: Mesh) -> float:
 
 def _rounding(mesh: Mesh, offset: float) -> float | None:
     """The noise of an export, or None for a mesh that is none."""
-    beyond, angles, heights = across_edges(mesh)
+    angles, heights = across_edges(mesh)
     lengths = norm(mesh.points[mesh.heads] - mesh.points[mesh.tails])
     flat = (angles < FLAT / 4) & (mesh.twins >= 0)
     longest = lengths.reshape(-1, 3).max(axis=1)
     is_even = np.quantile(longest, 0.999) < 3.5 * np.median(longest)
     is_calm = (angles < CALM).reshape(-1, 3).sum(axis=1) == 2
-    sharp = (angles > CREASE).reshape(-1, 3) & is_calm[:, None] & is_calm[beyond].reshape(-1, 3)
+    sharp = (angles > CREASE).reshape(-1, 3) & is_calm[:, None] & is_calm[mesh.beyond]
     has_creases = sharp.sum() >= 2 * np.sqrt(len(mesh.faces))
     # A ring or a ball is cut into flat quads.
     in_quad = (flat & (heights < LEAST_ROUNDING)).reshape(-1, 3).sum(axis=1) == 1

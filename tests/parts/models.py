@@ -8,6 +8,7 @@ from cad import read_shape, read_step
 from OCP.BRepAdaptor import BRepAdaptor_Curve, BRepAdaptor_Surface
 from OCP.BRepAlgoAPI import BRepAlgoAPI_Common, BRepAlgoAPI_Cut, BRepAlgoAPI_Fuse
 from OCP.BRepBuilderAPI import BRepBuilderAPI_MakeFace
+from OCP.BRepCheck import BRepCheck_Analyzer
 from OCP.BRepFilletAPI import BRepFilletAPI_MakeChamfer, BRepFilletAPI_MakeFillet
 from OCP.BRepGProp import BRepGProp
 from OCP.BRepPrimAPI import (
@@ -89,6 +90,40 @@ def _wavy():
     return BRepAlgoAPI_Common(_box(30, 20, 30), below).Shape()
 
 
+def _bent_pipe():
+    bend = BRepPrimAPI_MakeTorus(upright(0, 0, 0), 10, 4, np.pi / 2).Shape()
+    legs = _rod(4, 12, (10, 0, 0), (0, -1, 0)), _rod(4, 9, (0, 10, 0), (-1, 0, 0))
+    return reduce(lambda shape, leg: BRepAlgoAPI_Fuse(shape, leg).Shape(), legs, bend)
+
+
+def _nut():
+    """The flats part its chamfer into four faces."""
+    cone = BRepPrimAPI_MakeCone(upright(0, 0, 0), 27, 11, 8).Shape()
+    return BRepAlgoAPI_Common(_box(20, 20, 8, at=(-10, -10, 0)), cone).Shape()
+
+
+def _ball(radius, at):
+    return BRepPrimAPI_MakeSphere(upright(*at), radius).Shape()
+
+
+def drilled_block(seed):
+    """Holes and hollows at any slant, which may run into each other and over the block's edges."""
+    random = np.random.default_rng(seed)
+    places, ways = random.uniform(2, (28, 18, 10), (4, 3)), random.normal(size=(4, 3))
+    radii = random.uniform(1.5, 3, 4)
+    rods = [_rod(radii[k], 99, places[k] - 20 * ways[k], ways[k]) for k in range(3)]
+    return _cut(_box(30, 20, 12), *rods, _ball(2 * radii[3], (*places[3, :2], 11)))
+
+
+def cuts(shape, place):
+    """Whether a slanted plane parts it into two valid solids, whose volumes add up."""
+    half = _rod(500, 500, place, (0.31, 0.57, 0.76))
+    pieces = [_cut(shape, half), BRepAlgoAPI_Common(shape, half).Shape()]
+    sizes = list(map(shape_volume, pieces))
+    adds_up = min(sizes) > 0 and abs(sum(sizes) / shape_volume(shape) - 1) < 1e-3
+    return adds_up and all(BRepCheck_Analyzer(piece).IsValid() for piece in pieces)
+
+
 # Each with its faces, and the kinds of its edges.
 MODELS = {
     "chamfered block": (
@@ -127,6 +162,15 @@ MODELS = {
         {"plane": 6, "cylinder": 3},
         {"line", "circle", "spline"},
     ),
+    "bead": (
+        lambda: _cut(
+            _ball(12, (0, 0, 0)), _rod(3, 40, (0, 0, -20)), _rod(2, 9, (6, 1, 0), (1, 0, 0))
+        ),
+        {"sphere": 1, "cylinder": 2, "plane": 1},
+        {"circle", "spline"},
+    ),
+    "bent pipe": (_bent_pipe, {"plane": 2, "cylinder": 2, "torus": 1}, {"circle"}),
+    "nut": (_nut, {"plane": 6, "cone": 4}, {"line", "circle", "spline"}),
     "wavy top": (_wavy, {"plane": 5, "spline": 1}, {"line", "spline"}),
     "void": (
         lambda: _cut(_box(24, 20, 15), _rod(4, 7, (10, 9, 3))),

@@ -20,10 +20,12 @@ from parts.models import (
 )
 from pytest import approx
 from scipy.spatial.transform import Rotation
-from workpieces import PLATE_KINDS, PLATE_VOLUME, plate
+from workpieces import PLATE_KINDS, PLATE_VOLUME, meshed, plate
 
 from lspia_addon import fit_part
 from lspia_addon.formats.scan import read_scan
+from lspia_addon.geometry.mesh import Mesh
+from lspia_addon.parts.scan import DENSE, examined
 
 EXACT = 1e-5  # the vertices are exact, but a fit allows for single precision on a part of size 40
 TOLERANCE = 5e-4  # of the diagonal, for an export
@@ -116,6 +118,33 @@ def test_crossing_holes_meet_in_splines_that_lie_on_both():
     x, y, z = np.vstack([rim(np.linspace(0, 1, 200)) for rim in rims]).T
     assert np.hypot(x - 12, y - 10) == approx(5, abs=1e-3)
     assert np.hypot(y - 10, z - 8) == approx(3, abs=1e-3)
+
+
+def test_the_faces_of_a_nuts_chamfer_lie_on_one_cone():
+    for cone in surfaces(fitted("nut"), "cone"):
+        assert [*cone.tip, cone.second] == approx([0, 0, 13.5, np.arctan(2)], abs=EXACT)
+    assert np.ptp([cone.tip for cone in surfaces(fitted("nut"), "cone")], axis=0).max() < 1e-9
+
+
+def test_a_row_of_facets_that_two_faces_share_is_no_plane():
+    """With its vertices half a step off the top, a bent pipe has one flat facet all along there."""
+    around, along = np.meshgrid((np.arange(24) + 0.5) * np.pi / 12, np.linspace(0, np.pi / 2, 9))
+    spans = 10 + 4 * np.cos(around)
+    bend = np.stack([spans * np.cos(along), spans * np.sin(along), 4 * np.sin(around)], axis=-1)
+    rings = np.concatenate([bend[:1] - [0, 12, 0], bend, bend[-1:] - [9, 0, 0]])
+    index = np.arange(11 * 24).reshape(11, 24)
+    after = np.roll(index, -1, axis=1)
+    quads = np.stack([index[:-1], index[1:], after[1:], after[:-1]], axis=-1).reshape(-1, 4)
+    fit = fit_part(
+        rings.reshape(-1, 3), [*quads.tolist(), index[0].tolist(), index[-1, ::-1].tolist()]
+    )
+    assert fit.report.faces == MODELS["bent pipe"][1]
+
+
+def test_a_fine_mesh_of_a_ring_is_no_scan():
+    points, triangles = meshed(MODELS["ring"][0](), 0.2)
+    assert len(triangles) > DENSE
+    assert examined(Mesh(points / 40, triangles), 1, None, "plain").is_export
 
 
 def test_a_free_face_keeps_to_the_tolerance_in_the_step_file(tmp_path):

@@ -176,6 +176,20 @@ def test_faces_that_do_not_join_give_closed_facets_and_say_where(monkeypatch, tm
     assert found["volume"] == approx(volume(points, triangles), rel=1e-6)
 
 
+def test_faces_that_pass_through_each_other_say_where():
+    points, triangles = export("chamfered block")
+    both = (
+        np.vstack([points, points + np.array([25, 13, 4])]),
+        np.vstack([triangles, triangles + len(points)]),
+    )
+    fit = fit_part(*both)
+    (warning,) = fit.report.warnings
+    named = re.search(r"through each other at \((.*?)\)", warning)[1]
+    place = np.array(named.split(","), float)
+    assert (place >= [25, 13, 4]).all() and (place <= [30, 20, 10]).all()
+    assert fit.report.faces == {"plane": 20}
+
+
 def test_one_triangle_is_one_plane():
     fit = fit_part([[0, 0, 0], [2, 0, 0], [0, 1, 0]], [[0, 1, 2]])
     assert (fit.report.layout, fit.report.faces) == ("shell", {"plane": 1})

@@ -52,16 +52,22 @@ VOLUME = (
 KINDS = {"plane": 11, "cylinder": 5}
 
 
-@cache
-def scan():
+def scanned(field, low, high, cell=CELL):
+    """Points and triangles where the field, within a box, is zero."""
+
     def values(places):
         yield None
-        return block(TURN.inv().apply(places))
+        return field(TURN.inv().apply(places))
 
-    grid = np.mgrid[0:45:2, 0:33:2, 0:13:2].reshape(3, -1).T
-    mesh = drain(isosurface(values, TURN.apply(grid), CELL))
+    grid = np.mgrid[tuple(map(slice, low, high, [4 * cell / 3] * 3))].reshape(3, -1).T
+    mesh = drain(isosurface(values, TURN.apply(grid), cell))
     noise = np.random.default_rng(0).normal(0, NOISE, (len(mesh.points), 1))
     return mesh.points + noise * mesh.vertex_normals, mesh.faces
+
+
+@cache
+def scan():
+    return scanned(block, (0, 0, 0), (45, 33, 13))
 
 
 @cache

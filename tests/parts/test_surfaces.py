@@ -8,7 +8,8 @@ from pytest import approx
 from scipy.spatial.transform import Rotation
 
 from lspia_addon.parts.analytic import FREEDOM, Analytic, jacobian, measure, stepped
-from lspia_addon.parts.regression import Samples, best_surface
+from lspia_addon.parts.charts import Outline
+from lspia_addon.parts.regression import Samples, best_surface, shallow_torus
 
 SEEDS = st.integers(0, 2**32 - 1)
 
@@ -73,3 +74,32 @@ def test_a_quarter_turn_with_rough_normals_gives_the_surface(kind, seed, sense):
     assert found.second == approx(true.second, abs=1e-7)
     if kind not in ("plane", "cone"):
         assert found.radius == approx(true.radius, abs=1e-7)
+
+
+@settings(max_examples=10, phases=[Phase.generate])
+@given(SEEDS)
+def test_a_shallow_patch_gives_its_torus(seed):
+    random = np.random.default_rng(seed)
+    radius, tube, start = random.uniform([0.5, 0.1, 0], [0.8, 0.3, 1])
+    u, v = random.uniform(0, 0.15, (2, 60)) + np.array([[0], [start]])
+    normals = np.column_stack([np.cos(u) * np.cos(v), np.sin(u) * np.cos(v), np.sin(v)])
+    points = radius * np.column_stack([np.cos(u), np.sin(u), 0 * u]) + tube * normals
+    found, _ = shallow_torus(Samples(points[None], points[None], normals[None]))
+    assert [found.radius, found.second, found.sense] == approx([radius, tube, 1], abs=1e-5)
+
+
+@pytest.mark.parametrize("sweep", [1.0, 4.0, 5.5])
+@pytest.mark.parametrize("is_hole", [False, True])
+def test_an_outline_on_a_ring_holds_its_own_side_however_far_it_reaches(sweep, is_hole):
+    def on_ring(u, v):
+        return np.column_stack(
+            [(3 + np.cos(v)) * np.cos(u), (3 + np.cos(v)) * np.sin(u), np.sin(v)]
+        )
+
+    ring = Analytic("torus", np.array([0, 0, 0, 0, 0, 1.0, 3, 1]))
+    u = np.linspace(0, sweep, 30)
+    loop = np.vstack([on_ring(u, 0 * u + 0.5), on_ring(u[::-1], 0 * u + 1.5)])
+    outline = Outline.of(ring, [loop[:: -1 if is_hole else 1]])
+    places = on_ring(np.array([0.5, 0.5, 6, 6]), np.array([1, 3, 1, 3]))
+    inside = outline.contains(outline.chart.flat(places))
+    assert (inside ^ is_hole).tolist() == [True, False, False, False]

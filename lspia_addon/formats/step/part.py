@@ -56,7 +56,7 @@ class PartWriter:
     @cached_property
     def cut(self) -> Part:
         """The part with its seams."""
-        return self.seams.part(self.part)
+        return self.seams.part()
 
     def _direction(self, vector: Floats) -> str:
         return self.entities.add(f"DIRECTION('',{listed(map(real, unit(vector)))})")
@@ -140,7 +140,7 @@ class PartWriter:
             steps = chart.steps(flat, np.roll(flat, -1, axis=0))
             if (np.abs(steps.sum(axis=0)) > chart.periods / 2)[chart.periods > 0].any():
                 return None
-            areas.append(np.cumsum(steps[:, 0]) @ steps[:, 1] - steps.prod(axis=1).sum() / 2)
+            areas.append(Outline(chart, flat, steps).area)
         return None if face.kind == "cone" or max(areas) < 0 else int(np.argmax(areas))
 
     def _face(self, index: int, outward: bool) -> str:
@@ -157,7 +157,9 @@ class PartWriter:
         return add(f"ADVANCED_FACE('',{listed(bounds)},{self._surface(index)},{flag(agrees)})")
 
     def _shell(self, kind: str, shell: int, outward: bool = True) -> str:
-        faces = [self._face(k, outward) for k in np.flatnonzero(self.part.shell_of == shell).tolist()]
+        faces = [
+            self._face(k, outward) for k in np.flatnonzero(self.part.shell_of == shell).tolist()
+        ]
         return self.entities.add(f"{kind}_SHELL('',{listed(faces)})")
 
     def bodies(self, name: str) -> tuple[list[str], list[str]]:

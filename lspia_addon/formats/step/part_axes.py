@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...arrays import Floats, norm, unit
+from ...arrays import Floats, Mask, norm, unit
 from ...parts.analytic import Analytic, across
 from ...parts.charts import TURN, Outline, directions_all_round
 
@@ -29,7 +29,7 @@ def ball_axis(ball: Analytic, loops: Sequence[Floats]) -> Floats:
     return axes[(clearance - POLE_COST * poles).argmax()]
 
 
-def covers(ball: Analytic, loops: Sequence[Floats], directions: Floats) -> Floats:
+def covers(ball: Analytic, loops: Sequence[Floats], directions: Floats) -> Mask:
     """Whether the face lies in each direction from the ball's centre."""
     outline = Outline.of(ball, loops)
     aside = directions + 1e-3 * across(directions)[0]  # the chart has no place for one direction

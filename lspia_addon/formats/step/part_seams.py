@@ -11,7 +11,7 @@ from typing import TypeAlias
 import numpy as np
 from scipy.optimize import brentq
 
-from ...arrays import Floats, norm, unit
+from ...arrays import Floats, Ints, Mask
 from ...parts.analytic import Analytic, across, profile
 from ...parts.brep import Conic, Curve, Edge, Face, Line, Part, stretch
 from ...parts.charts import TURN
@@ -22,6 +22,7 @@ Use: TypeAlias = tuple[int, bool]  # an edge, and whether it is walked forward
 SAME = 1e-8  # radians
 ROOM = 0.1  # radians from the nearest corner: a seam gains nothing from more
 STEP = 0.05  # radians that an edge turns from one sample to the next
+SHORTEST = 1e-6  # of an edge, for a piece of it
 TRIES = 8
 
 
@@ -66,7 +67,9 @@ class _Turning:
             return Line(*ends)
         centre, radius, sweep = surface.centre, surface.bend_radius, (high - low) % TURN
         if self.round_tube:
-            major, minor = (surface.radius + radius * np.cos(angle)) * np.array(across(surface.axis))
+            major, minor = (surface.radius + radius * np.cos(angle)) * np.array(
+                across(surface.axis)
+            )
             return Conic(centre + radius * np.sin(angle) * surface.axis, major, minor, low, sweep)
         if surface.kind == "torus":
             centre = centre + surface.radius * self.outward(angle)
@@ -80,7 +83,7 @@ class _Walk:
 
     angles: Floats
     heights: Floats
-    uses: Floats
+    uses: Ints
     params: Floats
 
     @property
@@ -88,16 +91,16 @@ class _Walk:
         return _wrapped(np.roll(self.angles, -1) - self.angles)
 
     @property
-    def is_vertex(self) -> Floats:
+    def is_vertex(self) -> Mask:
         return np.append(True, np.diff(self.uses) > 0)
 
     @property
-    def turns_back(self) -> Floats:
+    def turns_back(self) -> Mask:
         """The samples at which the loop does not clearly go on round."""
         steps = np.where(np.abs(self.steps) > 1e-4, self.steps, 0)
         return steps * np.roll(steps, 1) <= 0
 
-    def crossings(self, angle: float) -> Floats:
+    def crossings(self, angle: float) -> Ints:
         """The steps that pass the angle. A sample that lies on it counts as beyond it."""
         offsets = _wrapped(self.angles - angle + SAME)
         onward = np.roll(offsets, -1)
@@ -106,12 +109,13 @@ class _Walk:
 
 @dataclass(eq=False)
 class Seamed:
-    """A part's topology as it is written. Its faces keep their numbers.
+    """A part's topology as it is written. `loops` takes the place of its `faces`' own.
 
     `axes` holds each analytic face's axis and the direction in which its angle starts. A face that
     `is_cut` has the loop with its seam first.
     """
 
+    faces: tuple[Face, ...]
     vertices: list[Floats]
     edges: list[Edge]
     loops: list[list[list[Use]]]
@@ -122,7 +126,9 @@ class Seamed:
         points, uses, params = [], [], []
         for place, (edge, forward) in enumerate(loop):
             curve = self.edges[edge].curve
-            along = np.linspace(0, 1, segment_count(curve, STEP, np.inf) + 1)[:: 1 if forward else -1]
+            along = np.linspace(0, 1, segment_count(curve, STEP, np.inf) + 1)[
+                :: 1 if forward else -1
+            ]
             points.append(curve(along[:-1]))
             uses.append(np.full(len(along) - 1, place))
             params.append(np.column_stack([along[:-1], along[1:]]))
@@ -138,7 +144,9 @@ class Seamed:
         """For a seam, the best first: few crossings, few new vertices, and room beside it."""
         is_fixed = [not self._is_loose(loop[0][0]) for loop in loops]
         angles = np.concatenate([walk.angles for walk in walks])
-        is_vertex = np.concatenate([w.is_vertex & own for w, own in zip(walks, is_fixed, strict=True)])
+        is_vertex = np.concatenate(
+            [w.is_vertex & own for w, own in zip(walks, is_fixed, strict=True)]
+        )
         turns_back = np.concatenate([walk.turns_back for walk in walks])
         marks = np.sort(np.append(angles[is_vertex | turns_back], 0))
         between = marks + np.diff(marks, append=marks[0] + TURN) / 2
@@ -171,12 +179,17 @@ class Seamed:
             walk, found = self._walk(turning, loop), []
             is_on = walk.is_vertex & (np.abs(_wrapped(walk.angles - angle)) < SAME)
             for step in walk.crossings(angle).tolist():
-                ends = [own for own in (step, (step + 1) % len(is_on)) if is_on[own]]
-                if not ends:
-                    edge = loop[walk.uses[step]][0]
-                    self._split(edge, self._passing(turning, edge, angle, walk.params[step]))
-                    break
-                found.append((int(walk.uses[ends[0]]), bool(walk.steps[step] * turning.hand > 0)))
+                after, (edge, forward) = (step + 1) % len(is_on), loop[walk.uses[step]]
+                if is_on[step] or is_on[after]:
+                    is_at_end = not is_on[step]
+                else:
+                    param = self._passing(turning, edge, angle, walk.params[step])
+                    if SHORTEST < param < 1 - SHORTEST:
+                        self._split(edge, param)
+                        break
+                    is_at_end = (param > 0.5) == forward  # in the gap between two edges' curves
+                place = (int(walk.uses[step]) + is_at_end) % len(loop)
+                found.append((place, bool(walk.steps[step] * turning.hand > 0)))
             else:
                 return found
 
@@ -246,7 +259,7 @@ class Seamed:
         spans = profile(surface.shape, np.vstack(rim))[1]
         if surface.kind == "cone" and spans.min() < 1e-3 * spans.max():
             return  # a loop through the tip has no angle there
-        has_poles = surface.kind == "sphere" and covers(surface, rim, unit(surface.axis[None]))[0]
+        has_poles = surface.kind == "sphere" and covers(surface, rim, surface.axis[None])[0]
         for round_tube in (False, True)[: 1 + (surface.kind == "torus")]:
             turning = _Turning(surface, round_tube)
             walks = [self._walk(turning, loop) for loop in self.loops[face]]
@@ -258,10 +271,10 @@ class Seamed:
                             self.axes[face] = surface.axis, turning.outward(angle)
                         return
 
-    def part(self, surfaces: Part) -> Part:
+    def part(self) -> Part:
         faces = (
             Face(face.surface, tuple(map(tuple, loops)))
-            for face, loops in zip(surfaces.faces, self.loops, strict=True)
+            for face, loops in zip(self.faces, self.loops, strict=True)
         )
         return Part(np.array(self.vertices).reshape(-1, 3), tuple(self.edges), tuple(faces))
 
@@ -269,7 +282,10 @@ class Seamed:
 def seamed(model: PartMesh) -> Seamed:
     part = model.part
     found = Seamed(
-        list(part.vertices), list(part.edges), [list(map(list, face.loops)) for face in part.faces]
+        part.faces,
+        list(part.vertices),
+        list(part.edges),
+        [list(map(list, face.loops)) for face in part.faces],
     )
     for index, face in enumerate(part.faces):
         if isinstance(face.surface, Analytic):

@@ -24,7 +24,7 @@ def samples_of(facets: Facets, triangles: Ints) -> Samples:
     mesh = facets.mesh
     points = mesh.points[mesh.faces[triangles]].reshape(len(triangles), -1, 3)
     normals = facets.normals[triangles] * ~facets.is_sliver[triangles, None]
-    return Samples(points, facets.middles[triangles], normals)
+    return Samples(points, facets.mesh.middles[triangles], normals)
 
 
 def _is_evident(angles: Floats, spare: int) -> bool:
@@ -57,7 +57,7 @@ class Chords:
         return ~self.free & (self.segments.labels < self.segments.given)
 
     def sags(self, surface: Analytic, triangles: Ints) -> Floats:
-        return np.abs(surface.measure(self.facets.middles[triangles])[0])
+        return np.abs(surface.measure(self.facets.mesh.middles[triangles])[0])
 
     def deepest(self, surface: Analytic, region: Ints) -> float:
         """The largest sag of a facet of this region's face. A flat on a shaft has more."""
@@ -83,7 +83,7 @@ class Chords:
         corners = mesh.points[mesh.faces[among]]
         distances, normals = surface.measure(corners.reshape(-1, 3))
         if surface.kind == "cone":  # its tip has no normal
-            inside = 0.99 * corners + 0.01 * facets.middles[among, None]
+            inside = 0.99 * corners + 0.01 * facets.mesh.middles[among, None]
             normals = surface.measure(inside.reshape(-1, 3))[1]
         tilts = facets.tilts(among, normals.reshape(-1, 3, 3))
         longest = facets.lengths[among].max(axis=1)

@@ -18,6 +18,7 @@ from .segments import FREE, Segments, groups, neighbouring
 from .shreds import free_ragged, free_shreds, pull_teeth, sink_islands
 
 NEAR = 3e-3  # of the diagonal: surfaces that are farther apart are not tried as one
+MOST_HINTS = 6  # neighbours whose axes are tried
 SLIGHT_TAPER = 0.05  # radians
 FEWEST_FREE_FACETS = 5  # a smooth piece of fewer facets is a few planes at shallow angles
 PLANE_AMONG_FREE = 12  # a facet of this many times its neighbours' area is a plane
@@ -46,7 +47,7 @@ def _absorb_cut_facets(search: Chords, tolerance: float) -> Steps[None]:
     facets, labels, members = search.facets, search.segments.labels, search.segments.regions()
     for label, surface in search.segments.analytic().items():
         own = members[label]
-        beside = facets.beyond[own][facets.is_smooth[own]]
+        beside = facets.mesh.beyond[own][facets.is_smooth[own]]
         beside = facets.of[beside[search.free[beside]]]
         if len(beside) and label >= search.segments.given and surface.kind != "plane":
             yield None
@@ -109,7 +110,7 @@ def _complete_tips(search: Chords) -> None:
         if labels[members[label][0]] == label and norm(mesh.points - tip).min() < NEAR / 30:
             is_on = np.abs(cone.measure(mesh.points)[0]) < 3 * facets.exactness
             on = np.flatnonzero(is_on[mesh.faces].all(axis=1) & ~search.is_given)
-            on = on[dot(cone.measure(facets.middles[on])[1], facets.normals[on]) > 0.8]
+            on = on[dot(cone.measure(facets.mesh.middles[on])[1], facets.normals[on]) > 0.8]
             labels[on] = label
 
 
@@ -136,7 +137,7 @@ def _rebalance(search: Chords, reach: float) -> None:
 
 def _merge(search: Chords, reach: float) -> Steps[None]:
     """Join neighbours that one surface explains: pieces of one face, or rows of a torus."""
-    segments, other = search.segments, search.facets.beyond.ravel()
+    segments, other = search.segments, search.facets.mesh.beyond.ravel()
     own = np.arange(len(other)) // 3
     tried: set[tuple[int, int]] = set()
     while pairs := [
@@ -203,9 +204,24 @@ def _fill(search: Chords, reach: float, with_planes: bool = False) -> Steps[None
         region = left[piece]
         if len(np.unique(facets.of[region])) > (CLEAR_VERTICES if with_planes else 1):
             yield None
-            beside = np.unique(labels[facets.beyond[region]])
-            hints = [exact[label] for label in beside.tolist() if label in exact][:6]
+            beside = np.unique(labels[facets.mesh.beyond[region]])
+            hints = [exact[label] for label in beside.tolist() if label in exact][:MOST_HINTS]
             if surface := search.simplest(region, CURVED, hints, reach):
+                search.segments.claim(region, surface)
+
+
+def _reunite(search: Chords) -> Steps[None]:
+    """Any few vertices lie on some cone, so one face may have been cut into many small ones."""
+    facets, labels, exact = search.facets, search.segments.labels, search.segments.analytic()
+    is_small = np.bincount(labels - FREE)[labels - FREE] < WIDE_SEED
+    small = np.flatnonzero((is_small | search.free) & ~search.is_given)
+    for piece in groups(facets.pieces(small)).values() if len(small) else ():
+        region = small[piece]
+        if len(own := np.unique(labels[region])) > 2:
+            yield None
+            beside = np.setdiff1d(labels[facets.mesh.beyond[region]], own).tolist()
+            hints = [exact[label] for label in beside if label in exact][:MOST_HINTS]
+            if surface := search.simplest(region, CURVED, hints, facets.exactness):
                 search.segments.claim(region, surface)
 
 
@@ -233,7 +249,7 @@ def _flatten(search: Chords) -> None:
         region = planar_triangles[own]
         points = facets.corners(region)[None]
         samples = Samples(
-            points, facets.middles[None, region], facets.mesh.area_vectors[None, region]
+            points, facets.mesh.middles[None, region], facets.mesh.area_vectors[None, region]
         )
         search.segments.claim(region, best_surface("plane", samples)[0])
 
@@ -257,6 +273,7 @@ def exported_segments(facets: Facets, segments: Segments, tolerance: float) -> S
     yield from _simplify(search, loose / 3)
     _rebalance(search, loose)
     _flatten(search)
+    yield from _reunite(search)
     yield None
     free_exported_mosaics(facets, segments)
     yield from _fill(search, tolerance / 2, True)

@@ -15,16 +15,15 @@ SMALL_FACET = 6  # triangles; a facet of more is nearly always a plane
 LEAST_ROUNDING = 3e-7  # of the diagonal: single precision, near the origin
 
 
-def across_edges(mesh: Mesh) -> tuple[Ints, Floats, Floats]:
-    """For each half-edge: the face beyond it (its own at a border), the angle to that face, and
-    how far the narrower of the two leaves the other's plane."""
-    own = np.arange(len(mesh.tails)) // 3
-    other = np.where(mesh.twins < 0, own, mesh.twins // 3)
+def across_edges(mesh: Mesh) -> tuple[Floats, Floats]:
+    """For each half-edge: the angle between its two faces, and how far the narrower one leaves the
+    other's plane. Both are zero at a border."""
+    own, other = np.arange(len(mesh.tails)) // 3, mesh.beyond.ravel()
     normals = unit(mesh.area_vectors)
     angles = 2 * np.arcsin(np.minimum(norm(normals[own] - normals[other]) / 2, 1))
     lengths = norm(mesh.points[mesh.heads] - mesh.points[mesh.tails])
     widths = 2 * np.minimum(mesh.areas[own], mesh.areas[other]) / (lengths + TINY)
-    return other, angles, widths * np.sin(np.minimum(angles, np.pi / 2))
+    return angles, widths * np.sin(np.minimum(angles, np.pi / 2))
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +34,7 @@ class Facets:
     exactness: float
 
     @cached_property
-    def _across(self) -> tuple[Ints, Floats, Floats]:
+    def _across(self) -> tuple[Floats, Floats]:
         return across_edges(self.mesh)
 
     @cached_property
@@ -49,43 +48,34 @@ class Facets:
         return unit(self.mesh.area_vectors)
 
     @cached_property
-    def middles(self) -> Floats:
-        return self.mesh.points[self.mesh.faces].mean(axis=1)
-
-    @cached_property
-    def valences(self) -> Ints:
-        return np.bincount(self.mesh.tails)
-
-    @cached_property
     def is_sliver(self) -> Mask:
         """Triangles too thin to have a normal."""
         return 2 * self.mesh.areas < 10 * self.exactness * self.lengths.max(axis=1)
 
     @cached_property
-    def beyond(self) -> Ints:
-        """(f, 3): the triangle across each edge."""
-        return self._across[0].reshape(-1, 3)
-
-    @cached_property
     def is_smooth(self) -> Mask:
         """(f, 3): the edges that may lie inside a curved face."""
-        thin = self.is_sliver[:, None] | self.is_sliver[self.beyond]
-        return (self._across[1].reshape(-1, 3) < SHARP) | thin
+        thin = self.is_sliver[:, None] | self.is_sliver[self.mesh.beyond]
+        return (self._across[0].reshape(-1, 3) < SHARP) | thin
 
     @cached_property
     def smooth_links(self) -> tuple[Ints, Ints]:
         """The two triangles at each smooth half-edge."""
-        return np.nonzero(self.is_smooth)[0], self.beyond[self.is_smooth]
+        return np.nonzero(self.is_smooth)[0], self.mesh.beyond[self.is_smooth]
 
     @cached_property
     def of(self) -> Ints:
         """Each triangle's facet. A sliver goes with the triangle along its longest edge."""
-        _, angles, heights = (values.reshape(-1, 3) for values in self._across)
+        angles, heights = (values.reshape(-1, 3) for values in self._across)
         thin = self.is_sliver
-        flat = (heights < self.exactness) & (angles < FLAT) & ~thin[:, None] & ~thin[self.beyond]
-        flat |= (angles > np.pi - FLAT) & ~thin[:, None] & ~thin[self.beyond]  # folded back on it
+        flat = (
+            (heights < self.exactness) & (angles < FLAT) & ~thin[:, None] & ~thin[self.mesh.beyond]
+        )
+        flat |= (
+            (angles > np.pi - FLAT) & ~thin[:, None] & ~thin[self.mesh.beyond]
+        )  # folded back on it
         flat[thin, self.lengths[thin].argmax(axis=1)] = True
-        return components(len(thin), np.nonzero(flat)[0], self.beyond[flat])
+        return components(len(thin), np.nonzero(flat)[0], self.mesh.beyond[flat])
 
     @cached_property
     def sizes(self) -> Ints:
@@ -114,7 +104,7 @@ class Facets:
     def is_strip(self, triangles: Ints) -> bool:
         """Whether all their vertices lie on their border."""
         vertices, uses = np.unique(self.mesh.faces[triangles], return_counts=True)
-        return not (uses == self.valences[vertices]).any()
+        return not (uses == self.mesh.valences[vertices]).any()
 
     def whole(self, chosen: Ints, or_strips: bool = False) -> Ints:
         """Those of the triangles whose facets are chosen entirely, or else by two or more.
@@ -127,8 +117,8 @@ class Facets:
 
     def pieces(self, chosen: Ints) -> Ints:
         """A number for each of the sorted triangles, shared by those that smooth edges join."""
-        place = np.searchsorted(chosen, self.beyond[chosen]).clip(max=len(chosen) - 1)
-        linked = (chosen[place] == self.beyond[chosen]) & self.is_smooth[chosen]
+        place = np.searchsorted(chosen, self.mesh.beyond[chosen]).clip(max=len(chosen) - 1)
+        linked = (chosen[place] == self.mesh.beyond[chosen]) & self.is_smooth[chosen]
         return components(len(chosen), np.nonzero(linked)[0], place[linked])
 
     def tilts(self, triangles: Ints, normals: Floats) -> Floats:

@@ -20,7 +20,7 @@ def costs(scan: Scan, segments: Segments, triangles: Ints, labels: Ints) -> Floa
     for label, rows in groups(labels).items():
         if label >= 0:
             own = triangles[rows]
-            distances, normals = segments.surfaces[label].measure(scan.middles[own])
+            distances, normals = segments.surfaces[label].measure(scan.mesh.middles[own])
             tilts = 1 - dot(normals, unit(scan.mesh.area_vectors[own]))
             found[rows] = np.abs(distances) / scan.spacing + TILT_COST * tilts
     return found
@@ -33,7 +33,7 @@ def flood(scan: Scan, segments: Segments) -> None:
     offers, prices = np.full((len(vacant), 3), VACANT), np.full((len(vacant), 3), np.inf)
     for level in LEVELS:
         while len(vacant):
-            beside = labels[scan.beyond[vacant]]
+            beside = labels[scan.mesh.beyond[vacant]]
             row, side = np.nonzero(beside != offers)
             offers, prices[row, side] = (
                 beside,
@@ -51,7 +51,7 @@ def _pull_teeth(scan: Scan, segments: Segments) -> None:
     """A triangle joins a neighbour that suits it better, or that it nearly lies inside."""
     labels = segments.labels
     for turn in range(6):
-        beside = labels[scan.beyond]
+        beside = labels[scan.mesh.beyond]
         border = np.flatnonzero((beside != labels[:, None]).any(axis=1))
         # Neighbours must not swap with each other, so they take turns.
         border = border[np.random.default_rng(turn).random(len(border)) < 0.6]

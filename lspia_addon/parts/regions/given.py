@@ -51,7 +51,7 @@ def _surface(scan: Scan, triangles: Ints, kind: str) -> tuple[Analytic, float]:
     mesh, some = scan.mesh, triangles[spread(len(triangles), MOST_SAMPLES)]
     points = mesh.points[np.unique(mesh.faces[some])]
     surface, error = best_surface(
-        kind, Samples(points[None], scan.middles[None, some], mesh.area_vectors[None, some])
+        kind, Samples(points[None], scan.mesh.middles[None, some], mesh.area_vectors[None, some])
     )
     if not np.isfinite(error):
         return surface, np.inf
@@ -70,7 +70,7 @@ def given_segments(
     segments, warnings = Segments(np.full(len(scan.mesh.faces), FREE)), list[str]()
     if not regions:
         return segments, warnings
-    source = yield from nearest(tree_of(regions[0].middles), scan.middles)
+    source = yield from nearest(tree_of(regions[0].middles), scan.mesh.middles)
     owners = np.full(len(source), -1)
     for number, region in enumerate(regions):
         owners[region.members[source]] = number

@@ -92,10 +92,10 @@ def free_scanned_mosaics(scan: Scan, segments: Segments) -> None:
     normals = mesh.vertex_normals[mesh.faces[:, 0]]
     for label, surface in segments.analytic().items():
         own = members[label]
-        normals[own] = surface.measure(scan.middles[own])[1]
+        normals[own] = surface.measure(scan.mesh.middles[own])[1]
         vertices, uses = np.unique(mesh.faces[own], return_counts=True)
         distances, exact = surface.measure(mesh.points[vertices])
-        calm = (uses == scan.valences[vertices]) & (
+        calm = (uses == scan.mesh.valences[vertices]) & (
             dot(exact, mesh.vertex_normals[vertices]) > 0.97
         )
         links = scan.links[vertices[calm]][:, vertices[calm]]
@@ -110,7 +110,7 @@ def free_scanned_mosaics(scan: Scan, segments: Segments) -> None:
         is_round = norm(normals[own].mean(axis=0)) < HALF_ROUND
         is_wall = share > (WALL / 10 if is_round else WALL)
         doubtful[label] = (shared > allowed**2 and not is_wall) or calm.sum() < 10
-    first, second = np.repeat(np.arange(len(labels)), 3), scan.beyond.ravel()
+    first, second = np.repeat(np.arange(len(labels)), 3), scan.mesh.beyond.ravel()
     pieces = connected(mesh, labels)
     border = pieces[first] != pieces[second]
     first, second = first[border], second[border]

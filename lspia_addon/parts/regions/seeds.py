@@ -31,7 +31,7 @@ def _seed(facets: Facets, usable: list[bool], first: int, size: int, strip: bool
             continue
         taken[triangle] = None
         for other, smooth, length in zip(
-            facets.beyond[triangle].tolist(),
+            facets.mesh.beyond[triangle].tolist(),
             facets.is_smooth[triangle].tolist(),
             facets.lengths[triangle].tolist(),
             strict=True,

@@ -80,9 +80,9 @@ def free_shreds(facets: Facets, segments: Segments) -> None:
     labels = segments.labels
     is_off = _offsets(facets, segments, np.arange(len(labels)), labels) > facets.exactness
     while True:
-        at_free = (labels[facets.beyond] == FREE) & facets.is_smooth
+        at_free = (labels[facets.mesh.beyond] == FREE) & facets.is_smooth
         shortens = (
-            dot(facets.lengths, 1.0 * at_free - (labels[facets.beyond] == labels[:, None])) > 0
+            dot(facets.lengths, 1.0 * at_free - (labels[facets.mesh.beyond] == labels[:, None])) > 0
         )
         pieces = connected(facets.mesh, labels)
         is_crumb = np.bincount(pieces)[pieces] <= np.where(is_off, CRUMB, 1)
@@ -102,9 +102,9 @@ def sink_islands(facets: Facets, segments: Segments, tolerance: float) -> None:
     islands = connected(mesh, np.where(is_small, -1, pieces))
     for rows in groups(islands[is_small]).values():
         own = np.flatnonzero(is_small)[rows]
-        shore = np.unique(labels[np.setdiff1d(facets.beyond[own], own)])
+        shore = np.unique(labels[np.setdiff1d(facets.mesh.beyond[own], own)])
         if len(shore) == 1 and shore[0] >= segments.given:
-            places = np.vstack([facets.corners(own), facets.middles[own]])
+            places = np.vstack([facets.corners(own), facets.mesh.middles[own]])
             if np.abs(segments.surfaces[shore[0]].measure(places)[0]).max() < tolerance:
                 labels[own] = shore[0]
 
@@ -113,7 +113,7 @@ def pull_teeth(facets: Facets, segments: Segments, reach: float) -> None:
     """A triangle that juts into a neighbour joins it, if it lies within `reach` of that too."""
     labels = segments.labels
     for _ in range(ROUNDS):
-        beside = np.where(facets.is_smooth, labels[facets.beyond], labels[:, None])
+        beside = np.where(facets.is_smooth, labels[facets.mesh.beyond], labels[:, None])
         other = np.median(beside, axis=1).astype(int)  # the label of two sides, if they agree
         shared = beside == other[:, None]
         juts = dot(facets.lengths, shared - TOOTH * ~shared) > 0
@@ -121,7 +121,9 @@ def pull_teeth(facets: Facets, segments: Segments, reach: float) -> None:
         teeth = np.flatnonzero(juts & ((other == FREE) | (other >= segments.given)))
         teeth = teeth[_offsets(facets, segments, teeth, other[teeth]) < reach]
         # Neighbours must not swap with each other, so the first of them goes first.
-        waits = np.isin(facets.beyond[teeth], teeth) & (facets.beyond[teeth] < teeth[:, None])
+        waits = np.isin(facets.mesh.beyond[teeth], teeth) & (
+            facets.mesh.beyond[teeth] < teeth[:, None]
+        )
         if not len(teeth):
             return
         labels[teeth[~waits.any(axis=1)]] = other[teeth[~waits.any(axis=1)]]

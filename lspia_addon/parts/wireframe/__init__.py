@@ -1,0 +1,1 @@
+"""A part's vertices and edges, from the borders of its regions and the surfaces beside them."""
