@@ -16,6 +16,7 @@ DEEPEST_SAG = 0.01  # of the diagonal, under a facet of the coarsest export
 CLEAR_VERTICES = 16
 CLEAR_STATIONS = 6  # so many on one circle are no accident; fewer must be evenly spaced
 MOST_SAMPLES = 300
+MOST_HINTS = 6
 NEAR_TORUS = 1e-3  # of the diagonal: with a larger error, a better start will not help
 
 
@@ -136,18 +137,22 @@ class Chords:
             or _is_evident(np.arctan2(heights, spans - surface.radius), spare)
         )
 
+    def beside(self, region: Ints) -> list[Analytic]:
+        """Some surfaces next to the region, whose axes it may share."""
+        labels = self.segments.labels
+        others = np.setdiff1d(labels[self.facets.mesh.beyond[region]], [FREE, *labels[region]])
+        surfaces = (self.segments.surfaces[label] for label in others)
+        return [own for own in surfaces if isinstance(own, Analytic)][:MOST_HINTS]
+
     def simplest(
         self, region: Ints, kinds: tuple[str, ...], hints: list[Analytic], reach: float
     ) -> Analytic | None:
         samples = samples_of(self.facets, region[None, spread(len(region), MOST_SAMPLES)])
         for kind in kinds:
             surface, error = best_surface(kind, samples, hints)
-            if kind == "torus" and self.facets.exactness / 5 < error < NEAR_TORUS:
-                surface, error = min(
-                    (surface, error),
-                    shallow_torus(samples) or (surface, error),
-                    key=lambda own: own[1],
-                )
+            is_astray = kind == "torus" and self.facets.exactness / 5 < error < NEAR_TORUS
+            if is_astray and (other := shallow_torus(samples)) and other[1] < error:
+                surface, error = other
             fits = error < reach and self.explains(surface, region, reach)
             if fits and self.is_convincing(surface, region):
                 return surface

@@ -6,20 +6,18 @@ lets edges stray a little, and make planes or free faces of the rest.
 
 import numpy as np
 
-from ...arrays import Ints, Mask, dot, norm, unit
+from ...arrays import Mask, dot, norm
 from ...steps import Progress, Steps
-from ..analytic import Analytic, shapes_of
-from ..regression import Samples, best_surface, refitted
+from ..regression import Samples, best_surface
 from .chords import CLEAR_VERTICES, CURVED, MOST_TILT, Chords
-from .facets import PARALLEL, SHARP, SMALL_FACET, Facets
+from .facets import SMALL_FACET, Facets
+from .merging import merge, reunite, simplify
 from .mosaics import free_exported_mosaics
 from .seeds import SEEDS, WIDE_SEED, sow
-from .segments import FREE, Segments, groups, neighbouring
+from .segments import FREE, Segments, groups
 from .shreds import free_ragged, free_shreds, pull_teeth, sink_islands
 
-NEAR = 3e-3  # of the diagonal: surfaces that are farther apart are not tried as one
-MOST_HINTS = 6  # neighbours whose axes are tried
-SLIGHT_TAPER = 0.05  # radians
+AT_TIP = 1e-4  # of the diagonal: a cone with a vertex so near its tip runs to it
 FEWEST_FREE_FACETS = 5  # a smooth piece of fewer facets is a few planes at shallow angles
 PLANE_AMONG_FREE = 12  # a facet of this many times its neighbours' area is a plane
 
@@ -106,8 +104,7 @@ def _complete_tips(search: Chords) -> None:
     cones = {label: own for label, own in search.segments.analytic().items() if own.kind == "cone"}
     for label in sorted(cones, key=lambda own: -mesh.areas[members[own]].sum()):
         cone = cones[label]
-        tip = cone.tip
-        if labels[members[label][0]] == label and norm(mesh.points - tip).min() < NEAR / 30:
+        if labels[members[label][0]] == label and norm(mesh.points - cone.tip).min() < AT_TIP:
             is_on = np.abs(cone.measure(mesh.points)[0]) < 3 * facets.exactness
             on = np.flatnonzero(is_on[mesh.faces].all(axis=1) & ~search.is_given)
             on = on[dot(cone.measure(facets.mesh.middles[on])[1], facets.normals[on]) > 0.8]
@@ -135,93 +132,15 @@ def _rebalance(search: Chords, reach: float) -> None:
     labels[own[moves]] = sides[1, moves]
 
 
-def _merge(search: Chords, reach: float) -> Steps[None]:
-    """Join neighbours that one surface explains: pieces of one face, or rows of a torus."""
-    segments, other = search.segments, search.facets.mesh.beyond.ravel()
-    own = np.arange(len(other)) // 3
-    tried: set[tuple[int, int]] = set()
-    while pairs := [
-        pair
-        for pair in neighbouring(segments.labels[own], segments.labels[other])
-        if pair not in tried and pair[0] >= segments.given
-    ]:
-        exact = segments.analytic()
-        for pair in pairs:
-            tried.add(pair)
-            members = {label: segments.members(label) for label in pair}
-            if all(map(len, members.values())):
-                yield None
-                order = sorted(pair, key=lambda k: -len(members[k]))
-                parts = [members[label] for label in order]
-                if joint := _joint(search, [exact[label] for label in order], parts, reach):
-                    segments.claim(np.concatenate(parts), joint)
-
-
-def _joint(
-    search: Chords, surfaces: list[Analytic], parts: list[Ints], reach: float
-) -> Analytic | None:
-    region = np.union1d(*parts)
-    deepest = max(search.sags(*own).max() for own in zip(surfaces, parts, strict=True))
-    points = search.facets.corners(region)
-    first, second = surfaces
-    is_alike = (first.kind, first.sense) == (second.kind, second.sense)
-    is_alike &= all(np.abs(own.measure(points)[0]).max() < NEAR for own in surfaces)
-    for surface in surfaces:
-        if np.abs(surface.measure(points)[0]).max() < NEAR:
-            joint = refitted(surface, points, 5)[0]
-            is_near = np.abs(joint.measure(points)[0]).max() < reach
-            is_near &= search.sags(joint, region).max() < 3 * deepest + reach
-            if is_near and (is_alike or search.explains(joint, region, reach)):
-                return joint
-    if any(surface.kind not in ("cone", "cylinder") for surface in surfaces):
-        return None
-    # A torus's rows are cones round its axis, and its columns are cylinders square to that.
-    bend = np.cross(first.axis, second.axis)
-    if norm(bend) > PARALLEL:
-        if norm(bend) > np.sin(SHARP) or not all(map(search.facets.is_strip, parts)):
-            return None
-        surfaces = [Analytic("plane", shapes_of(first.centre, unit(bend), 0, 0))]
-    return search.simplest(region, ("torus",), surfaces, reach)
-
-
-def _simplify(search: Chords, reach: float) -> Steps[None]:
-    """Vertices that are a little off can make a cylinder look like a cone or a torus."""
-    for label, surface in search.segments.analytic().items():
-        is_slight = surface.kind == "cone" and surface.second < SLIGHT_TAPER
-        if (is_slight or surface.kind == "torus") and label >= search.segments.given:
-            yield None
-            simpler, region = CURVED[: CURVED.index(surface.kind)], search.segments.members(label)
-            search.segments.surfaces[label] = (
-                search.simplest(region, simpler, [surface], reach) or surface
-            )
-
-
 def _fill(search: Chords, reach: float, with_planes: bool = False) -> Steps[None]:
     """Try each smooth piece that is left as one face, round the axes of its neighbours."""
-    facets, labels, exact = search.facets, search.segments.labels, search.segments.analytic()
+    facets = search.facets
     left = np.flatnonzero(search.free & (with_planes | ~_planes(search)))
     for piece in groups(facets.pieces(left)).values() if len(left) else ():
         region = left[piece]
         if len(np.unique(facets.of[region])) > (CLEAR_VERTICES if with_planes else 1):
             yield None
-            beside = np.unique(labels[facets.mesh.beyond[region]])
-            hints = [exact[label] for label in beside.tolist() if label in exact][:MOST_HINTS]
-            if surface := search.simplest(region, CURVED, hints, reach):
-                search.segments.claim(region, surface)
-
-
-def _reunite(search: Chords) -> Steps[None]:
-    """Any few vertices lie on some cone, so one face may have been cut into many small ones."""
-    facets, labels, exact = search.facets, search.segments.labels, search.segments.analytic()
-    is_small = np.bincount(labels - FREE)[labels - FREE] < WIDE_SEED
-    small = np.flatnonzero((is_small | search.free) & ~search.is_given)
-    for piece in groups(facets.pieces(small)).values() if len(small) else ():
-        region = small[piece]
-        if len(own := np.unique(labels[region])) > 2:
-            yield None
-            beside = np.setdiff1d(labels[facets.mesh.beyond[region]], own).tolist()
-            hints = [exact[label] for label in beside if label in exact][:MOST_HINTS]
-            if surface := search.simplest(region, CURVED, hints, facets.exactness):
+            if surface := search.simplest(region, CURVED, search.beside(region), reach):
                 search.segments.claim(region, surface)
 
 
@@ -262,7 +181,7 @@ def exported_segments(facets: Facets, segments: Segments, tolerance: float) -> S
         yield Progress("Finding the faces", count / len(SEEDS))
         yield from sow(search, size, strip, exact)
         yield from _absorb(search, np.sqrt(exact * loose))
-    yield from _merge(search, np.sqrt(exact * loose))
+    yield from merge(search, np.sqrt(exact * loose))
     _complete_tips(search)
     yield from _extend(search)
     yield from _share_facets(search)
@@ -270,10 +189,10 @@ def exported_segments(facets: Facets, segments: Segments, tolerance: float) -> S
         yield from _absorb(search, share * loose)
     yield from _absorb_cut_facets(search, tolerance)
     yield from _fill(search, loose)
-    yield from _simplify(search, loose / 3)
+    yield from simplify(search, loose / 3)
     _rebalance(search, loose)
     _flatten(search)
-    yield from _reunite(search)
+    yield from reunite(search)
     yield None
     free_exported_mosaics(facets, segments)
     yield from _fill(search, tolerance / 2, True)

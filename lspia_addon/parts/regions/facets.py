@@ -68,12 +68,9 @@ class Facets:
         """Each triangle's facet. A sliver goes with the triangle along its longest edge."""
         angles, heights = (values.reshape(-1, 3) for values in self._across)
         thin = self.is_sliver
-        flat = (
-            (heights < self.exactness) & (angles < FLAT) & ~thin[:, None] & ~thin[self.mesh.beyond]
-        )
-        flat |= (
-            (angles > np.pi - FLAT) & ~thin[:, None] & ~thin[self.mesh.beyond]
-        )  # folded back on it
+        is_folded = angles > np.pi - FLAT
+        flat = ((heights < self.exactness) & (angles < FLAT)) | is_folded
+        flat &= ~thin[:, None] & ~thin[self.mesh.beyond]
         flat[thin, self.lengths[thin].argmax(axis=1)] = True
         return components(len(thin), np.nonzero(flat)[0], self.mesh.beyond[flat])
 

@@ -5,10 +5,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...arrays import Floats, Ints, dot, unit
+from ...arrays import Floats, Ints, Mask, dot, unit
 from ...geometry.mesh import components, next_half_edge
 from ..borders import KINK, borders_of
 from .facets import Facets
+from .mosaics import STANDS_OUT
 from .segments import FREE, Segments, connected, groups
 
 TOOTH = 1.3  # two sides of a triangle against the third: a designer's edge turns far less
@@ -26,6 +27,12 @@ def _offsets(facets: Facets, segments: Segments, triangles: Ints, labels: Ints) 
             offsets = np.abs(segments.surfaces[label].measure(corners)[0])
             found[rows] = offsets.reshape(-1, 3).max(axis=1)
     return found
+
+
+def _is_slight(facets: Facets) -> Mask:
+    """A triangle far larger than those round it is a plane's, even amid free faces."""
+    areas = facets.mesh.areas
+    return areas < STANDS_OUT * np.median(areas[facets.mesh.beyond], axis=1)
 
 
 def _zigzags(facets: Facets, segments: Segments) -> Iterator[tuple[list[int], Ints]]:
@@ -85,7 +92,7 @@ def free_shreds(facets: Facets, segments: Segments) -> None:
             dot(facets.lengths, 1.0 * at_free - (labels[facets.mesh.beyond] == labels[:, None])) > 0
         )
         pieces = connected(facets.mesh, labels)
-        is_crumb = np.bincount(pieces)[pieces] <= np.where(is_off, CRUMB, 1)
+        is_crumb = np.bincount(pieces)[pieces] <= np.where(is_off, CRUMB, _is_slight(facets))
         freed = (labels >= segments.given) & at_free.any(axis=1) & (is_crumb | (is_off & shortens))
         pinched = _pinched(facets, labels, pieces)
         freed[pinched] |= labels[pinched] >= segments.given
@@ -118,7 +125,9 @@ def pull_teeth(facets: Facets, segments: Segments, reach: float) -> None:
         shared = beside == other[:, None]
         juts = dot(facets.lengths, shared - TOOTH * ~shared) > 0
         juts &= (shared.sum(axis=1) > 1) & (other != labels) & (labels >= segments.given)
-        teeth = np.flatnonzero(juts & ((other == FREE) | (other >= segments.given)))
+        teeth = np.flatnonzero(
+            juts & (((other == FREE) & _is_slight(facets)) | (other >= segments.given))
+        )
         teeth = teeth[_offsets(facets, segments, teeth, other[teeth]) < reach]
         # Neighbours must not swap with each other, so the first of them goes first.
         waits = np.isin(facets.mesh.beyond[teeth], teeth) & (
