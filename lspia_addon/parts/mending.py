@@ -24,6 +24,7 @@ from .scan import Scan
 from .wireframe.shared import Fault
 
 SMALL_REGION = 150  # triangles
+LARGEST_WEB = 20  # triangles
 NARROW = 1.8  # triangles for each edge of the border: a strip about two wide
 LAST_RESORT = 5  # strikes
 GIVEN_UP_COST = 0.7  # as much as a blunt edge's triangles cost
@@ -82,11 +83,30 @@ class Mender:
         for triangle in triangles:
             self.segments.claim(*(yield from height_fields(self.scan, triangle[None]))[0])
 
+    def _flatten_web(self, near: Ints, regions: Ints) -> bool:
+        """A coarse mesh may span a bay of a face's rim with steep triangles, which are its own."""
+        scan, labels, exact = self.scan, self.segments.labels, self.segments.analytic()
+        found = [np.flatnonzero(regions == region) for region in np.unique(regions[near])]
+        web = min(found, key=lambda own: scan.mesh.areas[own].sum())
+        if len(web) > LARGEST_WEB or 0 <= labels[web[0]] < self.segments.given:
+            return False
+        corners = scan.mesh.points[np.unique(scan.mesh.faces[web])]
+        for label in np.setdiff1d(labels[scan.mesh.beyond[web]], labels[web]).tolist():
+            is_curved = (
+                label in exact and label >= self.segments.given and exact[label].kind != "plane"
+            )
+            if is_curved and np.abs(exact[label].measure(corners)[0]).max() < scan.gap / 10:
+                labels[web] = label
+                return True
+        return False
+
     def _mend_export(self, fault: Fault, regions: Ints, strikes: int) -> Steps[None]:
         """An export's vertices are right, so the fault lies with one of the faces there."""
         scan, labels = self.scan, self.segments.labels
         near = scan.round(fault.vertices)
         own = np.flatnonzero(regions == fault.region)
+        if not strikes and self._flatten_web(near, regions):
+            return
         if len(own) > 1 and self._is_spline(own[0]):
             yield from self._cut_up(own, fault, strikes)
             return

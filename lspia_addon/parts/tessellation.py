@@ -270,7 +270,8 @@ def tessellation_steps(
 
 def tessellate(part: Part, fineness: float = 1.0) -> PartMesh:
     """`fineness` multiplies the number of segments along a curve."""
-    for tried in dict.fromkeys((fineness, 1.0)):  # a fit has shown that the second one works
+    # The fit has shown that 1 works. But a turn changes the part's size, and so its chords.
+    for tried in dict.fromkeys((fineness, 1.0, 0.85, 1.2, 0.7, 1.5)):
         try:
             return drain(tessellation_steps(part, tried))
         except BrokenFaces as error:
