@@ -12,6 +12,8 @@ Mask: TypeAlias = NDArray[Any]
 Sparse: TypeAlias = Any  # a scipy.sparse matrix; scipy has no types of its own
 
 WIDE = 256  # numpy is slow along short rows, so this many are laid side by side
+FEW_ENTRIES = 4000  # in a sparse matrix: the call then costs more than the product
+FEW_COLUMNS = 6  # for more, scipy's own loop over them is as fast
 TINY = 1e-300  # added to a divisor that may be exactly zero
 
 
@@ -35,6 +37,33 @@ def unit(vectors: Floats) -> Floats:
     """The vectors scaled to length one. A zero vector stays zero."""
     directions: Floats = vectors / (norm(vectors)[..., None] + TINY)
     return directions
+
+
+def cross(a: Floats, b: Floats) -> Floats:
+    """Cross products of two arrays of one shape, with each coordinate in one run of memory.
+
+    numpy works several times faster on arrays laid out so, and keeps the layout in its results.
+    """
+    product = np.empty((3, *a.shape[:-1]))
+    for axis in range(3):
+        np.multiply(a[..., axis - 2], b[..., axis - 1], out=product[axis])
+        product[axis] -= a[..., axis - 1] * b[..., axis - 2]
+    return np.moveaxis(product, 0, -1)
+
+
+def rows_at(values: Floats, rows: Ints) -> Floats:
+    """`values[rows]` for (n, k) values, in that same layout."""
+    if values.flags.c_contiguous:
+        return np.asfortranarray(values.take(rows, axis=0))
+    return values.T.take(rows, axis=1).T
+
+
+def times(matrix: Sparse, values: Floats) -> Floats:
+    """`matrix @ values` for (n, k) values. scipy is twice as fast on one column at a time."""
+    if matrix.size < FEW_ENTRIES or values.shape[1] > FEW_COLUMNS:
+        product: Floats = matrix @ values
+        return product
+    return np.array([matrix @ column for column in values.T]).T
 
 
 def bounds(points: Floats) -> tuple[Floats, Floats]:

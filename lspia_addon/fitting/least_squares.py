@@ -73,10 +73,12 @@ class Pulls:
         return forces
 
 
-def tolerance_boost(boost: Floats, distances: Floats, tolerance: float) -> Floats:
+def tolerance_boost(
+    boost: Floats | float, distances: Floats, tolerance: float, most: Floats | float = MOST_BOOST
+) -> Floats:
     """More weight each round for points near or beyond the tolerance (Lawson's reweighting)."""
     grown: Floats = boost * (distances / (BOOST_FROM * tolerance)).clip(0.8, 2)
-    return grown.clip(1, MOST_BOOST)
+    return grown.clip(1, most)
 
 
 def user_bending(smoothing: float) -> float:
@@ -93,9 +95,14 @@ def noise_weight(variance: float, per_cell: float, side: float) -> float:
     return variance / (per_cell * (USUAL_BEND * side) ** 2 + TINY)
 
 
-def noise_stiffness(offsets: Floats, neighbours: Ints, per_cell: float, side: float) -> float:
-    """The `noise_weight` for what the `offsets` of neighbouring points do not share."""
-    differences = offsets - offsets[neighbours]
+def noise_stiffness(
+    offsets: Floats, neighbours: Ints, per_cell: float, side: float, some: Ints | None = None
+) -> float:
+    """The `noise_weight` for what the `offsets` of neighbouring points do not share.
+
+    The `neighbours` are those of `some` of the points, or of all.
+    """
+    differences = (offsets if some is None else offsets[some]) - offsets[neighbours]
     variance = float(np.median(dot(differences, differences))) / 0.91  # for normal noise
     return noise_weight(variance, per_cell, side)
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from ..arrays import TINY, Floats, Ints, Mask, dot, norm, unit
+from ..arrays import TINY, Floats, Ints, Mask, cross, dot, norm, unit
 from ..geometry.crossings import NEIGHBOURS, Cells, groups_within
 from ..geometry.mesh import Mesh
 from ..geometry.neighbours import nearest, tree_of
@@ -22,6 +22,8 @@ AGAINST = -0.2  # the cosine from which a normal faces the other way
 SLACK = 0.005  # of the diagonal: a smaller overshoot does not show
 MISSES = 2  # nor does one within this many times the points' own large distances
 FEWEST_CELLS = 3  # of one crossing; fewer may be the flat cells' own error
+TRIED_FACES = 12  # about so many on a crossing of the scan, three cells long
+GOLDEN = (5**0.5 - 1) / 2  # its multiples spread evenly between whole numbers
 MOST_UNSUPPORTED = 0.005  # of the area
 MOST_FOLDED = 0.001
 CROSSING_WORTH = 0.002  # a crossing is as bad as this share of the area gone wrong
@@ -83,23 +85,22 @@ def grids_of(splines: Sequence[Spline], counts: Ints) -> Steps[list[Floats]]:
 
 def _cells(grids: Sequence[Floats]) -> tuple[Cells, Floats]:
     """The quads between the places, grid by grid, and their areas."""
-    points, corners, sags, start = np.vstack([g.reshape(-1, 3) for g in grids]), [], [], 0
-    for grid in grids:
+    planes = [np.ascontiguousarray(grid.transpose(2, 0, 1)) for grid in grids]
+    points, corners, sags, start = np.hstack([own.reshape(3, -1) for own in planes]), [], [], 0
+    for grid in (own.transpose(1, 2, 0) for own in planes):
         index = start + np.arange(grid[..., 0].size).reshape(grid.shape[:2])
-        own = np.stack([index[:-1, :-1], index[1:, :-1], index[1:, 1:], index[:-1, 1:]], axis=-1)
-        corners.append(own.reshape(-1, 4))
-        normals = unit(np.cross(*np.gradient(grid, axis=(0, 1))))
-        bends = sum(
-            np.abs(dot(np.gradient(np.gradient(grid, axis=axis), axis=axis), normals))
-            for axis in (0, 1)
-        )
-        sags.append(np.ravel(bends)[corners[-1] - start].max(axis=1) / 8)
+        own = np.array([index[:-1, :-1], index[1:, :-1], index[1:, 1:], index[:-1, 1:]])
+        corners.append(own.reshape(4, -1))
+        slopes = np.gradient(grid, axis=(0, 1))
+        normals = unit(cross(*slopes))
+        bends = sum(np.abs(dot(np.gradient(slopes[axis], axis=axis), normals)) for axis in (0, 1))
+        sags.append(np.ravel(bends)[corners[-1] - start].max(axis=0) / 8)
         start += index.size
-    quads = np.vstack(corners)
-    a, b, c, d = points[quads.T]
-    vectors = np.cross(c - a, d - b) / 2
+    quads = np.hstack(corners)
+    a, b, c, d = (points.take(corner, axis=1).T for corner in quads)
+    vectors = cross(c - a, d - b) / 2
     twists = np.abs(dot(a - b + c - d, unit(vectors))) / 4
-    return Cells(points, quads, unit(vectors), np.concatenate(sags) + twists), norm(vectors)
+    return Cells(points.T, quads.T, unit(vectors), np.concatenate(sags) + twists), norm(vectors)
 
 
 def _folded(grids: Sequence[Floats], normals: Floats, opposed: Mask | None) -> Mask:
@@ -123,46 +124,131 @@ def _folded(grids: Sequence[Floats], normals: Floats, opposed: Mask | None) -> M
     return folded
 
 
-def _crossings(cells: Cells, scan: Mesh | None) -> Steps[tuple[Ints, int]]:
-    """The cells that cross others where the scan does not, and the number of such places."""
-    found, reach = np.flatnonzero((yield from cells.crossings())), 3 * cells.size
-    if len(found) and scan is not None:
-        middles = scan.points[scan.faces].mean(axis=1)
-        sizes = norm(scan.points[scan.faces[:, 0]] - middles)
-        near = tree_of(cells.middles[found]).query(middles)[0] < reach + 2 * sizes
-        own = Cells(scan.points, scan.faces[near], unit(scan.area_vectors[near]), 0 * sizes[near])
-        if len(theirs := own.middles[(yield from own.crossings(2 * NEIGHBOURS))]):
-            found = found[tree_of(theirs).query(cells.middles[found])[0] > reach + own.size]
-    if not len(found):
-        return found, 0
-    places = groups_within(cells.middles[found], reach)
-    is_clear = np.bincount(places) >= FEWEST_CELLS
-    return found[is_clear[places]], int(is_clear.sum())
-
-
 @dataclass(frozen=True, eq=False)
-class _Faults:
-    """For each cell of the `grids`: its share of the area, and how far it is beyond the data."""
+class Faults:
+    """For each cell of the `grids`: its share of the area, and how far it is beyond the data.
+
+    `crossing` are the cells that cross others where the scan does not, in `crossings` places.
+    """
 
     grids: list[Floats]
+    cells: Cells
     areas: Floats
     beyond: Floats
     folded: Mask
     crossing: Ints
     crossings: int
 
+    def shape(self, distances: Floats) -> Shape:
+        """`distances` run the other way, from the points to the patches."""
+        return Shape(
+            max(float(self.beyond.max()), 0),
+            float(self.areas @ (self.beyond > _slack(distances))),
+            float(self.areas @ self.folded),
+            self.crossings,
+        )
 
-def _faults(splines: Sequence[Spline], support: Support) -> Steps[_Faults]:
-    grids = yield from grids_of(splines, grid_counts(splines))
-    cells, areas = _cells(grids)
-    middles, areas, opposed = cells.middles, areas / (areas.sum() + TINY), None
-    near = yield from nearest(support.tree, middles, min(AROUND, len(support.points)))
-    beyond = (norm(support.points[near] - middles[:, None]) - support.spacings[near]).min(axis=1)
-    if support.normals is not None:
-        cosines = dot(cells.normals[:, None], support.normals[near])
-        opposed = (cosines * (1 if areas @ cosines[:, 0] >= 0 else -1)).max(axis=1) < AGAINST
-    folded = _folded(grids, cells.normals, opposed)
-    return _Faults(grids, areas, beyond, folded, *(yield from _crossings(cells, support.mesh)))
+    def tangled_params(self) -> Floats:
+        """The (m, 2) parameters of one patch's crossings, and of its folds if those are too many."""
+        is_tangled = self.folded & (self.areas @ self.folded > MOST_FOLDED / 2)
+        is_tangled[self.crossing] = True
+        axes = [np.arange(1, count) / count for count in self.grids[0].shape[:2]]
+        return grid_params(axes)[is_tangled]
+
+
+class Inspector:
+    """Finds the faults of patches. Asked again after a local change, it looks only there."""
+
+    def __init__(self, support: Support) -> None:
+        self.support, self.counts = support, np.empty((0, 2), int)
+        self.searched = np.zeros(len(support.mesh.faces) if support.mesh else 0, bool)
+        self.scan_crossings, self.face_size = np.empty((0, 3)), 0.0
+
+    def _forget(self, counts: Ints, cells: Cells) -> None:
+        count = len(cells.corners)
+        self.counts, self.points = counts, np.full_like(cells.points, np.nan)
+        self.beyond, self.crossed = np.empty(count), np.zeros(count, bool)
+        self.reach, self.is_searched = 3 * cells.size, np.zeros(count, bool)
+        self.cosines = np.empty((3, count))  # with the data: the nearest, the least, the most
+
+    def _measure(self, cells: Cells, chosen: Ints, count: int) -> Steps[None]:
+        """Compare the chosen cells with this many of the data's nearest places."""
+        support, middles = self.support, cells.middles[chosen]
+        near = (yield from nearest(support.tree, middles, count)).reshape(-1, count).T
+        gaps = norm(support.points.take(near, axis=0) - middles) - support.spacings[near]
+        self.beyond[chosen] = gaps.min(axis=0)
+        if support.normals is not None:
+            cosines = dot(cells.normals[chosen], support.normals.take(near, axis=0))
+            self.cosines[:, chosen] = cosines[0], cosines.min(axis=0), cosines.max(axis=0)
+
+    def _opposed(self, cells: Cells, areas: Floats, moved: Ints) -> Steps[Mask | None]:
+        """Which cells face against the data. The nearest place alone clears most of them."""
+        yield from self._measure(cells, moved, 1)
+        has_front, doubtful = self.support.normals is not None, self.beyond > 0
+        front = 1 if not has_front or areas @ self.cosines[0] >= 0 else -1
+        if has_front:
+            doubtful |= front * self.cosines[0] < AGAINST
+        count = min(AROUND, len(self.support.points))
+        yield from self._measure(cells, moved[doubtful[moved]], count)
+        return (front * self.cosines[1:]).max(axis=0) < AGAINST if has_front else None
+
+    def _search_scan(self, scan: Mesh, places: Floats, reach: float) -> Steps[None]:
+        """Add the scan's own crossings within `reach` of the places to those that are known."""
+        middles, sizes = self.support.face_spheres
+        gaps = norm(middles - middles.clip(places.min(axis=0), places.max(axis=0)))
+        near = np.flatnonzero(gaps < reach + 2 * sizes)
+        near = near[tree_of(places).query(middles[near])[0] < reach + 2 * sizes[near]]
+        # A crossing that explains the fit's is a few cells long, so small faces can be sampled.
+        is_due = near * GOLDEN % 1 < TRIED_FACES * sizes[near] / self.reach
+        if (is_due := is_due & ~self.searched[near]).any():
+            normals = unit(scan.area_vectors[near])
+            own = Cells(scan.points, scan.faces[near], normals, np.zeros(len(near)))
+            found = yield from own.crossings(2 * NEIGHBOURS, np.flatnonzero(is_due))
+            self.searched[near[is_due]], self.face_size = True, own.size
+            self.scan_crossings = np.vstack([self.scan_crossings, own.middles[found]])
+
+    def _not_in_scan(self, scan: Mesh, cells: Cells, found: Ints) -> Steps[Ints]:
+        """Those of the cells that are not near a crossing of the scan. Most are right beside one."""
+        for share in (0, 1 / 3, 1):
+            if share and len(new := found[~self.is_searched[found]]):
+                yield from self._search_scan(scan, cells.middles[new], share * self.reach)
+            gaps = tree_of(self.scan_crossings).query(cells.middles[found])[0]
+            found = found[gaps > self.reach + self.face_size]
+        self.is_searched[found] = True
+        return found
+
+    def _crossings(self, cells: Cells, moved: Ints) -> Steps[tuple[Ints, int]]:
+        if len(moved) < len(self.crossed):
+            self.crossed[(yield from cells.near(moved, NEIGHBOURS // 2))] = True
+        self.crossed[moved] = True
+        self.crossed = yield from cells.crossings(among=np.flatnonzero(self.crossed))
+        found = np.flatnonzero(self.crossed)
+        # Many are too few to count, and need no look at the scan.
+        found = found[_in_groups(cells.middles[found], self.reach)[0]]
+        if len(found) and (scan := self.support.mesh) is not None:
+            found = yield from self._not_in_scan(scan, cells, found)
+        is_clear, count = _in_groups(cells.middles[found], self.reach)
+        return found[is_clear], count
+
+    def faults(self, splines: Sequence[Spline]) -> Steps[Faults]:
+        counts = grid_counts(splines)
+        grids = yield from grids_of(splines, counts)
+        cells, areas = _cells(grids)
+        if not np.array_equal(counts, self.counts):
+            self._forget(counts, cells)
+        is_moved = (cells.points != self.points).any(axis=1)
+        moved, self.points = np.flatnonzero(is_moved[cells.corners].any(axis=1)), cells.points
+        areas /= areas.sum() + TINY
+        folded = _folded(grids, cells.normals, (yield from self._opposed(cells, areas, moved)))
+        crossings = yield from self._crossings(cells, moved)
+        return Faults(grids, cells, areas, self.beyond.copy(), folded, *crossings)
+
+
+def _in_groups(middles: Floats, reach: float) -> tuple[Mask, int]:
+    """Which crossing cells have enough others near them, and in how many places."""
+    places = groups_within(middles, reach) if len(middles) else np.empty(0, np.intp)
+    is_clear = np.bincount(places) >= FEWEST_CELLS
+    return is_clear[places], int(is_clear.sum())
 
 
 def _slack(distances: Floats) -> float:
@@ -171,30 +257,14 @@ def _slack(distances: Floats) -> float:
 
 def faulty_places(splines: Sequence[Spline], support: Support, distances: Floats) -> Steps[Floats]:
     """The middles of the cells that `surface_shape` warns of."""
-    found = yield from _faults(splines, support)
+    found = yield from Inspector(support).faults(splines)
     is_beyond = found.beyond > _slack(distances)
     is_faulty = is_beyond & (found.areas @ is_beyond > MOST_UNSUPPORTED)
     is_faulty |= found.folded & (found.areas @ found.folded > MOST_FOLDED)
     is_faulty[found.crossing] = True
-    return _cells(found.grids)[0].middles[is_faulty]
+    return found.cells.middles[is_faulty]
 
 
 def surface_shape(splines: Sequence[Spline], support: Support, distances: Floats) -> Steps[Shape]:
     """`distances` run the other way, from the points to the patches."""
-    found = yield from _faults(splines, support)
-    return Shape(
-        max(float(found.beyond.max()), 0),
-        float(found.areas @ (found.beyond > _slack(distances))),
-        float(found.areas @ found.folded),
-        found.crossings,
-    )
-
-
-def tangled_params(spline: Spline, support: Support) -> Steps[Floats]:
-    """The (m, 2) parameters of a patch's crossings, and of its folds if those are too many."""
-    found = yield from _faults([spline], support)
-    is_tangled = found.folded & (found.areas @ found.folded > MOST_FOLDED / 2)
-    is_tangled[found.crossing] = True
-    return grid_params([np.arange(1, count) / count for count in found.grids[0].shape[:2]])[
-        is_tangled
-    ]
+    return (yield from Inspector(support).faults(splines)).shape(distances)

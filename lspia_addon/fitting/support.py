@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import ndimage
 
-from ..arrays import Floats, Mask, norm, spread, unit
+from ..arrays import Floats, Mask, norm, rows_at, spread, unit
 from ..geometry.cloud import evened
 from ..geometry.mesh import Mesh
 from ..geometry.neighbours import Tree, nearest, tree_of
@@ -36,6 +36,14 @@ class Support:
     @cached_property
     def tree(self) -> Tree:
         return tree_of(self.points)
+
+    @cached_property
+    def face_spheres(self) -> tuple[Floats, Floats]:
+        """The middles of the mesh's faces, and about their radii."""
+        assert self.mesh
+        a, b, c = (rows_at(self.mesh.points, corner) for corner in self.mesh.faces.T)
+        middles = (a + b + c) / 3
+        return middles, norm(a - middles)
 
 
 def of_points(points: Floats, even: Floats | None = None) -> Steps[Support]:

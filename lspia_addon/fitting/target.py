@@ -108,8 +108,15 @@ class Target:
             for total, share in zip((1 - FACE_SHARE, FACE_SHARE), shares, strict=True)
         ]
         return Scatter(
-            np.vstack([self.points[chosen], mesh.interpolate(mesh.points, faces, barycentrics)]),
-            np.vstack([self.normals[owner], unit(mesh.area_vectors[faces])]),
+            np.vstack(
+                [
+                    self.points.take(chosen, axis=0),
+                    mesh.interpolate(mesh.points, faces, barycentrics),
+                ]
+            ),
+            np.vstack(
+                [self.normals.take(owner, axis=0), unit(mesh.area_vectors.take(faces, axis=0))]
+            ),
             np.concatenate(weights),
             self.trust[np.append(owner, beside)],
             np.append(owner, beside),

@@ -1,19 +1,30 @@
 """What the T-spline fits share: where to refine, and the T-spline that a fit has reached."""
 
-import numpy as np
-from scipy import ndimage, sparse
+from dataclasses import dataclass
 
-from ..arrays import Floats, Ints, Sparse
+import numpy as np
+from scipy import ndimage
+
+from ..arrays import Floats, Ints
 from ..solver.iterations import iterate
 from ..solver.system import System
-from ..splines.design import design_matrix
-from ..splines.spline import Spline, centres, grid_params, locate
+from ..splines.spline import Spline, grid_params, locate
 from ..splines.tmesh import TMesh
 from ..splines.tspline import TSpline
 from ..steps import Steps
+from .report import meets
+from .stopping import LEAST_GAIN, STALLED, reach
 
 # Of the error, by step (Doerfler marking): less makes more steps, more refines needlessly.
 REFINED_SHARE = 0.5
+BOLD_SHARE = 0.8  # after a step that did not help, so that few more are needed to tell
+WORTH_KEEPING = 0.97  # a finer fit that misses too must bring the reach below this share
+IDLE_GROWTH = 4  # times the control points with no gain: any wave of the shape would have shown
+MOST_IDLE = 8  # steps with no gain, however little they add
+FAR_OFF = 0.25  # of the points beyond the tolerance
+UNRESOLVED = (
+    "The tolerance was not met, because it is finer than the scan resolves; the best fit was kept."
+)
 
 
 def refine_worst(
@@ -23,8 +34,9 @@ def refine_worst(
     tolerance: float,
     most_cells: int,
     mirror_axis: int | None = None,
+    share: float = REFINED_SHARE,
 ) -> TMesh:
-    """Halve the fewest elements that hold half of what lies beyond the tolerance.
+    """Halve the fewest elements that hold this `share` of what lies beyond the tolerance.
 
     The finest grid stays within `most_cells`; the mesh comes back as it is if nothing can be
     halved.
@@ -42,10 +54,61 @@ def refine_worst(
         return mesh
     order = np.argsort(-sums, kind="stable")
     marked = np.zeros(len(sums), bool)
-    marked[order[: np.searchsorted(np.cumsum(sums[order]), REFINED_SHARE * sums.sum()) + 1]] = True
+    marked[order[: np.searchsorted(np.cumsum(sums[order]), share * sums.sum()) + 1]] = True
     if mirror_axis is not None:
         marked = marked[mesh.owners] | np.flip(marked[mesh.owners], mirror_axis)
     return mesh.refined(marked)
+
+
+@dataclass
+class Refinement:
+    """Follows a T-spline from mesh to mesh, until the tolerance is met or refining stops helping.
+
+    `most` and `most_cells` cap its control points and its finest cells. From `resolved` control
+    points on, a fit that is still far off is following single points of the scan.
+    """
+
+    tolerance: float
+    most: int
+    most_cells: int
+    resolved: float = np.inf
+    improved: bool = False  # whether the last fit is the one to keep
+    warning: str | None = None
+    kept: float = np.inf  # its reach
+    best: tuple[float, float] = (np.inf, np.inf)  # the reach, and the share of points that miss
+    gained_at: int = 0  # the control points with which one of those last fell
+    idle: int = 0  # the steps since
+
+    def finer(
+        self, mesh: TMesh, params: Floats, distances: Floats, mirror_axis: int | None = None
+    ) -> TMesh | None:
+        """The mesh to try after one whose fit has these feet and distances, or None to stop."""
+        error, missed = reach(distances), float(np.mean(distances > self.tolerance))
+        is_met = meets(distances, self.tolerance)
+        self.improved = is_met or error < WORTH_KEEPING * self.kept
+        self.kept, self.idle = error if self.improved else self.kept, self.idle + 1
+        if error < LEAST_GAIN * self.best[0] or missed < LEAST_GAIN * self.best[1]:
+            self.best = min(error, self.best[0]), min(missed, self.best[1])
+            self.gained_at, self.idle = mesh.count, 0
+        if is_met:
+            return None
+        if mesh.count >= self.resolved and missed > FAR_OFF:
+            self.warning = UNRESOLVED
+        elif self.idle >= MOST_IDLE or mesh.count >= IDLE_GROWTH * self.gained_at:
+            self.warning = STALLED
+        if self.warning:
+            return None
+        share = BOLD_SHARE if self.idle else REFINED_SHARE
+        finer = refine_worst(
+            mesh, params, distances, self.tolerance, self.most_cells, mirror_axis, share
+        )
+        if finer is not mesh and finer.count <= self.most:
+            return finer
+        self.warning = (
+            f"The tolerance was not met within the T-spline's caps of {self.most:,} control "
+            f"points and {self.most_cells:,} finest cells; the best fit was kept."
+        )
+        return None
 
 
 def coarseness(mesh: TMesh) -> Floats:
@@ -66,17 +129,3 @@ def at_params(spline: Spline, values: Floats | float, params: Floats) -> Floats:
     """The value of the nearest control point at each of the parameters."""
     nearest = np.rint(params * np.subtract(spline.shape, 1)).astype(int)
     return (values * np.ones(spline.size)).reshape(spline.shape)[tuple(nearest.T)]
-
-
-def graded_bending(spline: Spline, coarseness: Floats) -> Sparse:
-    """Bending on a patch's finest net, as stiff in each element as on a net of that size."""
-    params = grid_params([centres(spans) for spans in spline.spans])
-    weights, terms = sparse.diags(at_params(spline, coarseness, params)), []
-    for key in ((2, 0), (1, 1), (0, 2)):
-        rows = (
-            weights
-            @ design_matrix(spline.bases, params, key)
-            / np.prod(np.power(spline.spans, key))
-        )
-        terms.append((1 + (key == (1, 1))) * (rows.T @ rows))
-    return sum(terms[1:], terms[0]).tocsr()

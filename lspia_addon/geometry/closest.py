@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import TINY, Floats, Ints, chunks, dot, norm
+from ..arrays import TINY, Floats, Ints, chunks, dot, norm, rows_at
 from ..splines.spline import Spline, grid_params
 from ..steps import Steps
 from .neighbours import nearest, tree_of
@@ -27,24 +27,26 @@ class Feet:
     distances: Floats
 
 
-def foot_step(spline: Spline, params: Floats, tangents: Floats, offsets: Floats) -> Floats:
-    """The Gauss-Newton step towards points that lie `offsets` away: at most one span long.
+def foot_step(
+    spline: Spline, params: Floats, tangents: Floats, offsets: Floats, longest: Floats | float = 1.0
+) -> Floats:
+    """The Gauss-Newton step towards points that lie `offsets` away: at most `longest` spans long.
 
     At the domain's edge it slides along the edge.
     """
-    pull = np.einsum("mdk,mk->md", tangents, offsets)
-    blocked = ((params <= 0) & (pull < 0) | (params >= 1) & (pull > 0)) & ~np.array(spline.periodic)
-    pull[blocked] = 0
-    squares = dot(tangents, tangents)
-    squares += 1e-9 * squares.sum(axis=1, keepdims=True) + 1e-100  # a pole has no tangent
+    pull, at = dot(tangents, offsets[:, None]).T, params.T
+    blocked = (at <= 0) & (pull < 0) | (at >= 1) & (pull > 0)
+    blocked[list(spline.periodic)] = False
+    pull = pull * ~blocked
+    squares = dot(tangents, tangents).T
+    squares += 1e-9 * sum(squares) + 1e-100  # a pole has no tangent
     if len(spline.bases) == 1:
         step = pull / squares
     else:
-        mixed = dot(tangents[:, 0], tangents[:, 1]) * ~(blocked[:, 0] | blocked[:, 1])
-        determinant = squares[:, 0] * squares[:, 1] - mixed**2
-        step = (pull * squares[:, ::-1] - pull[:, ::-1] * mixed[:, None]) / determinant[:, None]
-    spans = norm(step * spline.spans)
-    limited: Floats = step / np.maximum(spans, 1)[:, None]
+        mixed = dot(tangents[:, 0], tangents[:, 1]) * ~(blocked[0] | blocked[1])
+        step = (pull * squares[::-1] - pull[::-1] * mixed) / (squares[0] * squares[1] - mixed**2)
+    spans = np.sqrt(sum((count * own) ** 2 for count, own in zip(spline.spans, step, strict=True)))
+    limited: Floats = (step / np.maximum(spans / longest, 1)).T
     return limited
 
 
@@ -52,32 +54,36 @@ def project(
     spline: Spline, points: Floats, params: Floats, rounds: int = 12
 ) -> tuple[Floats, Floats]:
     """From (m, d) `params` downhill to the nearest place on the spline: parameters, distances."""
-    params = spline.wrap(params)
-    feet, tangents = spline.tangents(params)
+    at, points = spline.wrap(params), np.asfortranarray(points)
+    feet, tangents = spline.tangents(at)
     offsets = points - feet
-    distances = norm(offsets)
+    params, distances = at.copy(), norm(offsets)
     active, pace = np.arange(len(points)), np.ones(len(points))
     noise = 1e-14 * float(np.abs(spline.control_points).max())
     for _ in range(rounds):
-        step = foot_step(spline, params[active], tangents, offsets) * pace[:, None]
+        step = foot_step(spline, at, tangents, offsets) * pace[:, None]
         travel = np.einsum("md,mdk->mk", step, tangents)
-        moving = norm(travel) > CONVERGED * distances[active] + noise
-        if not moving.any():
+        moving = np.flatnonzero(norm(travel) > CONVERGED * distances[active] + noise)
+        if not len(moving):
             break
-        active, step, pace, travel = active[moving], step[moving], pace[moving], travel[moving]
-        tangents, offsets = tangents[moving], offsets[moving]
-        trial = spline.wrap(params[active] + step)
+        before = dot(travel, offsets)[moving]
+        active, pace = active[moving], pace[moving]
+        at, points, step = (rows_at(own, moving) for own in (at, points, step))
+        trial = spline.wrap(at + step)
         feet, trial_tangents = spline.tangents(trial)
-        trial_offsets = points[active] - feet
+        trial_offsets = points - feet
         trial_distances = norm(trial_offsets)
         better = trial_distances < distances[active]
         # Curvature makes the steps too long or too short; the change of slope says by how much.
-        before = dot(travel, offsets)
         after = dot(np.einsum("md,mdk->mk", step, trial_tangents), trial_offsets)
         secant = (before / np.maximum(before - after, TINY + before / 4)).clip(0.2, 4)
         pace = np.minimum(pace * np.where(better, secant, np.minimum(secant, 0.4)), 4)
-        params[active[better]], distances[active[better]] = trial[better], trial_distances[better]
-        tangents[better], offsets[better] = trial_tangents[better], trial_offsets[better]
+        worse = np.flatnonzero(~better)
+        trial[worse], trial_distances[worse] = at[worse], distances[active[worse]]
+        trial_tangents[worse] = tangents[moving[worse]]
+        trial_offsets[worse] = offsets[moving[worse]]
+        at, tangents, offsets = trial, trial_tangents, trial_offsets
+        params[active], distances[active] = at, trial_distances
     return params, distances
 
 

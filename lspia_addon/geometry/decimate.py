@@ -13,6 +13,7 @@ from .mesh import NO_EDGES, Mesh, distinct_edges, edge_keys, pair_keys
 MAX_PASSES = 80  # ends the loop where the topology forbids the remaining collapses
 BORDER_WEIGHT = 3.0  # how much more the outline matters than the surface beside it
 LEAST_COSINE = 0.3  # a collapse may turn a face by about 70 degrees at most
+ROWS, COLUMNS = np.triu_indices(4)
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,26 +26,65 @@ class Decimated:
 
 
 def _quadrics(mesh: Mesh, evenness: float, lines: Ints) -> Floats:
-    """(n, 16): each vertex's squared distance to its planes, and a little to the vertex itself."""
+    """(10, n): each vertex's squared distance to its planes, and a little to the vertex itself.
+
+    They are the coefficients of its `_terms`.
+    """
 
     def planes(normals: Floats, through: Floats, weights: Floats) -> Floats:
-        plane = np.column_stack([normals, -dot(normals, through)])
-        return np.einsum("fi,fj->fij", plane * weights[:, None], plane).reshape(-1, 16)
+        twice = (1 + (ROWS != COLUMNS))[:, None]
+        return _terms(normals, -dot(normals, through)) * twice * weights
 
-    points, count = mesh.points, len(mesh.points)
-    normals, faces = unit(mesh.area_vectors), np.repeat(np.arange(len(mesh.faces)), 3)
-    corners = sparse.csr_matrix((np.full(len(faces), 1 / 3), (mesh.tails, faces)))
-    quadrics: Floats = corners @ planes(normals, points[mesh.faces[:, 0]], mesh.areas)
-    border = np.flatnonzero((mesh.twins < 0) | mesh.lies_on(lines))
+    def added(vertices: Ints, values: Floats) -> Floats:
+        return sum_by(vertices, values.T, len(points)).T
+
+    points, normals = mesh.points, unit(mesh.area_vectors)
+    of_faces = planes(normals, points.take(mesh.faces[:, 0], axis=0), mesh.areas / 3)
+    quadrics = np.ascontiguousarray(sum(added(corner.copy(), of_faces) for corner in mesh.faces.T))
+    border = np.flatnonzero((mesh.twins < 0) | (mesh.lies_on(lines) if len(lines) else False))
     tails, heads = mesh.tails[border], mesh.heads[border]
     along = points[heads] - points[tails]
     fences = planes(unit(np.cross(along, normals[border // 3])), points[tails], dot(along, along))
-    quadrics += BORDER_WEIGHT * (sum_by(tails, fences, count) + sum_by(heads, fences, count))
-    spread = np.zeros((count, 4, 4))
-    spread[:, :3, :3], spread[:, 3, 3] = np.eye(3), dot(points, points)
-    spread[:, 3, :3] = spread[:, :3, 3] = -points
-    quadrics += (evenness * mesh.vertex_areas)[:, None] * spread.reshape(-1, 16)
+    quadrics += BORDER_WEIGHT * (added(tails, fences) + added(heads, fences))
+    for axis in np.eye(3):
+        quadrics += planes(np.tile(axis, (len(points), 1)), points, evenness * mesh.vertex_areas)
     return quadrics
+
+
+def _terms(vectors: Floats, last: Floats) -> Floats:
+    """(10, n): the distinct products of the three coordinates and a fourth."""
+    lifted = np.vstack([vectors.T, last])
+    terms: Floats = lifted[ROWS] * lifted[COLUMNS]
+    return terms
+
+
+def _apart(tails: Ints, heads: Ints, ready: Mask, rank: Ints) -> Ints:
+    """Many of the `ready` vertices, no two at the ends of one edge. A low rank comes first."""
+    chosen, is_first = np.zeros(len(ready), bool), rank[tails] < rank[heads]
+    first, second = tails[is_first], heads[is_first]
+    for _ in range(3):
+        both = np.flatnonzero(ready[first] & ready[second])
+        first, second, wins = first[both], second[both], ready.copy()
+        wins[second] = False
+        chosen |= wins
+        ready = ready & ~wins
+        ready[second[wins[first]]] = False
+    return np.flatnonzero(chosen)
+
+
+def _compatible(neighbours: sparse.csr_matrix, leaving: Ints, goal: Ints) -> Ints:
+    """Of vertices that are apart, those whose collapses do not make one edge twice."""
+    around = neighbours[leaving]
+    own = np.repeat(leaving, np.diff(around.indptr))
+    keys = edge_keys(goal[own], around.indices, len(goal))
+    order = np.argsort(keys)
+    again = np.flatnonzero(np.diff(keys[order]) == 0)
+    first, second = order[again], order[again + 1]
+    if not len(again):
+        return leaving
+    ends = goal[own[first]], around.indices[first]
+    is_new = (np.ravel(neighbours[ends]) == 0) & (ends[0] != ends[1])
+    return np.setdiff1d(leaving, own[second[is_new]])
 
 
 def _independent(neighbours: sparse.csr_matrix, goal: Ints, ready: Mask, rank: Ints) -> Ints:
@@ -67,7 +107,7 @@ def _independent(neighbours: sparse.csr_matrix, goal: Ints, ready: Mask, rank: I
 
 
 def _collapse(
-    mesh: Mesh, quadrics: Floats, lines: Ints, most: int, rng: np.random.Generator
+    mesh: Mesh, quadrics: Floats, lines: Ints, most: int, rng: np.random.Generator, hasty: bool
 ) -> Ints:
     """One pass: for each vertex, the vertex that it becomes."""
     count, points = len(mesh.points), mesh.points
@@ -76,12 +116,11 @@ def _collapse(
     )
     neighbours = directed + directed.T  # 1 on a border edge, 2 on an inner one
     starts, valence = neighbours.indptr[:-1], np.diff(neighbours.indptr)
-    tails, heads = np.repeat(np.arange(count), valence), neighbours.indices
+    tails, heads = np.repeat(np.arange(count), valence), neighbours.indices.astype(np.intp)
     on_border = np.minimum.reduceat(neighbours.data, starts) == 1
 
-    lifted = np.column_stack([points, np.ones(count)])
-    terms = np.einsum("ni,nj->nij", lifted, lifted).reshape(-1, 16)
-    costs = np.abs(dot(np.repeat(quadrics, valence, axis=0), terms.take(heads, axis=0)))
+    terms = _terms(points, np.ones(count))
+    costs = np.abs(sum(own[tails] * term[heads] for own, term in zip(quadrics, terms, strict=True)))
     costs *= rng.uniform(0.6, 1.4, len(costs))  # so that a refused collapse is not chosen for ever
     costs[on_border[tails] & (neighbours.data == 2)] = np.inf
     if len(lines):  # their vertices move along them only, and their ends and forks stay
@@ -95,17 +134,24 @@ def _collapse(
     ready = cheapest <= np.quantile(cheapest, min(0.6, 0.1 + 3 * most / count), method="lower")
     ready &= np.isfinite(cheapest)
     neighbours.data[:] = 1
-    leaving = _independent(neighbours, goal, ready, rng.permutation(count))
+    rank = rng.permutation(count)
+    leaving = (
+        _apart(tails, heads, ready, rank) if hasty else _independent(neighbours, goal, ready, rank)
+    )
     shared = neighbours[leaving].multiply(neighbours[goal[leaving]]).getnnz(axis=1)
     keeps_topology = shared == 2 - on_border[leaving]
     keeps_topology &= valence[leaving] + valence[goal[leaving]] > 6 - 2 * on_border[leaving]
     leaving = leaving[keeps_topology]
+    leaving = _compatible(neighbours, leaving, goal) if hasty else leaving
 
     becomes = np.arange(count)
     becomes[leaving] = goal[leaving]
     moved = becomes[mesh.faces]
-    changed = np.flatnonzero(distinct_corners(moved) & (moved != mesh.faces).any(axis=1))
-    before, after = Mesh(points, mesh.faces[changed]), Mesh(points, moved[changed])
+    changed = np.flatnonzero(distinct_corners(moved) & (moved != mesh.faces) @ np.ones(3, bool))
+    before, after = (
+        Mesh(points, mesh.faces.take(changed, axis=0)),
+        Mesh(points, moved.take(changed, axis=0)),
+    )
     turned = (
         dot(before.area_vectors, after.area_vectors) < LEAST_COSINE * before.areas * after.areas
     )
@@ -119,12 +165,17 @@ def _collapse(
 
 
 def decimate(
-    mesh: Mesh, vertex_count: int, evenness: float = 0.05, lines: Ints = NO_EDGES
+    mesh: Mesh,
+    vertex_count: int,
+    evenness: float = 0.05,
+    lines: Ints = NO_EDGES,
+    hasty: bool = False,
 ) -> Steps[Decimated]:
     """About `vertex_count` of a clean mesh's vertices, or as few as its topology allows.
 
     A higher `evenness` gives triangles of more equal size; a lower one follows the shape closer.
-    The (e, 2) edges of `lines` stay chains of edges.
+    The (e, 2) edges of `lines` stay chains of edges. If `hasty`, neighbouring collapses share a
+    pass, which halves the time and leaves less regular triangles.
     """
     source = owner = np.arange(len(mesh.points))
     if len(source) <= vertex_count:
@@ -135,12 +186,16 @@ def decimate(
         count = len(mesh.points)
         if count <= 1.05 * vertex_count or idle == 5:
             break
-        becomes = _collapse(mesh, quadrics, distinct_edges(owner[lines]), count - vertex_count, rng)
+        becomes = _collapse(
+            mesh, quadrics, distinct_edges(owner[lines]), count - vertex_count, rng, hasty
+        )
         stays = becomes == np.arange(count)
         idle = idle + 1 if stays.all() else 0
-        quadrics[becomes[~stays]] += quadrics[~stays]
         becomes = (np.cumsum(stays) - 1)[becomes]
         faces = becomes[mesh.faces]
-        mesh = Mesh(mesh.points[stays], faces[distinct_corners(faces)])
-        quadrics, source, owner = quadrics[stays], source[stays], becomes[owner]
+        mesh = Mesh(
+            mesh.points.compress(stays, axis=0), faces.compress(distinct_corners(faces), axis=0)
+        )
+        quadrics = np.array([np.bincount(becomes, own) for own in quadrics])
+        source, owner = source[stays], becomes[owner]
     return Decimated(mesh, source, owner)

@@ -9,9 +9,9 @@ Yoshizawa, Belyaev and Seidel, "A fast and simple stretch-minimizing mesh parame
 import numpy as np
 from scipy import sparse
 
-from ..arrays import TINY, Floats, Sparse, dot, norm, sum_by
+from ..arrays import TINY, Floats, Sparse, cross, dot, norm
 from ..steps import Steps
-from .linear import minimise
+from .linear import Springs
 from .mesh import Mesh
 
 ROUNDS = 8  # of reweighting at most; each is a factorisation
@@ -77,21 +77,20 @@ def even_map(
     jumps = np.zeros((len(mesh.tails), dimension)) if jumps is None else jumps
     params, fixed = np.nan_to_num(held), ~np.isnan(held)
     cotangents, stiffness = positive_cotangents(mesh), np.ones(len(mesh.faces))
-    angles = mesh.cotangents().reshape(-1, 3)
+    angles = mesh.cotangents().reshape(-1, 3).T
+    springs = [Springs(mesh.edges, own) for own in fixed.T]
     for _ in range(rounds):
         weights = cotangents * np.repeat(stiffness, 3)
-        laplacian, pulls = mesh.laplacian(weights), weights[:, None] * jumps
-        force = sum_by(mesh.tails, pulls, count) - sum_by(mesh.heads, pulls, count)
-        for axis in range(dimension):
+        on_edges, sides = np.bincount(mesh.edge_of, weights), np.zeros((3, *angles.shape))
+        for axis, (own, jump) in enumerate(zip(params.T, jumps.T, strict=True)):
             yield None
-            params[:, axis] = minimise(laplacian, params[:, axis], fixed[:, axis], force[:, axis])
-        sides = np.zeros((len(mesh.faces), 3, 3))
-        sides[..., :dimension] = (params[mesh.heads] - params[mesh.tails] + jumps).reshape(
-            -1, 3, dimension
-        )
-        areas = norm(np.cross(sides[:, 0], sides[:, 1]))
+            pulls = weights * jump
+            force = np.bincount(mesh.tails, pulls, count) - np.bincount(mesh.heads, pulls, count)
+            own[:] = springs[axis].at_rest(on_edges, own, force)
+            sides[axis] = (own[mesh.heads] - own[mesh.tails] + jump).reshape(-1, 3).T
+        areas = norm(cross(sides[:, 0].T, sides[:, 1].T))
         # A face squeezed to a sliver is served as badly as a small one, so it counts as smaller.
-        squares = dot(angles, dot(sides, sides))
+        squares = np.einsum("cf,kcf,kcf->f", angles, sides, sides)
         areas *= (areas / (np.abs(squares) + TINY)).clip(0.02, 1)
         stiffness, unevenness = restiffened(mesh, stiffness, areas, wanted)
         if unevenness < EVEN_ENOUGH:

@@ -150,8 +150,8 @@ class Mesh:
 
     def cotangents(self) -> Floats:
         """The cotangent of the angle opposite each half-edge."""
-        apex = self.points[self.faces[:, [2, 0, 1]].ravel()]
-        cosines = dot(self.points[self.tails] - apex, self.points[self.heads] - apex)
+        apex = self.points.take(self.faces[:, [2, 0, 1]].ravel(), axis=0)
+        cosines = dot(*(self.points.take(ends, axis=0) - apex for ends in (self.tails, self.heads)))
         cotangents: Floats = cosines / (2 * np.repeat(self.areas, 3) + TINY)
         return cotangents
 
@@ -187,5 +187,7 @@ class Mesh:
 
     def interpolate(self, values: Floats, faces: Ints, barycentrics: Floats) -> Floats:
         """The (n, k) vertex values at places on faces."""
-        mixed: Floats = np.einsum("mc,mck->mk", barycentrics, values[self.faces[faces]])
+        mixed: Floats = np.einsum(
+            "mc,mck->mk", barycentrics, values.take(self.faces.take(faces, axis=0), axis=0)
+        )
         return mixed

@@ -21,5 +21,5 @@ def nearest(tree: Tree, points: Floats, count: int = 1) -> Steps[Ints]:
     found = np.empty((len(points), count), np.intp)
     for part in chunks(len(points), QUERIES // max(count // 4, 1)):
         yield None
-        found[part] = tree.query(points[part], [*range(1, count + 1)])[1]
+        found[part] = tree.query(points[part], count)[1].reshape(-1, count)
     return found[:, 0] if count == 1 else found

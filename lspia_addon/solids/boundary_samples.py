@@ -13,8 +13,9 @@ from ..geometry.neighbours import Tree, tree_of
 from ..solver.system import System
 from ..splines.spline import Spline
 from ..steps import Steps
-from ..surfaces.patch.energy import PatchEnergy
+from ..surfaces.patch.energy import Feet, PatchEnergy
 from ..surfaces.patch.samples import Samples
+from ..surfaces.patch.sites import GridSites
 from .sides import SIDES, boundary, outward
 
 PROBE_WEIGHT = 0.25  # more than a patch's: a limb's long cells bulge more easily
@@ -75,7 +76,7 @@ class BoundarySamples:
     def system(
         self, solid: Spline, options: FitOptions, sliding: float, coarseness: Floats | None
     ) -> Steps[System]:
-        """The pulls of all six sides, with a weight of about one a knot cell."""
+        """The pulls of all six sides on the solid's move, with a weight of about one a knot cell."""
         faces, indices, scatter = boundary(solid), side_indices(solid.shape), self.scatter
         weights = scatter.weights * self.boost * sum(np.prod(face.spans) for face in faces)
         parts = []
@@ -94,17 +95,17 @@ class BoundarySamples:
                 float(norm(np.diff(face.control_points, axis=a)).sum(axis=a).mean()) + 1e-9
                 for a in range(2)
             ]
+            sites = GridSites(face, 1.0 if coarseness is None else coarseness[indices[side]])
             energy = PatchEnergy(
                 options,
                 (lengths[0], lengths[1]),
                 everything,
-                1.0 if coarseness is None else coarseness[indices[side]],
+                sites,
                 probe_weight=PROBE_WEIGHT,
                 tree=self.tree,
             )
-            parts.append(
-                (yield from energy.system(face, samples, face.tangents(samples.params)[1], sliding))
-            )
+            feet = Feet.of(samples, face, sites)
+            parts.append((yield from energy.system(sites.shaped(face), samples, feet, sliding))[0])
 
         fairings = []
         for part, index in zip(parts, indices, strict=True) if coarseness is not None else ():

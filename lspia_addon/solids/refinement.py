@@ -6,7 +6,7 @@ from ..arrays import Floats
 from ..fitting.local_fit import LocalFit
 from ..fitting.report import meets
 from ..fitting.stopping import StoppingRule
-from ..fitting.tspline_refinement import as_tspline, coarseness, refine_worst
+from ..fitting.tspline_refinement import Refinement, as_tspline, coarseness
 from ..geometry.closest import Feet, Finder
 from ..splines.basis import Basis
 from ..splines.spline import Spline
@@ -64,7 +64,7 @@ def to_tolerance(fit: VolumeFit, sides: Floats) -> Steps[LocalFit]:
 def adaptive(fit: VolumeFit, sides: Floats, tolerance: float) -> Steps[LocalFit]:
     mesh = TMesh.uniform(tuple(count - 3 for count in net_for(sides, 3 * T_MESH_CELLS, 3)))
     solid = yield from between(0, 0.1, fit.optimised((yield from fit.start(mesh.bases)), UNTANGLE))
-    done, warning = 0.1, None
+    done, refinement = 0.1, Refinement(tolerance, MOST_FOR_TOLERANCE, MOST_FINEST_CELLS)
     while True:
         solid = yield from between(
             done,
@@ -75,24 +75,12 @@ def adaptive(fit: VolumeFit, sides: Floats, tolerance: float) -> Steps[LocalFit]
         if meets(feet.distances, tolerance):
             solid = yield from between(done, done, untangled(fit, solid, mesh.matrix))
             feet = yield from feet_on(solid, fit.target.points)
-        if meets(feet.distances, tolerance):
-            break
-        finer = refine_worst(
-            mesh,
-            on_cube(feet.pieces, feet.params),
-            feet.distances,
-            tolerance,
-            MOST_FINEST_CELLS,
-            fit.mirror_axis(solid),
-        )
-        if finer is mesh or finer.count > MOST_FOR_TOLERANCE:
-            warning = (
-                "The tolerance was not met within the T-spline's caps of "
-                f"{MOST_FOR_TOLERANCE:,} control "
-                f"points and {MOST_FINEST_CELLS:,} finest cells; the best fit was kept."
-            )
+        params = on_cube(feet.pieces, feet.params)
+        finer = refinement.finer(mesh, params, feet.distances, fit.mirror_axis(solid))
+        if refinement.improved:
+            best = mesh, solid, feet.distances
+        if finer is None:
             break
         mesh, solid = finer, solid.in_bases(finer.bases)
-    return LocalFit((solid,), feet.distances, tspline=(yield from as_tspline(mesh, solid))).warned(
-        warning
-    )
+    tspline = yield from as_tspline(*best[:2])
+    return LocalFit((best[1],), best[2], tspline=tspline).warned(refinement.warning)

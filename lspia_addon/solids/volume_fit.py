@@ -174,7 +174,7 @@ class VolumeFit:
         subspace: Sparse | None,
         penalties: Sequence[Penalty],
     ) -> Steps[Floats]:
-        pull = system.target - system.apply(rows)
+        pull = system.target
 
         def energy(change: Floats) -> Steps[tuple[float, Floats]]:
             move = change if subspace is None else subspace @ change

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats, Mask
+from ..arrays import Floats, Mask, cross, dot
 from ..errors import FitError
 from ..settings.declarations import METHOD
 from ..steps import Steps
@@ -39,7 +39,7 @@ def check_method(method: str) -> None:
         raise FitError(f"There is no method {method!r}; use one of {', '.join(METHODS)}.")
 
 
-def _inner(a: Floats, b: Floats) -> float:
+def inner(a: Floats, b: Floats) -> float:
     return float(np.einsum("ij,ij->", a, b))  # BLAS would wake its threads for this small sum
 
 
@@ -50,7 +50,7 @@ def _progressive(system: System, control_points: Floats, step: Floats) -> Iterat
         gathered = system.target - system.apply(control_points)
         # Their weighted average is each control point's own difference vector.
         differences = step * gathered
-        yield _inner(gathered, differences)
+        yield inner(gathered, differences)
         control_points += differences
 
 
@@ -58,20 +58,29 @@ def _conjugate(
     system: System, control_points: Floats, average: Callable[[Floats], Floats]
 ) -> Iterator[float]:
     """The same difference vectors, each made conjugate to the last and followed to the minimum."""
-    gathered = system.target - system.apply(control_points)
+    gathered = np.asfortranarray(system.target - system.apply(control_points))
     direction = average(gathered)
-    residual = _inner(gathered, direction)
+    residual = inner(gathered, direction)
     while True:
         yield residual
         response = system.apply(direction)
-        curvature = _inner(direction, response)
+        curvature = inner(direction, response)
         if curvature <= 0:
             return
         control_points += residual / curvature * direction
         gathered -= residual / curvature * response
         differences = average(gathered)
-        previous, residual = residual, _inner(gathered, differences)
+        previous, residual = residual, inner(gathered, differences)
         direction = differences + residual / previous * direction
+
+
+def _by_direction(masses: Floats, spare: Floats, free: Mask) -> Callable[[Floats], Floats]:
+    """The weighted average, with each control point's mass less what is `spare` in a direction."""
+    masses = np.where(free, masses, 1)
+    rows = (np.eye(3)[..., None] - spare / masses).transpose(0, 2, 1)
+    cofactors = np.array([cross(rows[k - 2], rows[k - 1]).T for k in range(3)])
+    inverse = cofactors * (free / (masses * dot(rows[0], cofactors[0].T)))
+    return lambda gathered: np.einsum("ijn,jn->in", inverse, gathered.T).T
 
 
 def iterate(
@@ -94,24 +103,26 @@ def iterate(
     free = system.masses > np.finfo(float).tiny
     if fixed is not None:
         free &= ~fixed
-    step = np.zeros(initial.shape)
+    step = np.zeros(initial.shape, order="F")  # by column, as `arrays.times` gives its products
     # No eigenvalue of A^T A exceeds the largest mass, as Theorem 2 requires of 1 / a.
     step[free] = 1 / (system.masses.max() if method == "uniform" else system.masses[free, None])
 
-    control_points = np.array(initial, float, order="C")
+    control_points = np.array(initial, float, order="F")
     if method == "accelerated":
+        if preconditioner is None and system.spare is not None:
+            preconditioner = _by_direction(system.masses, system.spare, free)
         residuals = _conjugate(system, control_points, preconditioner or step.__mul__)
     else:
         residuals = _progressive(system, control_points, step)
     size = max(
-        _inner(system.target, step * system.target),
-        _inner(control_points, (system.masses[:, None] ** 2 * step) * control_points),
+        inner(system.target, step * system.target),
+        inner(control_points, (system.masses[:, None] ** 2 * step) * control_points),
     )
     goal, count = NOISE**2 * size, 0
     for count, residual in enumerate(residuals):
         if count == 0:
             goal = max(goal, tolerance**2 * residual)
         if residual <= goal or count >= max_iterations:
-            return Solution(control_points, count, residual <= goal)
+            return Solution(np.ascontiguousarray(control_points), count, residual <= goal)
         yield None
-    return Solution(control_points, count, False)
+    return Solution(np.ascontiguousarray(control_points), count, False)

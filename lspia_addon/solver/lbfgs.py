@@ -7,6 +7,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..steps import Steps
+from .iterations import inner
 
 MEMORY = 8  # past steps kept; 3 to 20 are usual
 HALVINGS = 12  # of a step that does not descend, before the descent ends
@@ -15,17 +16,15 @@ HALVINGS = 12  # of a step that does not descend, before the descent ends
 def descend(
     energy: Callable[[Floats], Steps[tuple[float, Floats]]],
     start: Floats,
-    scales: Floats,
+    scales: Floats | Callable[[Floats], Floats],
     steps: int,
 ) -> Steps[Floats]:
     """A lower point of `energy`, which gives value and gradient.
 
-    `scales` guess the inverse Hessian's diagonal.
+    `scales` guess the inverse Hessian's diagonal, or apply a guess at all of it.
     """
 
-    def inner(a: Floats, b: Floats) -> float:
-        return float(np.einsum("ij,ij->", a, b))
-
+    inverse = scales if callable(scales) else scales.__mul__
     point, (value, gradient) = start, (yield from energy(start))
     history: deque[tuple[Floats, Floats, float]] = deque(maxlen=MEMORY)
     gain = 1.0
@@ -33,8 +32,8 @@ def descend(
         direction, shares = -gradient, []
         for move, change, curvature in reversed(history):
             shares.append(inner(move, direction) / curvature)
-            direction = direction - shares[-1] * change
-        direction = gain * scales * direction
+            direction -= shares[-1] * change
+        direction = gain * inverse(direction)
         for move, change, curvature in history:
             direction += (shares.pop() - inner(change, direction) / curvature) * move
         for _ in range(HALVINGS):
@@ -47,6 +46,6 @@ def descend(
         change = new_gradient - gradient
         if (curvature := inner(direction, change)) > 0:
             history.append((direction, change, curvature))
-            gain = curvature / inner(change, scales * change)
+            gain = curvature / inner(change, inverse(change))
         point, value, gradient = point + direction, new_value, new_gradient
     return point

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
-from math import comb
+from math import comb, factorial
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -140,17 +140,25 @@ class Basis:
     def values(self, params: Floats, derivative: int = 0) -> tuple[Ints, Floats]:
         """The acting functions' indices and values at each parameter, both (m, degree + 1)."""
         span, t = self.locate(params)
+        return self.indices.take(span, axis=0), self.on_spans(span, t, derivative).T
+
+    def on_spans(self, span: Ints, t: Floats, derivative: int = 0) -> Floats:
+        """The same values as (degree + 1, m), for parameters that have been located."""
         if derivative:
-            exponents = np.arange(self.degree + 1)
-            factors = np.prod(exponents[:, None] - np.arange(derivative), axis=1)
-            terms = factors * t[:, None] ** np.maximum(exponents - derivative, 0)
-            terms, table = terms * float(self.spans) ** derivative, self.powers
+            terms, table = np.zeros((self.degree + 1, len(t))), self.powers
+            terms[derivative : derivative + 1] = (
+                factorial(derivative) * float(self.spans) ** derivative
+            )
+            for power in range(derivative + 1, self.degree + 1):
+                terms[power] = terms[power - 1] * t * (power / (power - derivative))
         else:  # sums of non-negative terms, so that a zero is an exact zero
-            terms, table = bernstein(self.degree, t).T, self.bezier
-        values = terms @ table[self.spans // 2]
+            terms, table = bernstein(self.degree, t), self.bezier
+        values: Floats = table[self.spans // 2].T @ terms
         ends = np.flatnonzero(self._irregular[span])
-        values[ends] = np.einsum("mi,mij->mj", terms[ends], table[span[ends]])
-        return self.indices.take(span, axis=0), values
+        values[:, ends] = np.einsum(
+            "im,mij->jm", terms.take(ends, axis=1), table.take(span[ends], axis=0)
+        )
+        return values
 
     def matrix(self, params: Floats, derivative: int = 0) -> Sparse:
         """The sparse (m, count) matrix of every function's value or derivative."""

@@ -1,6 +1,7 @@
 """The design matrix A of a tensor-product basis: a row a parameter, a column a function."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from math import prod
 
 import numpy as np
@@ -8,10 +9,10 @@ from scipy import sparse
 
 from ..arrays import Floats, Ints, Sparse
 from .basis import Basis
-from .spline import locate
 
 
-def cell_columns(bases: Sequence[Basis]) -> Ints:
+@lru_cache(maxsize=8)
+def cell_columns(bases: tuple[Basis, ...]) -> Ints:
     """(cells, functions a cell): the columns that act on each knot cell, both in C order."""
     columns = np.zeros((1, 1), np.int32)
     for basis in bases:
@@ -24,16 +25,16 @@ def design_matrix(
     bases: Sequence[Basis], params: Floats, derivative: Sequence[int] | None = None
 ) -> Sparse:
     """Every function's value, or one partial derivative, at (m, d) parameters."""
-    values = np.ones((len(params), 1))
+    values, cells = np.ones((1, len(params))), np.zeros(len(params), np.intp)
     for axis, basis in enumerate(bases):
-        _, factor = basis.values(params[:, axis], derivative[axis] if derivative else 0)
-        values = np.einsum("mi,mj->mij", values, factor).reshape(
-            -1, values.shape[1] * (basis.degree + 1)
-        )
-    columns = cell_columns(bases).take(locate(bases, params)[0], axis=0)
-    starts = np.arange(len(params) + 1) * values.shape[1]
+        span, t = basis.locate(params[:, axis])
+        factor = basis.on_spans(span, t, derivative[axis] if derivative else 0)
+        values = (values[:, None] * factor).reshape(len(values) * len(factor), -1)
+        cells = cells * basis.spans + span
+    columns = cell_columns(tuple(bases)).take(cells, axis=0)
+    starts = np.arange(len(params) + 1) * len(values)
     shape = (len(params), prod(basis.count for basis in bases))
-    return sparse.csr_matrix((values.ravel(), columns.ravel(), starts), shape=shape)
+    return sparse.csr_matrix((values.T.ravel(), columns.ravel(), starts), shape=shape)
 
 
 def coupled_rows(design: Sparse, directions: Floats) -> Sparse:

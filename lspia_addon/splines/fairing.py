@@ -7,7 +7,7 @@ from math import factorial, prod
 import numpy as np
 from scipy import sparse
 
-from ..arrays import TINY, Floats, Sparse, norm
+from ..arrays import TINY, Floats, Ints, Sparse, norm
 from .basis import Basis
 from .spline import Spline
 
@@ -60,27 +60,36 @@ def fairing_matrix(
     return _energy(tuple(bases), order, tuple(cell))
 
 
-def wrinkle_matrix(spline: Spline, stiffness: Floats) -> Sparse:
-    """The squared angles at which a patch's control polygons turn, at their present lengths.
+def _neighbours(spline: Spline, points: Ints, axis: int) -> Ints:
+    """(2, m): the control points before and after these, which at an end are they themselves."""
+    basis, stride = spline.bases[axis], (spline.shape[1], 1)[axis]
+    own = points // stride % basis.count
+    beside = own + np.array([[-1], [1]])
+    beside = beside % basis.count if basis.periodic else beside.clip(0, basis.count - 1)
+    found: Ints = points + (beside - own) * stride
+    return found
+
+
+def wrinkle_rows(spline: Spline, points: Ints, stiffness: Floats, areas: Floats) -> Sparse:
+    """R, where |R P|^2 sums the squared angles at which a patch's control polygons turn.
 
     Bending by parameter hardly sees a ripple across narrow cells. This does: each angle counts by
-    its cell's length over its width, as in the true bending energy.
+    its cell's present length over its width, as in the true bending energy. The angles are those
+    at the control `points`, each of which stands for its one of `areas`, in knot cells.
     """
-    net, index = spline.control_points, np.arange(spline.size).reshape(spline.shape)
-    widths = [norm(np.gradient(net, axis=axis)).ravel() for axis in range(2)]
-    typical = np.mean(widths[0] * widths[1])
-    energy = sparse.csr_matrix((spline.size, spline.size))
-    for axis, basis in enumerate(spline.bases):
-        trios = np.stack([np.roll(index, shift, axis) for shift in (1, 0, -1)], axis=-1)
-        trios = np.moveaxis(trios, axis, 0)[
-            slice(None) if basis.periodic else slice(1, -1)
-        ].reshape(-1, 3)
-        legs = norm(np.diff(spline.rows[trios], axis=1)) + 0.02 * np.sqrt(typical) + TINY
-        weights = np.sqrt(typical * (stiffness * widths[1 - axis])[trios[:, 1]] / legs.mean(axis=1))
-        entries = np.column_stack([1 / legs[:, 0], -(1 / legs).sum(axis=1), 1 / legs[:, 1]])
-        turns = sparse.csr_matrix(
-            ((entries * weights[:, None]).ravel(), trios.ravel(), 3 * np.arange(len(trios) + 1)),
-            (len(trios), spline.size),
-        )
-        energy += turns.T @ turns
-    return energy
+    beside = [_neighbours(spline, points, axis) for axis in range(2)]
+    arms = [spline.rows.take(own, axis=0) - spline.rows.take(points, axis=0) for own in beside]
+    inner = [(own != points).all(axis=0) for own in beside]
+    widths = [norm(arm[1] - arm[0]) / (1 + own) for arm, own in zip(arms, inner, strict=True)]
+    typical = np.average(widths[0] * widths[1], weights=areas)
+    entries, columns = [], []
+    for axis in range(2):
+        legs = norm(arms[axis]) + 0.02 * np.sqrt(typical) + TINY
+        turns = np.sqrt(typical * stiffness * areas * widths[1 - axis] / legs.mean(axis=0)) / legs
+        entries.append(np.vstack([turns, -turns.sum(axis=0)]).T[inner[axis]])
+        columns.append(np.vstack([beside[axis], points]).T[inner[axis]])
+    values = np.vstack(entries)
+    return sparse.csr_matrix(
+        (values.ravel(), np.vstack(columns).ravel(), 3 * np.arange(len(values) + 1)),
+        (len(values), spline.size),
+    )

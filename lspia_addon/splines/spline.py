@@ -13,7 +13,7 @@ from ..arrays import Floats, Ints, chunks
 from ..errors import FitError
 from .basis import Basis, transfer
 
-CHUNK_VALUES = 200_000  # coefficients gathered at a time: they stay in the processor's cache
+CHUNK_VALUES = 100_000  # coefficients gathered at a time: they stay in the processor's cache
 MOST_REMEMBERED = 1024  # parameters of an axis whose matrix is kept: at most 20 MB in all
 
 
@@ -49,17 +49,16 @@ def locate(bases: Sequence[Basis], params: Floats) -> tuple[Ints, list[Floats]]:
     return cells, places
 
 
-def _horner(coefficients: Floats, t: Floats, order: int) -> list[Floats]:
-    """A polynomial along the first axis, and its derivatives up to `order` (at most 2)."""
-    terms = [coefficients[-1].copy()]
-    for coefficient in coefficients[-2::-1]:
-        grown = [terms[-1].copy()] if len(terms) <= order else []
-        for level in range(len(terms) - 1, -1, -1):
-            terms[level] *= t
-            terms[level] += terms[level - 1] if level else coefficient
-        terms += grown
-    terms += [np.zeros_like(terms[0])] * (order + 1 - len(terms))
-    return [2 * term if level == 2 else term for level, term in enumerate(terms)]
+def _powers(t: Floats, basis: Basis, order: int) -> list[Floats]:
+    """The powers of the places `t` in their spans, and each derivative's that are not zero."""
+    powers = np.empty((basis.degree + 1, len(t)))
+    powers[0] = 1
+    for power in range(basis.degree):
+        np.multiply(powers[power], t, out=powers[power + 1])
+    levels = [powers]
+    for level in range(1, order + 1):
+        levels.append(levels[-1][:-1] * (basis.spans * np.arange(level, len(powers)))[:, None])
+    return levels
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,37 +125,37 @@ class Spline:
                 f"This spline takes finite parameters of shape (m, {dimension}); "
                 f"these have shape {given.shape}."
             )
-        return self.derivatives(given, 0)[(0,) * dimension]
+        return np.ascontiguousarray(self.derivatives(given, 0)[(0,) * dimension])
 
     def derivatives(self, params: Floats, order: int = 1) -> dict[tuple[int, ...], Floats]:
         """The point and every partial derivative up to `order` (at most 2) at (m, d) parameters.
 
         The key counts the derivatives by axis: a patch gives (0, 0), (1, 0), (0, 1) and so on.
+        Each coordinate lies in one run of memory, as in `arrays.cross`.
         """
         table = self._polynomials
         keys = [key for key in np.ndindex(*[order + 1] * len(self.bases)) if sum(key) <= order]
-        results = {key: np.empty((len(params), table.shape[-2])) for key in keys}
+        results = np.empty((len(keys), table.shape[-2], len(params)))
         for part in chunks(len(params), max(CHUNK_VALUES // table[..., 0].size, 1)):
             cells, places = locate(self.bases, params[part])
             terms: dict[tuple[int, ...], Floats] = {(): table.take(cells, axis=-1, mode="clip")}
-            for place in places:
+            for basis, place in zip(self.bases, places, strict=True):
+                levels = _powers(place, basis, order)
                 terms = {
-                    (*key, level): term
+                    (*key, level): np.einsum("p...m,pm->...m", coefficients[level:], levels[level])
                     for key, coefficients in terms.items()
-                    for level, term in enumerate(_horner(coefficients, place, order - sum(key)))
+                    for level in range(order + 1 - sum(key))
                 }
-            for key, term in terms.items():
-                scale = prod(
-                    basis.spans**level for basis, level in zip(self.bases, key, strict=True)
-                )
-                np.multiply(term.T, scale, out=results[key][part])
-        return results
+            for result, key in zip(results, keys, strict=True):
+                result[:, part] = terms[key]
+        return {key: result.T for key, result in zip(keys, results, strict=True)}
 
     def tangents(self, params: Floats) -> tuple[Floats, Floats]:
         """The (m, 3) points and the (m, d, 3) first derivatives."""
         found = self.derivatives(params)
         axes = np.eye(len(self.bases), dtype=int)
-        return found[(0,) * len(axes)], np.stack([found[tuple(axis)] for axis in axes], axis=1)
+        slopes = np.array([found[tuple(axis)].T for axis in axes])
+        return found[(0,) * len(axes)], slopes.transpose(2, 0, 1)
 
     def grid(self, axes: Sequence[Floats], derivative: Sequence[int] | None = None) -> Floats:
         """The points, or one partial derivative, at every combination of the axes' parameters."""
@@ -169,7 +168,7 @@ class Spline:
 
     def wrap(self, params: Floats) -> Floats:
         """(m, d) parameters brought into the domain."""
-        return np.stack([b.wrap(params[:, axis]) for axis, b in enumerate(self.bases)], axis=1)
+        return np.array([b.wrap(params[:, axis]) for axis, b in enumerate(self.bases)]).T
 
     def in_bases(self, bases: Sequence[Basis]) -> "Spline":
         """The same shape on another net: exact if its spans are multiples, else the nearest."""

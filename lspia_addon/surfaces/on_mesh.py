@@ -11,10 +11,9 @@ from ..fitting import support
 from ..fitting.local_fit import LocalFit
 from ..fitting.options import FitOptions
 from ..fitting.report import meets
-from ..fitting.shape import faulty_places
+from ..fitting.shape import Inspector, faulty_places
 from ..fitting.support import Support
 from ..fitting.target import Target
-from ..geometry.closest import Finder
 from ..limits import MAX_QUADS
 from ..steps import Progress, Steps, between
 from .choices import SurfaceChoices
@@ -26,8 +25,9 @@ from .network.second_try import finer_layout
 from .outcome import PLEATS, Fitted, checked
 from .patch.chart import disc_chart, tube_chart
 from .patch.fit import PatchFit
-from .patch.ironing import ironed
+from .patch.ironing import distances_after, ironed
 from .patch.pleats import is_pleated, scan_normals
+from .patch.t_spline import t_spline_steps
 from .patch.trimming import with_trims
 
 TRIAL_NET = (28, 28)  # a deep shape gets one patch only if a trial on this net is close enough
@@ -41,19 +41,21 @@ def _checked_patch(
     local_fit: LocalFit, target: Target, layout: str, own: Support, choices: SurfaceChoices
 ) -> Steps[LocalFit]:
     """With its tangles ironed out, if that leaves it about as close."""
-    plain = yield from checked(local_fit, layout, own)
+    inspector = Inspector(own)
+    plain = yield from checked(local_fit, layout, inspector)
     if Fitted(plain, layout).is_sound or local_fit.tspline or choices.pins:
         return plain
-    spline = yield from ironed(local_fit.splines[0], own, choices.signs)
+    spline = yield from ironed(local_fit.splines[0], inspector, choices.signs)
     if spline is None or spline is local_fit.splines[0]:
         return plain
     before, tolerance = local_fit.distances, choices.options.tolerance
-    after = (yield from Finder([spline]).find(target.points)).distances
+    after = yield from distances_after(local_fit.splines[0], spline, target.points, before)
     if norm(after) > IRONING_COST * norm(before) or (
         tolerance and meets(before, tolerance) and not meets(after, tolerance)
     ):
         return plain
-    return (yield from checked(replace(local_fit, splines=(spline,), distances=after), layout, own))
+    local_fit = replace(local_fit, splines=(spline,), distances=after)
+    return (yield from checked(local_fit, layout, inspector))
 
 
 def _patch_fit(target: Target, layout: str, choices: SurfaceChoices) -> Steps[PatchFit]:
@@ -71,7 +73,7 @@ def _one_patch(
 ) -> Steps[LocalFit]:
     fit = yield from _patch_fit(target, layout, choices)
     if choices.adaptive and layout == "patch":
-        steps = fit.adaptive()
+        steps = t_spline_steps(fit)
     else:
         steps = fit.fixed(choices.control) if choices.control else fit.growing()
     local_fit = yield from between(0.15, 1, steps)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..fitting.local_fit import LocalFit
-from ..fitting.shape import surface_shape
+from ..fitting.shape import Inspector
 from ..fitting.support import Support
 from ..steps import Steps
 
@@ -46,8 +46,9 @@ class Fitted:
         return float(np.sqrt(np.mean(self.local_fit.distances**2)))
 
 
-def checked(local_fit: LocalFit, layout: str, support: Support) -> Steps[LocalFit]:
+def checked(local_fit: LocalFit, layout: str, support: Support | Inspector) -> Steps[LocalFit]:
     """The fit with its shape's figures, and a warning for each fault."""
     whole = (local_fit.tspline.tensor,) if local_fit.tspline else local_fit.splines
-    shape = yield from surface_shape(whole, support, local_fit.distances)
+    inspector = support if isinstance(support, Inspector) else Inspector(support)
+    shape = (yield from inspector.faults(whole)).shape(local_fit.distances)
     return replace(local_fit, shape=shape).warned(*shape.warnings(REMEDIES[layout]))

@@ -8,7 +8,7 @@ from sections import even, xyz
 
 from lspia_addon import fit_surface
 from lspia_addon.fitting import support
-from lspia_addon.fitting.shape import surface_shape
+from lspia_addon.fitting.shape import Inspector, surface_shape
 from lspia_addon.fitting.target import Target
 from lspia_addon.geometry.mesh import Mesh
 from lspia_addon.splines.basis import Basis
@@ -59,7 +59,7 @@ def test_a_fold_that_lies_on_the_scan_is_measured_and_ironed_out():
     du = folded.grid([even(400)] * 2, (1, 0))[..., 0]
     assert shape.folded == pytest.approx(-du[du < 0].sum() / abs(du).sum(), rel=0.2)
     assert shape.unsupported == 0
-    assert shape_of([drain(ironed(folded, own, None))], own).is_sound
+    assert shape_of([drain(ironed(folded, Inspector(own), None))], own).is_sound
 
 
 def test_a_crossing_counts_unless_the_scan_has_it_too():

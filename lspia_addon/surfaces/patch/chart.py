@@ -19,7 +19,8 @@ from ...steps import Steps
 from .corners import choose_corners
 from .shear import unsheared
 
-PROXY_VERTICES = 3000  # one factorisation of this size fits in a timer tick
+PROXY_VERTICES = 2400  # with many fewer, nostrils and ears get too little of the net
+MAPS = 5  # rounds of evening the stretch; taking out the shear evens it further
 LEAST_SHARE = 0.75  # of its usual part of the net, for a lid or other place of little weight
 
 
@@ -68,7 +69,7 @@ def _lengths(mesh: Mesh, params: Floats, periodic: bool) -> tuple[float, float]:
 
 
 def _proxy(mesh: Mesh) -> Steps[Decimated]:
-    found = yield from decimate(mesh, PROXY_VERTICES)
+    found = yield from decimate(mesh, PROXY_VERTICES, hasty=True)
     return Decimated(flip_to_delaunay(found.mesh, 0.9), found.source, found.owner)
 
 
@@ -84,7 +85,7 @@ def _chart(
     wanted, periodic = wanted_areas(proxy.mesh), jumps is not None
     wanted *= relative_trust(target)[proxy.source].clip(LEAST_SHARE)[proxy.mesh.faces].mean(axis=1)
     wanted /= wanted.sum()
-    mapped = yield from even_map(proxy.mesh, held, wanted, jumps)
+    mapped = yield from even_map(proxy.mesh, held, wanted, jumps, MAPS)
     lengths = _lengths(proxy.mesh, mapped, periodic)
     mapped = yield from unsheared(proxy.mesh, mapped, wanted, lengths, periodic)
     lengths = _lengths(proxy.mesh, mapped, periodic)

@@ -5,7 +5,7 @@ from itertools import combinations
 
 import numpy as np
 
-from ...arrays import TINY, Floats, Ints, dot, norm, unit
+from ...arrays import TINY, Floats, Ints, norm, unit
 from ...geometry.mesh import Mesh, next_half_edge
 
 EVEN_CANDIDATES = 24  # places round the outline; every four of all the candidates are scored
@@ -39,10 +39,15 @@ def signed_area(polygons: Floats) -> Floats:
     return area
 
 
-def _skew(quadrilaterals: Floats) -> Floats:
-    """How far (n, 4, k) quadrilaterals are from rectangles: the sum of their angles' cosines."""
-    sides = unit(np.roll(quadrilaterals, -1, axis=1) - quadrilaterals)
-    skew: Floats = np.abs(dot(sides, np.roll(sides, 1, axis=1))).sum(axis=1)
+def _skew(places: Floats, quadrilaterals: Ints) -> Floats:
+    """How far (n, 4) quadrilaterals on a few places are from rectangles.
+
+    That is the sum of their angles' cosines, which are looked up among those of all triples.
+    """
+    sides = unit(places - places[:, None])
+    cosines = np.abs(sides @ sides.transpose(0, 2, 1))
+    corners = quadrilaterals.T
+    skew: Floats = cosines[corners, np.roll(corners, 1, 0), np.roll(corners, -1, 0)].sum(axis=0)
     return skew
 
 
@@ -79,9 +84,12 @@ def choose_corners(mesh: Mesh, loop: Ints, mirrored: Floats | None = None) -> In
     unique = np.unique(candidates)
     unique = unique if len(unique) >= 4 else np.arange(len(loop))
 
-    options = unique[_quadruples(len(unique))]
+    fours = _quadruples(len(unique))
+    options = unique[fours]
     # Flattening bends a deep outline and space bends a rolled one, so skew is judged in both.
-    skew = _skew(np.column_stack([flat.real, flat.imag])[options]) + _skew(ring[options])
+    skew = _skew(np.column_stack([flat.real, flat.imag])[unique], fours) + _skew(
+        ring[unique], fours
+    )
     score = signed_area(flat[options]) / area - SKEW_WEIGHT * skew
     score += SHARPNESS_WEIGHT * sharpness.clip(-1, 1)[options].sum(axis=1)
     if mirrored is not None:

@@ -7,13 +7,14 @@ the net, the edge can pass them all and still loop away over the surface.
 import numpy as np
 from scipy import ndimage
 
-from ...arrays import Floats, norm
+from ...arrays import norm
 from ...fitting.tspline_refinement import at_params
 from ...geometry.neighbours import tree_of
 from ...solver.system import System
 from ...splines.design import design_matrix
 from ...splines.spline import Spline
 from .samples import OUTLINE_PLACES, Samples
+from .sites import Sites
 
 PROBES = 4  # a span: a loop is about one span long
 SLACK = 0.5  # of a span's length on the outline: an edge may cut across a ragged one by this much
@@ -23,7 +24,7 @@ WEIGHT = 1.0  # of a knot cell's weight, for each span: more than the outline's 
 class EdgeGuard:
     """A probe that has once strayed stays held, or it would stray again in the next round."""
 
-    def __init__(self, spline: Spline, samples: Samples, coarseness: Floats | float) -> None:
+    def __init__(self, spline: Spline, samples: Samples, sites: Sites) -> None:
         sides = []
         for axis, end in np.ndindex(2, 2):
             if not spline.periodic[axis]:
@@ -34,14 +35,16 @@ class EdgeGuard:
         # The median passes over the jumps from one side to the next.
         steps = ndimage.median_filter(norm(np.roll(self.outline, 1, axis=0) - self.outline), 5)
         self.span_lengths = OUTLINE_PLACES * steps
-        self.slack = SLACK * np.sqrt(at_params(spline, coarseness, self.params))
+        self.slack = SLACK * np.sqrt(at_params(spline, sites.coarseness, self.params))
+        self.sites, self.design = sites, design_matrix(spline.bases, self.params)
 
     def system(self, spline: Spline) -> System | None:
-        """The pull for one round, or None while the edge keeps to the outline."""
-        gaps, found = self.tree.query(spline(self.params))
+        """The pull on one round's move, or None while the edge keeps to the outline."""
+        places = self.design @ spline.rows
+        gaps, found = self.tree.query(places)
         self.held |= gaps > self.slack * self.span_lengths[found]
         if not self.held.any():
             return None
-        params, goals = self.params[self.held], self.outline[found[self.held]]
-        weights = np.full(len(goals), WEIGHT / PROBES)
-        return System.from_design(design_matrix(spline.bases, params), goals, weights)
+        offsets = (self.outline[found] - places)[self.held]
+        weights = np.full(len(offsets), WEIGHT / PROBES)
+        return System.from_design(self.sites.in_unknowns(self.design[self.held]), offsets, weights)

@@ -10,11 +10,9 @@ from ...fitting.local_fit import LocalFit
 from ...fitting.multilevel import START_SMOOTHING, coarse_to_fine
 from ...fitting.options import FitOptions
 from ...fitting.pins import Pins
-from ...fitting.report import meets
 from ...fitting.stopping import StoppingRule
 from ...fitting.symmetry import Mirror
 from ...fitting.target import Target
-from ...fitting.tspline_refinement import as_tspline, coarseness, refine_worst
 from ...geometry.closest import Finder
 from ...geometry.neighbours import tree_of
 from ...splines.basis import Basis
@@ -24,25 +22,24 @@ from ...steps import Progress, Steps, between
 from .chart import Chart
 from .energy import PatchEnergy
 from .outline import exact_outline, smooth_outline
-from .parameter_correction import fit_with_correction
+from .parameter_correction import Schedule, fit_with_correction
 from .pleat_penalty import PleatPenalty
 from .pleats import ScanNormals
 from .samples import Samples, gather_samples
+from .sites import GridSites, TMeshSites
 
-ROUNDS = 12  # of parameter correction on a given net
-ROUNDS_WHILE_GROWING = 8  # fewer, as each net starts from the last
+# The net glides the same way for many rounds, so momentum saves a third of them.
+GIVEN = Schedule(9, momentum=0.75)
+GROWING = Schedule(8, momentum=0.75)  # fewer rounds, as each net starts from the last
 SAMPLES = 12  # a control point: enough to average the noise
 FEWEST_SAMPLES = 4000  # so that a small net still sees the whole scan
 MOST_SAMPLES = 400_000  # bounds the time of a round
 TOLERANCE_SAMPLES = 30_000  # a tolerance is about the worst points, which a thin sample would miss
 FIRST_COUNT = 144  # control points of the first try, 12 by 12 on a square
-RESTART_COUNT = 1200  # a smaller T-spline starts each step from the chart, or it keeps old pleats
 MOST_AUTOMATIC = 4096  # with no settings: more are hard to edit by hand
 AUTOMATIC_SHARE = 0.5  # control points for each point, at most: more would follow the facets
 FEWEST_ON_STAIRS = 36  # the lowest that limit goes for a selection; a model's few faces need more
 MOST_FOR_TOLERANCE = 65_536  # Blender takes two seconds to build a patch of this size
-T_MESH_CELLS = 144  # of the first T-mesh, likewise
-MOST_FINEST_CELLS = 40_000  # the work is done on the finest grid, so this bounds time and memory
 SIDE_GAP = 0.01  # points lifted by this along their normals tell the two sides of a wall apart
 
 
@@ -89,8 +86,17 @@ class PatchFit:
     def start(self, bases: tuple[Basis, ...]) -> Steps[Spline]:
         """The fit at the chart's own parameters."""
         self.solver = ConstrainedSolver(self.options.method, iterations=self.solver.iterations)
+        self.chart = replace(self.chart, params=self.chart.anchor_params[self.chart.owner])
+        params, points = self.charted()
+        return (
+            yield from coarse_to_fine(
+                bases, params, points, None, START_SMOOTHING, self.solver, self.chart.lengths
+            )
+        )
+
+    def charted(self) -> tuple[Floats, Floats]:
+        """Parameters and points all over the chart."""
         anchors, at = self.chart.anchors, self.chart.anchor_params
-        self.chart = replace(self.chart, params=at[self.chart.owner])
         faces, barycentrics = anchors.sample(6000)
         corners = at[anchors.faces[faces]]
         if self.chart.periodic:
@@ -99,37 +105,26 @@ class PatchFit:
         points = np.vstack(
             [anchors.points, anchors.interpolate(anchors.points, faces, barycentrics)]
         )
-        return (
-            yield from coarse_to_fine(
-                bases, params, points, None, START_SMOOTHING, self.solver, self.chart.lengths
-            )
-        )
+        return params, points
 
-    def optimised(self, spline: Spline, rounds: int, mesh: TMesh | None = None) -> Steps[Spline]:
-        """Fit the spline, in the space of `mesh` if there is one, and move the chart with it."""
+    def samples(self, spline: Spline, count: int) -> Samples:
+        """Enough for `count` unknowns."""
         fewest = min(len(self.target.points), TOLERANCE_SAMPLES) if self.options.tolerance else 0
-        budget = int(
-            np.clip(
-                SAMPLES * (mesh.count if mesh else spline.size),
-                max(fewest, FEWEST_SAMPLES),
-                MOST_SAMPLES,
-            )
-        )
-        samples = gather_samples(self.target, self.chart, self.outline, spline, budget)
+        budget = int(np.clip(SAMPLES * count, max(fewest, FEWEST_SAMPLES), MOST_SAMPLES))
+        return gather_samples(self.target, self.chart, self.outline, spline, budget)
+
+    def optimised(
+        self, spline: Spline, samples: Samples, schedule: Schedule, mesh: TMesh | None = None
+    ) -> Steps[tuple[Spline, Samples]]:
+        """The fitted spline, in the space of `mesh` if there is one, and its samples."""
         self.solver.subspace = mesh.matrix if mesh else None
         self.solver.constrain = None if self.signs is None else Mirror.of_net(spline, self.signs)
         if self.pins:
             spline = self._pinned(spline, self.pins)
-        energy = PatchEnergy(
-            self.options, self.chart.lengths, samples, coarseness(mesh) if mesh else 1.0
-        )
-        pleats = PleatPenalty(self.normals, spline, energy.coarseness)
-        spline, samples = yield from fit_with_correction(
-            spline, energy, pleats, self.solver, rounds
-        )
-        yield None
-        self._follow(samples)
-        return spline
+        sites = TMeshSites(mesh) if mesh else GridSites(spline)
+        energy = PatchEnergy(self.options, self.chart.lengths, samples, sites)
+        pleats = PleatPenalty(self.normals, sites)
+        return (yield from fit_with_correction(spline, energy, pleats, self.solver, schedule))
 
     def _pinned(self, spline: Spline, pins: Pins) -> Spline:
         """The spline with the pins in place, and with their mirror images if there is a mirror."""
@@ -140,7 +135,8 @@ class PatchFit:
         rows[pins.indices], self.solver.fixed[pins.indices] = pins.points, True
         return Spline.from_rows(spline.bases, rows)
 
-    def _follow(self, samples: Samples) -> None:
+    def follow(self, samples: Samples) -> None:
+        """Move the chart to where the samples have gone."""
         mesh = self.target.mesh
         tree = tree_of(samples.points + SIDE_GAP * samples.normals)
         params = samples.params[tree.query(mesh.points + SIDE_GAP * mesh.vertex_normals)[1]]
@@ -155,7 +151,9 @@ class PatchFit:
             Basis(control[0], degree, "periodic" if self.chart.periodic else "clamped"),
             Basis(control[1], degree),
         )
-        spline = yield from between(0, 0.9, self.optimised((yield from self.start(bases)), ROUNDS))
+        spline = yield from self.start(bases)
+        steps = self.optimised(spline, self.samples(spline, spline.size), GIVEN)
+        spline, _ = yield from between(0, 0.9, steps)
         yield Progress("Measuring", 0.9, None, (spline,))
         feet = yield from Finder([spline]).find(self.target.points)
         return LocalFit((spline,), feet.distances, self.solver.iterations)
@@ -186,10 +184,9 @@ class PatchFit:
         spline = yield from self.start(net_for(self.chart, first, degree))
         done, asked, bias = 0.0, 0, 1.0
         while True:
-            spline = yield from between(
-                done, done + (1 - done) / 5, self.optimised(spline, ROUNDS_WHILE_GROWING)
-            )
-            done += (1 - done) / 5
+            samples = self.samples(spline, spline.size)
+            steps = self.optimised(spline, samples, GROWING)
+            spline, samples = yield from between(done, done := done + (1 - done) / 5, steps)
             feet = yield from Finder([spline]).find(self.target.points)
             distances = feet.distances
             # Asked counts, not real ones: rounding to a net must not stall the growth.
@@ -204,43 +201,8 @@ class PatchFit:
                 )
             bases, asked = net_for(self.chart, count, degree, bias), count
             # A small net has dragged the parameters far from the shape: begin again from the chart.
-            spline = (
-                (yield from self.start(bases))
-                if spline.size <= 4 * FIRST_COUNT
-                else spline.in_bases(bases)
-            )
-
-    def adaptive(self) -> Steps[LocalFit]:
-        """A T-spline, refined where the tolerance is exceeded."""
-        tolerance = self.options.tolerance
-        assert tolerance
-        across = max(
-            round(np.sqrt(T_MESH_CELLS * self.chart.lengths[1] / self.chart.lengths[0])), 2
-        )
-        mesh = TMesh.uniform((max(min(T_MESH_CELLS // across, 24), 2), min(across, 24)))
-        most_cells = int(np.clip(6 * len(self.target.points), 4096, MOST_FINEST_CELLS))
-        spline, done, warning = (yield from self.start(mesh.bases)), 0.0, None
-        while True:
-            spline = yield from between(
-                done, done + (1 - done) / 10, self.optimised(spline, ROUNDS, mesh)
-            )
-            done += (1 - done) / 10
-            feet = yield from Finder([spline]).find(self.target.points)
-            if meets(feet.distances, tolerance):
-                break
-            axis = None if self.signs is None else Mirror.of_net(spline, self.signs).axis(spline)
-            finer = refine_worst(mesh, feet.params, feet.distances, tolerance, most_cells, axis)
-            if finer is mesh or finer.count > MOST_FOR_TOLERANCE // 4:
-                warning = (
-                    "The tolerance was not met within the T-spline's caps of "
-                    f"{MOST_FOR_TOLERANCE // 4:,} control "
-                    f"points and {most_cells:,} finest cells; the best fit was kept."
-                )
-                break
-            mesh, spline = finer, spline.in_bases(finer.bases)
-            if mesh.count <= RESTART_COUNT:
-                spline = (yield from as_tspline(mesh, (yield from self.start(mesh.bases)))).tensor
-        tspline = yield from as_tspline(mesh, spline)
-        return LocalFit(
-            tspline.patches(), feet.distances, self.solver.iterations, tspline=tspline
-        ).warned(warning)
+            if spline.size <= 4 * FIRST_COUNT:
+                spline = yield from self.start(bases)
+            else:
+                self.follow(samples)
+                spline = spline.in_bases(bases)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays import TINY, Floats, Ints, dot, norm, sum_by, unit
+from ...arrays import TINY, Floats, Ints, cross, dot, norm, rows_at, sum_by, unit
 from ...fitting.target import Target
 from ...geometry.neighbours import Tree, nearest, tree_of
 from ...splines.spline import Spline, centres
@@ -51,8 +51,8 @@ def scan_normals(target: Target) -> Steps[ScanNormals]:
     tree = tree_of(places)
     neighbours = yield from nearest(tree, places, NEIGHBOURS)
     own = unit(mesh.area_vectors[faces])
-    around = own[neighbours]
-    normals, trust = unit(around.sum(axis=1)), relative_trust(target)[mesh.faces[faces]].min(axis=1)
+    around = own.take(neighbours.T, axis=0)
+    normals, trust = unit(around.sum(axis=0)), relative_trust(target)[mesh.faces[faces]].min(axis=1)
     if target.steps is not None and len(target.steps):
         spacing = np.sqrt(mesh.areas.sum() / len(target.points))
         trust *= tree_of(target.steps).query(places)[0] > STEP_REACH * spacing
@@ -64,7 +64,7 @@ def scan_normals(target: Target) -> Steps[ScanNormals]:
         neighbours,
         float(np.median(norm(places[neighbours[:, -1]] - places))),
         normals,
-        norm(around - normals[:, None]).max(axis=1),
+        norm(around - normals).max(axis=0),
         norm(mesh.vertex_normals[mesh.faces[faces]] - own[:, None]).max(axis=1),
         trust,
         len(mesh.faces),
@@ -79,19 +79,19 @@ def _pleated_share(spline: Spline, scan: ScanNormals) -> Steps[float]:
     """
     axes = [centres(min(max(STEPS_A_SPAN * n, FEWEST_STEPS), MOST_STEPS)) for n in spline.spans]
     places = spline.grid(axes).reshape(-1, 3)
-    vectors = np.cross(spline.grid(axes, (1, 0)), spline.grid(axes, (0, 1))).reshape(-1, 3)
-    around = yield from nearest(scan.tree, places, AROUND)
-    found = around[:, 0]
-    own_mean = unit(sum_by(found, vectors, PLACES)[scan.neighbours].sum(axis=1))[found]
+    vectors = cross(spline.grid(axes, (1, 0)), spline.grid(axes, (0, 1))).reshape(-1, 3)
+    found = yield from nearest(scan.tree, places)
+    own_means = unit(sum_by(found, vectors, PLACES).take(scan.neighbours.T, axis=0).sum(axis=0))
     yield None
-    normals, spreads = unit(vectors), scan.spreads[found]
-    theirs = unit(scan.normals[around].sum(axis=1))
-    pleated = (spreads < TILT) & (norm(normals - theirs) > TILT)
-    folded = (spreads < ROUGHEST_FOLD) & (dot(normals, theirs) < 0)
-    counted = (pleated | folded) & (norm(normals - own_mean) > TILT)
-    counted &= norm(places - scan.tree.data[found]) < 2 * scan.reach
-    areas = norm(vectors)
-    return float(areas[counted] @ scan.trust[found[counted]] / (areas.sum() + TINY))
+    normals, areas = unit(vectors), norm(vectors)
+    is_turned = norm(normals - rows_at(own_means, found)) > TILT
+    at = np.flatnonzero(is_turned & (scan.spreads[found] < ROUGHEST_FOLD))
+    places, normals, found = places[at], normals[at], found[at]
+    theirs = unit(scan.normals[(yield from nearest(scan.tree, places, AROUND)).T].sum(axis=0))
+    pleated = (scan.spreads[found] < TILT) & (norm(normals - theirs) > TILT)
+    folded = dot(normals, theirs) < 0
+    counted = (pleated | folded) & (norm(places - scan.tree.data[found]) < 2 * scan.reach)
+    return float(areas[at[counted]] @ scan.trust[found[counted]] / (areas.sum() + TINY))
 
 
 def is_pleated(spline: Spline, scan: ScanNormals) -> Steps[bool]:

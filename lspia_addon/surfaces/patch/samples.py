@@ -30,13 +30,11 @@ class Samples:
     params: Floats
     held: Mask
     measured: int  # how many of the first samples are measured points
+    boost: Floats | float = 1.0  # times the weights, for those that keep missing a tolerance
 
     @property
     def outline(self) -> slice:
         return slice(len(self.points) - len(self.held), None)
-
-    def weighted(self, factors: Floats) -> "Samples":
-        return replace(self, weights=self.weights * factors)
 
     def only(self, chosen: Mask) -> "Samples":
         """Some of a set of samples that has no outline."""
@@ -84,12 +82,12 @@ def gather_samples(
     owner = np.concatenate(owners)
     normals = np.vstack([inner.normals, target.mesh.vertex_normals[owner[len(inner.owner) :]]])
     samples = Samples(
-        np.vstack(points),
-        normals,
+        np.asfortranarray(np.vstack(points)),
+        np.asfortranarray(normals),
         np.concatenate(weights),
         target.trust[owner],
         np.vstack(params),
         np.vstack(held),
         min(budget, len(target.points)),
     )
-    return samples.at(project(start, samples.points, samples.params, 2)[0])
+    return samples.at(project(start, samples.points, samples.params, 1)[0])

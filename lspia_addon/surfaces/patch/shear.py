@@ -15,7 +15,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from ...arrays import TINY, Floats, Sparse, dot, norm
+from ...arrays import TINY, Floats, Sparse, dot, norm, times
+from ...geometry.harmonic_map import positive_cotangents
+from ...geometry.linear import Springs
 from ...geometry.mesh import Mesh
 from ...solver.lbfgs import descend
 from ...steps import Steps
@@ -23,8 +25,8 @@ from ...steps import Steps
 SHEAR = 0.4  # the second term's weight: more takes control points from noses and ears
 THINNESS = 0.15  # the third's: without it, lines crowd into bands
 SOFTNESS = 0.05  # d is kept smoothly above zero over this range, so a collapsed face can recover
-RESTARTS = 4  # the faces' stiffness changes as they open, so the step sizes are worked out anew
-STEPS = 50  # after each restart; the shear between features is gone by the last
+RESTARTS = 4  # the faces' stiffness changes as they open, so the springs are made anew
+STEPS = 6  # after each restart; the shear between features is gone by the last
 
 
 def _gradient(mesh: Mesh, wanted: Floats) -> Sparse:
@@ -52,30 +54,31 @@ class _Distortion:
 
     def _faces(self, params: Floats) -> tuple[Floats, Floats, Floats]:
         """Each face's energy, its derivatives by the (2 f, 2) slopes, and a bound on the next."""
-        slopes = (self.gradient @ params + self.offsets).reshape(2, -1, 2)
-        (ux, vx), (uy, vy) = np.ascontiguousarray(slopes.transpose(0, 2, 1))
+        ux, uy, vx, vy = (times(self.gradient, params).T + self.offsets.T).reshape(4, -1)
         p, q, d = ux**2 + uy**2, vx**2 + vy**2, ux * vy - uy * vx
-        root = np.sqrt(d**2 + SOFTNESS**2)
+        root, squares = np.sqrt(d**2 + SOFTNESS**2), p + q
         inverse = 2 * (root - d) / SOFTNESS**2  # of the softened d, which is (d + root) / 2
-        squareness = THINNESS * self.areas * inverse
-        sides, shear = self.wanted * inverse**2, SHEAR * self.areas * inverse**2
-        values = (sides + squareness) * (p + q) + shear * p * q
-        by_p, by_q = 2 * (sides + squareness + shear * q), 2 * (sides + squareness + shear * p)
-        by_d = (squareness * (p + q) - 2 * values) / root
-        forces = np.empty_like(slopes)
-        forces[0, :, 0], forces[1, :, 0] = by_p * ux + by_d * vy, by_p * uy - by_d * vx
-        forces[0, :, 1], forces[1, :, 1] = by_q * vx - by_d * uy, by_q * vy + by_d * ux
-        return values, forces.reshape(-1, 2), 6 * values * (p + q + SOFTNESS) / root**2
+        squareness, shear = THINNESS * self.areas * inverse, SHEAR * self.areas * inverse**2
+        sides = self.wanted * inverse**2 + squareness
+        values = sides * squares + shear * p * q
+        by_p, by_q = 2 * (sides + shear * q), 2 * (sides + shear * p)
+        by_d = (squareness * squares - 2 * values) / root
+        forces = np.array(
+            [
+                [by_p * ux + by_d * vy, by_p * uy - by_d * vx],
+                [by_q * vx - by_d * uy, by_q * vy + by_d * ux],
+            ]
+        )
+        return values, forces.reshape(2, -1).T, 6 * values * (squares + SOFTNESS) / root**2
 
     def __call__(self, params: Floats) -> Steps[tuple[float, Floats]]:
         yield None
         values, forces, _ = self._faces(params)
-        return float(values.sum()), self.gradient.T @ forces
+        return float(values.sum()), times(self.gradient.T, forces)
 
     def stiffness(self, params: Floats) -> Floats:
-        """About the Hessian's diagonal, for each vertex."""
-        diagonal: Floats = self.gradient.power(2).T @ np.tile(self._faces(params)[2], 2)
-        return diagonal
+        """About each face's second derivative by its slopes."""
+        return self._faces(params)[2]
 
 
 def unsheared(
@@ -102,8 +105,11 @@ def unsheared(
         wanted * movable,
         mesh.areas / mesh.areas.sum() * movable,
     )
-    moved = params * units
+    moved = np.asfortranarray(params * units)
+    # Springs about as stiff as the faces carry each step across the whole chart.
+    springs, cotangents = Springs(mesh.edges, ~inner), positive_cotangents(mesh)
     for _ in range(RESTARTS if inner.any() else 0):
-        scales = inner / (energy.stiffness(moved) + TINY)
-        moved = yield from descend(energy, moved, scales[:, None], STEPS)
+        weights = cotangents * np.repeat(energy.stiffness(moved) / wanted, 3)
+        solve = springs.solver(np.bincount(mesh.edge_of, weights))
+        moved = yield from descend(energy, moved, solve, STEPS)
     return np.where(inner[:, None], moved / units, params)
