@@ -149,7 +149,7 @@ class Faults:
         )
 
     def tangled_params(self) -> Floats:
-        """The (m, 2) parameters of one patch's crossings, and of its folds if those are too many."""
+        """The (m, 2) parameters of one patch's crossings, and of its folds if too many."""
         is_tangled = self.folded & (self.areas @ self.folded > MOST_FOLDED / 2)
         is_tangled[self.crossing] = True
         axes = [np.arange(1, count) / count for count in self.grids[0].shape[:2]]
@@ -208,7 +208,7 @@ class Inspector:
             self.scan_crossings = np.vstack([self.scan_crossings, own.middles[found]])
 
     def _not_in_scan(self, scan: Mesh, cells: Cells, found: Ints) -> Steps[Ints]:
-        """Those of the cells that are not near a crossing of the scan. Most are right beside one."""
+        """The cells that are not near a crossing of the scan. Most are right beside one."""
         for share in (0, 1 / 3, 1):
             if share and len(new := found[~self.is_searched[found]]):
                 yield from self._search_scan(scan, cells.middles[new], share * self.reach)

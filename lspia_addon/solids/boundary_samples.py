@@ -76,7 +76,7 @@ class BoundarySamples:
     def system(
         self, solid: Spline, options: FitOptions, sliding: float, coarseness: Floats | None
     ) -> Steps[System]:
-        """The pulls of all six sides on the solid's move, with a weight of about one a knot cell."""
+        """The pulls of all six sides on the solid's move, weighing about one a knot cell."""
         faces, indices, scatter = boundary(solid), side_indices(solid.shape), self.scatter
         weights = scatter.weights * self.boost * sum(np.prod(face.spans) for face in faces)
         parts = []
@@ -120,7 +120,10 @@ class BoundarySamples:
 
         return System(
             lambda rows: total(
-                [part.apply(rows[index]) for part, index in zip(parts, indices, strict=True)]
+                [
+                    part.apply(rows.take(index, axis=0))
+                    for part, index in zip(parts, indices, strict=True)
+                ]
             ),
             total([part.target for part in parts]),
             total([part.masses for part in parts]),

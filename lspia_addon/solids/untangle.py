@@ -17,6 +17,7 @@ from .stretch import softened
 
 MOST_PLACES = 96  # an axis
 SHRINK_COST = 0.05  # keeps cells from shrinking to a point
+SINGLE = np.float32  # twice as fast, and a cell's shape needs few digits
 SLAB_PLACES = 16_000  # worked on at a time: they stay in the cache
 EDGE_PLACE = 0.006  # the outermost places; on the boundary itself a smooth cube edge has no volume
 
@@ -42,9 +43,12 @@ class ShapeEnergy:
     def __init__(self, bases: Sequence[Basis], density: float, side: float) -> None:
         places = [_places(basis, density) for basis in bases]
         self.shape = tuple(basis.count for basis in bases)
-        self.values = [basis.matrix(at).toarray() for basis, at in zip(bases, places, strict=True)]
+        self.values = [
+            basis.matrix(at).toarray().astype(SINGLE)
+            for basis, at in zip(bases, places, strict=True)
+        ]
         self.slopes = [
-            basis.matrix(at, 1).toarray() / (basis.spans * side)
+            (basis.matrix(at, 1).toarray() / (basis.spans * side)).astype(SINGLE)
             for basis, at in zip(bases, places, strict=True)
         ]
         self.weight = float(
@@ -57,24 +61,28 @@ class ShapeEnergy:
 
     def __call__(self, rows: Floats, stiffness: bool = False) -> Steps[tuple[float, Floats]]:
         """The energy and its gradient or, with `stiffness`, about its Hessian's diagonal."""
-        net = np.ascontiguousarray(rows.T).reshape(3, self.shape[0], -1)
+        net = (rows - rows.mean(axis=0)).T.astype(SINGLE, order="C").reshape(3, self.shape[0], -1)
         total, result = 0.0, np.zeros_like(net)
         counts = [len(values) for values in self.values]
         for slab in chunks(counts[0], max(SLAB_PLACES // (counts[1] * counts[2]), 1)):
-            factors = [(u[slab], v, w) for u, v, w in map(self._factors, range(3))]
+            first, last = np.flatnonzero(self.values[0][slab].any(axis=0))[[0, -1]]
+            acting = slice(first, last + 1)
+            factors = [(u[slab, acting], v, w) for u, v, w in map(self._factors, range(3))]
             columns = [
                 (
-                    (v @ (u @ net).reshape(-1, *self.shape[1:])).reshape(-1, self.shape[2]) @ w.T
+                    (v @ (u @ net[:, acting]).reshape(-1, *self.shape[1:])).reshape(
+                        -1, self.shape[2]
+                    )
+                    @ w.T
                 ).reshape(3, -1)
                 for u, v, w in factors
             ]
             cofactors = [cross_columns(columns[axis - 2], columns[axis - 1]) for axis in range(3)]
             volume = np.einsum("km,km->m", columns[0], cofactors[0])
             squares = sum(np.einsum("km,km->m", column, column) for column in columns) + SHRINK_COST
-            chi, root = softened(volume, self.softness)
-            ratio = squares / np.cbrt(chi * chi) / 3
-            density = np.sqrt(ratio)
-            total += float(density.sum())
+            chi, root = softened(volume, float(self.softness))
+            density = np.sqrt(squares / 3) * np.exp(np.log(chi) / -3)  # faster than a cube root
+            total += float(density.sum(dtype=float))
             by_length, by_volume = density / squares, density / root / 3
             for (u, v, w), column, cofactor in zip(factors, columns, cofactors, strict=True):
                 if stiffness:
@@ -88,6 +96,6 @@ class ShapeEnergy:
                 back = v.T @ (field.reshape(-1, counts[2]) @ w).reshape(
                     -1, counts[1], self.shape[2]
                 )
-                result += u.T @ back.reshape(3, len(u), -1)
+                result[:, acting] += u.T @ back.reshape(3, len(u), -1)
             yield None
-        return self.weight * total, self.weight * result.reshape(3, -1).T
+        return self.weight * total, self.weight * result.reshape(3, -1).T.astype(float)

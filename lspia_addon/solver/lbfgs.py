@@ -1,9 +1,7 @@
-"""Limited-memory BFGS, for the one energy that is not quadratic: a solid's cell shape."""
+"""Limited-memory BFGS, for the energies that are not quadratic: the shape of a net's cells."""
 
 from collections import deque
 from collections.abc import Callable
-
-import numpy as np
 
 from ..arrays import Floats
 from ..steps import Steps

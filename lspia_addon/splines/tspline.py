@@ -1,13 +1,13 @@
 """A T-spline, and the tensor-product splines that equal it."""
 
 from dataclasses import dataclass
-from functools import cache, cached_property
-from math import prod
+from functools import cached_property
+from itertools import product
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from .spline import Spline
 from .tmesh import TMesh
 
@@ -54,22 +54,42 @@ class TSpline:
                 for knot in knots[axis][knots[axis] % side > 0]:
                     own = (*cells[:axis], knot // side, *cells[axis + 1 :], axis)
                     steps[own] = np.minimum(steps[own], knot & -knot)
+        return _cheapest(steps, unit)
 
-        @cache
-        def cheapest(*box: tuple[int, int]) -> tuple[int, Rectangles]:
-            step = steps[tuple(slice(*ends) for ends in box)].min(axis=(0, 1))
-            whole = tuple(
-                range(a * n, b * n, s) for (a, b), n, s in zip(box, unit, step, strict=True)
+
+def _cheapest(steps: Ints, unit: Ints) -> Rectangles:
+    """The straight cuts that need the fewest control points, for (u, v, 2) knot spacings.
+
+    By size, smallest first: the best for a box at every place at once.
+    """
+    rows, columns = steps.shape[:2]
+    finest: dict[tuple[int, int], Ints] = {(1, 1): steps}
+    costs: dict[tuple[int, int], Ints] = {}
+    choices: dict[tuple[int, int], Ints] = {}  # 0 for no cut, then those across u, then across v
+    for high, wide in product(range(1, rows + 1), range(1, columns + 1)):
+        if wide > 1:
+            finest[high, wide] = np.minimum(
+                finest[high, wide - 1][:, :-1], finest[high, wide - 1][:, 1:]
             )
-            best: tuple[int, Rectangles] = (prod(len(r) + 3 for r in whole) + PATCH_COST, (whole,))
-            for axis, (low, high) in enumerate(box):
-                for cut in range(low + 1, high):
-                    first, second = (
-                        cheapest(*box[:axis], ends, *box[axis + 1 :])
-                        for ends in ((low, cut), (cut, high))
-                    )
-                    if first[0] + second[0] < best[0]:
-                        best = (first[0] + second[0], first[1] + second[1])
-            return best
+        elif high > 1:
+            finest[high, 1] = np.minimum(finest[high - 1, 1][:-1], finest[high - 1, 1][1:])
+        down, along = finest[high, wide].shape[:2]
+        options = [((high, wide) * unit // finest[high, wide] + 3).prod(axis=2) + PATCH_COST]
+        options += [costs[k, wide][:down] + costs[high - k, wide][k:] for k in range(1, high)]
+        options += [
+            costs[high, k][:, :along] + costs[high, wide - k][:, k:] for k in range(1, wide)
+        ]
+        costs[high, wide], choices[high, wide] = np.min(options, 0), np.argmin(options, 0)
 
-        return cheapest(*((0, n) for n in steps.shape[:-1]))[1]
+    def pieces(top: int, left: int, high: int, wide: int) -> Rectangles:
+        cut = int(choices[high, wide][top, left])
+        if not cut:
+            ends = (top, top + high), (left, left + wide)
+            own = zip(ends, unit, finest[high, wide][top, left], strict=True)
+            return (tuple(range(a * n, b * n, step) for (a, b), n, step in own),)
+        if cut < high:
+            return pieces(top, left, cut, wide) + pieces(top + cut, left, high - cut, wide)
+        cut -= high - 1
+        return pieces(top, left, high, cut) + pieces(top, left + cut, high, wide - cut)
+
+    return pieces(0, 0, rows, columns)

@@ -58,7 +58,7 @@ class Feet(Placed):
 def _pulls(
     weights: Floats, normals: Floats, offsets: Floats, sliding: Floats | float = 0.0
 ) -> tuple[Floats, Floats]:
-    """For the metrics weights (n n^T + sliding I): their (m, 6) distinct entries, and the forces."""
+    """The (m, 6) distinct entries of weights (n n^T + sliding I), and the forces."""
     scaled, slides = weights * normals.T, weights * sliding
     entries = np.empty((6, len(weights)))
     for entry, row, column in zip(entries, SYMMETRIC_ROWS, SYMMETRIC_COLUMNS, strict=True):

@@ -30,7 +30,7 @@ from .sites import GridSites, TMeshSites
 
 # The net glides the same way for many rounds, so momentum saves a third of them.
 GIVEN = Schedule(9, momentum=0.75)
-GROWING = Schedule(8, momentum=0.75)  # fewer rounds, as each net starts from the last
+GROWING = Schedule(8, momentum=0.5)  # fewer rounds, as each net starts from the last
 SAMPLES = 12  # a control point: enough to average the noise
 FEWEST_SAMPLES = 4000  # so that a small net still sees the whole scan
 MOST_SAMPLES = 400_000  # bounds the time of a round

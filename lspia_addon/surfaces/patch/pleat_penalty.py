@@ -11,7 +11,7 @@ from .pleats import ScanNormals
 from .sites import Sites
 
 FREE_TILT = 0.05  # radians: the scan's normals are no surer than this, so a fair fit is left alone
-STIFFNESS = 0.07  # at most, against one for a knot cell's data; more costs distance
+STIFFNESS = 0.15  # at most, against one for a knot cell's data; more costs distance
 GROWTH = 0.3  # of that, the most that a round adds, at one for each radian of tilt
 FAINT = 0.01  # of that: a cell with less is left out
 ROUGH = 0.2  # radians: where the scan's normals spread this much, the penalty is halved
@@ -35,7 +35,7 @@ class PleatPenalty:
         self.weights = STIFFNESS * sites.elements[self.quads].mean(axis=0)
 
     def system(self, places: Floats) -> Steps[System | None]:
-        """The penalty on the move of the sites from these `places`, or None while the patch is fair."""
+        """The penalty on the sites' move from these `places`, or None while the patch is fair."""
         corners = places.T.take(self.quads, axis=1)
         du, dv = (ALONG @ corners).transpose(1, 2, 0)
         found = yield from nearest(self.scan.tree, corners.mean(axis=1).T)

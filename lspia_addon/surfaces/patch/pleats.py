@@ -22,7 +22,7 @@ ROUGHEST_FOLD = 0.5  # radians: where the scan's normals spread more, it has no 
 STEPS_A_SPAN = 5  # at which a patch is looked at: a pleat is narrower than a span
 FEWEST_STEPS = 200  # each way, so that a neighbourhood holds several
 MOST_STEPS = 400  # each way: this bounds the time
-MOST_PLEATED = 0.0025  # of the area: from here on, pleats are plain to see on a face
+MOST_PLEATED = 0.002  # of the area: from here on, pleats are plain to see on a face
 STEP_REACH = 2  # of a cloud's spacing: how a step is rounded so near to it, the points leave open
 FEWEST_FACES = 4  # pleats with the area of fewer may be the facets of a coarse scan
 
