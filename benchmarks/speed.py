@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from scipy.interpolate import make_lsq_spline
 
-from lspia_addon import Spline, fit_surface, solve
-from lspia_addon.arrays import Floats, Ints
+from lspia_addon import Spline, fit_solid, fit_surface, solve
+from lspia_addon.arrays import Floats, Ints, diagonal
 from lspia_addon.fitting.given_parameters import least_squares_spline
 from lspia_addon.fitting.options import FitOptions
 from lspia_addon.geometry.mesh import Mesh
@@ -32,6 +32,7 @@ def _show(
         f"{ours[0]:.3g} s, {ours[1]:.0f} MB",
         f"{peer}: {theirs[0]:.3g} s, {theirs[1]:.0f} MB",
         f"{theirs[0] / ours[0]:.1f}",
+        f"{ours[0] / theirs[0]:.2f} of its time",
     )
 
 
@@ -70,14 +71,20 @@ def patch() -> None:
             _show(job, ours, name, theirs)
 
 
-def solid() -> None:
-    params, points = paper.samples()
-    start, design = paper.start(points), design_matrix(paper.BASES, params)
-    theirs = timed(
+def _plain_steps(params: Floats, points: Floats) -> tuple[float, float, Any]:
+    """The paper's iteration on its net, in scipy.sparse."""
+    start = paper.start(points)
+    return timed(
         lambda: peers.weighted_iteration(
             peers.scipy_design(paper.BASES, params), points, start, 1000
         )
     )
+
+
+def solid() -> None:
+    params, points = paper.samples()
+    start, design = paper.start(points), design_matrix(paper.BASES, params)
+    theirs = _plain_steps(params, points)
     goal = np.linalg.norm(design @ theirs[2] - points)
 
     def run(steps: int) -> Floats:
@@ -96,6 +103,14 @@ def solid() -> None:
     ours = timed(partial(run, high), 3)
     assert np.linalg.norm(design @ ours[2] - points) <= goal
     _show(f"the paper's solid, {high} steps", ours, "1,000 weighted steps", theirs)
+
+
+def ball_joint() -> None:
+    scan, net = scan_named("balljoint_derived"), tuple(basis.count for basis in paper.BASES)
+    ours = timed(lambda: fit_solid(scan.points, scan.tets, control=net).report)
+    assert not ours[2].inverted
+    job = f"the whole ball joint, rms {100 * ours[2].rms / ours[2].diagonal:.3f} %"
+    _show(job, ours, "1,000 weighted steps", _plain_steps(*paper.samples()))
 
 
 def curve() -> None:
@@ -148,6 +163,20 @@ def scans() -> None:
         )
 
 
+def t_spline() -> None:
+    scan = scan_named("open_max_face")
+
+    def count(adaptive: bool) -> int:
+        tolerance = 1e-3 * diagonal(scan.points)
+        report = fit_surface(scan.points, scan.faces, tolerance=tolerance, adaptive=adaptive).report
+        assert report.tolerance_met
+        return report.control_points
+
+    ours, uniform = (timed(partial(count, adaptive), 3) for adaptive in (True, False))
+    job = f"open_max_face as a T-spline of {ours[2]:,}"
+    _show(job, ours, f"a uniform net of {uniform[2]:,}", uniform)
+
+
 def _subdivided(mesh: Mesh, count: int) -> Mesh:
     while len(mesh.points) < count:
         mesh = split_edges(
@@ -183,4 +212,4 @@ def scaling() -> None:
     )
 
 
-TABLES = (patch, solid, curve, scans, scaling)
+TABLES = (patch, solid, ball_joint, curve, scans, t_spline, scaling)

@@ -54,7 +54,7 @@ class ShapeEnergy:
         self.weight = float(
             np.prod([basis.spans / len(at) for basis, at in zip(bases, places, strict=True)])
         )
-        self.softness = 0.1
+        self.softness, self._acts = 0.1, (self.values[0] != 0) | (self.slopes[0] != 0)
 
     def _factors(self, direction: int) -> list[Floats]:
         return [(self.slopes if axis == direction else self.values)[axis] for axis in range(3)]
@@ -65,7 +65,7 @@ class ShapeEnergy:
         total, result = 0.0, np.zeros_like(net)
         counts = [len(values) for values in self.values]
         for slab in chunks(counts[0], max(SLAB_PLACES // (counts[1] * counts[2]), 1)):
-            first, last = np.flatnonzero(self.values[0][slab].any(axis=0))[[0, -1]]
+            first, last = np.flatnonzero(self._acts[slab].any(axis=0))[[0, -1]]
             acting = slice(first, last + 1)
             factors = [(u[slab, acting], v, w) for u, v, w in map(self._factors, range(3))]
             columns = [

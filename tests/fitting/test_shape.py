@@ -62,6 +62,15 @@ def test_a_fold_that_lies_on_the_scan_is_measured_and_ironed_out():
     assert shape_of([drain(ironed(folded, Inspector(own), None))], own).is_sound
 
 
+def test_a_second_look_after_a_local_change_finds_what_a_first_would():
+    own, plain, folded = mesh_support(flat(U, V)), patch(flat), patch(flat)
+    folded.control_points[9, 8:12] += (0.2, 0, 0.02)
+    inspector = Inspector(own)
+    for spline in (plain, folded, plain):
+        assert drain(inspector.faults([spline])).shape(EXACT) == shape_of([spline], own)
+    assert not shape_of([folded], own).is_sound
+
+
 def test_a_crossing_counts_unless_the_scan_has_it_too():
     def wall(u, v):
         return xyz(0.503, 0.2 + 0.6 * u, 0.4 * v - 0.21)
