@@ -47,7 +47,7 @@ class Springs:
 
     def __init__(self, edges: Ints, fixed: Mask) -> None:
         self.edges, self.fixed, count = edges, fixed, len(fixed)
-        self.inner = ~fixed[edges].any(axis=1)
+        self.inner: Mask = np.asarray(~fixed[edges].any(axis=1))
         links = sparse.csr_matrix((self.inner[self.inner], edges[self.inner].T), (count, count))
         order = reverse_cuthill_mckee(links + links.T, symmetric_mode=True)
         self.order, rank = order[~fixed[order]], np.zeros(count, np.intp)

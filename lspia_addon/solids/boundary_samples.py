@@ -19,6 +19,9 @@ from ..surfaces.patch.sites import GridSites
 from .sides import SIDES, boundary, outward
 
 PROBE_WEIGHT = 0.25  # more than a patch's: a limb's long cells bulge more easily
+# A net of so few control points has whole limbs in one cell, so its sites lie closer.
+COARSE_NET, FINE_CUTS = 2000, 4
+FOLD_STIFFNESS = 1  # less than a patch's: the cells' shape keeps the sides open too
 
 
 def side_indices(shape: tuple[int, ...]) -> list[Ints]:
@@ -79,7 +82,7 @@ class BoundarySamples:
         """The pulls of all six sides on the solid's move, weighing about one a knot cell."""
         faces, indices, scatter = boundary(solid), side_indices(solid.shape), self.scatter
         weights = scatter.weights * self.boost * sum(np.prod(face.spans) for face in faces)
-        parts = []
+        parts, cuts = [], 2 if solid.size > COARSE_NET else FINE_CUTS
         for side, face in enumerate(faces):
             everything = Samples(
                 scatter.points,
@@ -95,13 +98,14 @@ class BoundarySamples:
                 float(norm(np.diff(face.control_points, axis=a)).sum(axis=a).mean()) + 1e-9
                 for a in range(2)
             ]
-            sites = GridSites(face, 1.0 if coarseness is None else coarseness[indices[side]])
+            sites = GridSites(face, 1.0 if coarseness is None else coarseness[indices[side]], cuts)
             energy = PatchEnergy(
                 options,
                 (lengths[0], lengths[1]),
                 everything,
                 sites,
                 probe_weight=PROBE_WEIGHT,
+                fold_stiffness=FOLD_STIFFNESS,
                 tree=self.tree,
             )
             feet = Feet.of(samples, face, sites)

@@ -17,7 +17,7 @@ from .stretch import softened
 
 MOST_PLACES = 96  # an axis
 SHRINK_COST = 0.05  # keeps cells from shrinking to a point
-SINGLE = np.float32  # twice as fast, and a cell's shape needs few digits
+LARGE_NET = 2000  # control points: beyond, single precision halves the time, and is enough
 SLAB_PLACES = 16_000  # worked on at a time: they stay in the cache
 EDGE_PLACE = 0.006  # the outermost places; on the boundary itself a smooth cube edge has no volume
 
@@ -43,12 +43,13 @@ class ShapeEnergy:
     def __init__(self, bases: Sequence[Basis], density: float, side: float) -> None:
         places = [_places(basis, density) for basis in bases]
         self.shape = tuple(basis.count for basis in bases)
+        self.kind = np.float32 if np.prod(self.shape) > LARGE_NET else np.float64
         self.values = [
-            basis.matrix(at).toarray().astype(SINGLE)
+            basis.matrix(at).toarray().astype(self.kind)
             for basis, at in zip(bases, places, strict=True)
         ]
         self.slopes = [
-            (basis.matrix(at, 1).toarray() / (basis.spans * side)).astype(SINGLE)
+            (basis.matrix(at, 1).toarray() / (basis.spans * side)).astype(self.kind)
             for basis, at in zip(bases, places, strict=True)
         ]
         self.weight = float(
@@ -61,7 +62,9 @@ class ShapeEnergy:
 
     def __call__(self, rows: Floats, stiffness: bool = False) -> Steps[tuple[float, Floats]]:
         """The energy and its gradient or, with `stiffness`, about its Hessian's diagonal."""
-        net = (rows - rows.mean(axis=0)).T.astype(SINGLE, order="C").reshape(3, self.shape[0], -1)
+        net = (
+            (rows - rows.mean(axis=0)).T.astype(self.kind, order="C").reshape(3, self.shape[0], -1)
+        )
         total, result = 0.0, np.zeros_like(net)
         counts = [len(values) for values in self.values]
         for slab in chunks(counts[0], max(SLAB_PLACES // (counts[1] * counts[2]), 1)):

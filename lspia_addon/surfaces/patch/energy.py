@@ -89,6 +89,7 @@ class PatchEnergy:
     sites: Sites
     noise: float = 0.0
     probe_weight: float = PROBE_WEIGHT
+    fold_stiffness: float = FOLD_STIFFNESS
     tree: Tree = None
 
     def __post_init__(self) -> None:
@@ -169,7 +170,7 @@ class PatchEnergy:
         yield None
         # A site with no samples, as in a fold, takes the scan's normal from those round it.
         facing = unit(sums[:, 2:] + sites.places(around[:, 2:]) / 4)
-        stiffness = FOLD_STIFFNESS * 4 * sites.shares * sites.elements
+        stiffness = self.fold_stiffness * 4 * sites.shares * sites.elements
         penalty = fold_penalty(None, shaped.du, shaped.dv, facing, sites.slopes, stiffness)
 
         def excess(move: Floats) -> float:

@@ -1,5 +1,7 @@
 """What keeps a patch's net fair: bending, and the angles at which its control polygons turn."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import sparse
 
@@ -39,6 +41,7 @@ class Fairness:
         self.areas = np.ones_like(self.sizes) if sites.subspace is None else self.sizes
         weight = options.smoothing_or(BENDING)
         # `bent` gives the forces on the unknowns from the net's control points.
+        self.bent: Callable[[Floats], Floats]
         if self.sizes.max() > 1:
             rows = _graded_bending(sites, weight * self.sizes**2 * self.areas)
             own = sites.in_unknowns(rows)

@@ -57,7 +57,8 @@ def _boosted(samples: Samples, feet: Feet, tolerance: float, covers_teeth: bool)
     most = np.full(len(distances), MOST_BOOST)
     if covers_teeth:  # a notch lies on the patch, so it gains weight only once it is too deep
         tangents = np.where(samples.held[:, :1], feet.du[outline], feet.dv[outline])
-        inward = 1 - 2 * np.where(samples.held[:, 0], *samples.params[outline].T)
+        u, v = samples.params[outline].T
+        inward = 1 - 2 * np.where(samples.held[:, 0], u, v)
         is_notch = inward * dot(tangents, feet.offsets[outline]) > 0
         distances[outline] *= np.where(is_notch, min(tolerance / DEEPEST_NOTCH, 1), 1)
         most[outline] = TOOTH_BOOST

@@ -62,7 +62,7 @@ class PleatPenalty:
             (
                 entries.transpose(0, 3, 1, 2).ravel(),
                 np.tile(columns.transpose(2, 0, 1).ravel(), 2),
-                np.arange(0, entries.size + 1, 12, np.int32),
+                np.arange(0, entries.size + 1, 12, dtype=np.int32),
             ),
             (2 * len(at), 3 * count),
         )

@@ -83,7 +83,7 @@ class Sites(ABC):
         weights, corners = np.empty((len(u), 4)), self.quads.take(quads, axis=0)
         weights[:, 3] = both = u * v
         weights[:, 1], weights[:, 2], weights[:, 0] = v - both, u - both, (1 - u) * (1 - v)
-        starts = np.arange(0, weights.size + 1, 4, np.int32)
+        starts = np.arange(0, weights.size + 1, 4, dtype=np.int32)
         return sparse.csr_matrix(
             (weights.ravel(), corners.ravel(), starts), (len(u), len(self.params))
         )
@@ -106,12 +106,14 @@ class Shaped:
 
 
 class _Axis:
-    """The `stops` of a grid: where the control points act most, and halfway between."""
+    """The `stops` of a grid: where the control points act most, and `cuts` - 1 between."""
 
-    def __init__(self, basis: Basis) -> None:
+    def __init__(self, basis: Basis, cuts: int) -> None:
         own = np.sort(basis.wrap(basis.greville))
         own = np.append(own, own[0] + 1) if basis.periodic else own
-        self.stops = np.interp(np.arange(2 * len(own) - 1) / 2, np.arange(len(own)), own)
+        self.stops = np.interp(
+            np.arange(cuts * (len(own) - 1) + 1) / cuts, np.arange(len(own)), own
+        )
         self.gaps, self.periodic = np.diff(self.stops), basis.periodic
         self.params = self.stops[:-1] if basis.periodic else self.stops
         self.ends = np.add.outer(np.arange(len(self.gaps)), (0, 1)) % len(self.params)
@@ -121,7 +123,7 @@ class _Axis:
         if basis.count <= MOST_DENSE:
             self.values, self.slopes = self.values.toarray(), self.slopes.toarray()
         # Every stop is a multiple of this part of a span, so a table finds a parameter's gap.
-        parts = 2 * basis.degree * basis.spans
+        parts = cuts * basis.degree * basis.spans
         self.table = np.searchsorted(self.stops - self.stops[0], (np.arange(parts) + 0.5) / parts)
 
     def locate(self, params: Floats) -> tuple[Ints, Floats]:
@@ -147,9 +149,9 @@ def _both_ways(first: Floats | Sparse, second: Floats | Sparse, values: Floats) 
 class GridSites(Sites):
     """On a tensor-product net. `sizes` is its coarseness, if it is the side of a T-spline solid."""
 
-    def __init__(self, spline: Spline, sizes: Floats | float = 1.0) -> None:
+    def __init__(self, spline: Spline, sizes: Floats | float = 1.0, cuts: int = 2) -> None:
         self.bases = spline.bases
-        self.u, self.v = u, v = tuple(map(_axis_of, spline.bases))
+        self.u, self.v = u, v = [_axis_of(basis, cuts) for basis in spline.bases]
         self.params = grid_params([u.params, v.params])
         self.shares = np.outer(u.shares, v.shares).ravel()
         self.elements = at_params(spline, sizes, self.params)
@@ -192,8 +194,8 @@ class TMeshSites(Sites):
         self.quads = at.reshape(-1, 4).astype(np.int32)
         self.params = np.column_stack(np.divmod(nodes, width)) / (BORDER_CUTS * self.spans)
         self.shares = np.bincount(at, steps.prod(axis=1).repeat(4)) / 4
-        self.elements = np.bincount(at, (highs - lows).prod(axis=1)[element].repeat(4))
-        self.elements /= np.bincount(at)
+        areas = (highs - lows).prod(axis=1)[element].repeat(4)
+        self.elements = np.bincount(at, areas) / np.bincount(at)
 
         knots, spans = mesh.local_knots, self.spans
         own = knots[..., 2] + 1 - (knots[..., 3] == 0) + (knots[..., 1] == spans)
