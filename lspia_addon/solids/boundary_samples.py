@@ -13,7 +13,7 @@ from ..geometry.neighbours import Tree, tree_of
 from ..solver.system import System
 from ..splines.spline import Spline
 from ..steps import Steps
-from ..surfaces.patch.energy import Feet, PatchEnergy
+from ..surfaces.patch.energy import FOLD_STIFFNESS, Feet, PatchEnergy
 from ..surfaces.patch.samples import Samples
 from ..surfaces.patch.sites import GridSites
 from .sides import SIDES, boundary, outward
@@ -21,7 +21,7 @@ from .sides import SIDES, boundary, outward
 PROBE_WEIGHT = 0.25  # more than a patch's: a limb's long cells bulge more easily
 # A net of so few control points has whole limbs in one cell, so its sites lie closer.
 COARSE_NET, FINE_CUTS = 2000, 4
-FOLD_STIFFNESS = 1  # less than a patch's: the cells' shape keeps the sides open too
+COARSE_FOLDS = 1  # its fold penalty is softer too, as a limb needs tight bends
 
 
 def side_indices(shape: tuple[int, ...]) -> list[Ints]:
@@ -82,7 +82,8 @@ class BoundarySamples:
         """The pulls of all six sides on the solid's move, weighing about one a knot cell."""
         faces, indices, scatter = boundary(solid), side_indices(solid.shape), self.scatter
         weights = scatter.weights * self.boost * sum(np.prod(face.spans) for face in faces)
-        parts, cuts = [], 2 if solid.size > COARSE_NET else FINE_CUTS
+        parts, is_coarse = [], solid.size <= COARSE_NET
+        cuts = FINE_CUTS if is_coarse else 2
         for side, face in enumerate(faces):
             everything = Samples(
                 scatter.points,
@@ -105,7 +106,7 @@ class BoundarySamples:
                 everything,
                 sites,
                 probe_weight=PROBE_WEIGHT,
-                fold_stiffness=FOLD_STIFFNESS,
+                fold_stiffness=COARSE_FOLDS if is_coarse else FOLD_STIFFNESS,
                 tree=self.tree,
             )
             feet = Feet.of(samples, face, sites)
