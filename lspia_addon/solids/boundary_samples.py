@@ -13,11 +13,15 @@ from ..geometry.neighbours import Tree, tree_of
 from ..solver.system import System
 from ..splines.spline import Spline
 from ..steps import Steps
-from ..surfaces.patch.energy import PatchEnergy
+from ..surfaces.patch.energy import FOLD_STIFFNESS, Feet, PatchEnergy
 from ..surfaces.patch.samples import Samples
+from ..surfaces.patch.sites import GridSites
 from .sides import SIDES, boundary, outward
 
 PROBE_WEIGHT = 0.25  # more than a patch's: a limb's long cells bulge more easily
+# A net of so few control points has whole limbs in one cell, so its sites lie closer.
+COARSE_NET, FINE_CUTS = 2000, 4
+COARSE_FOLDS = 1  # its fold penalty is softer too, as a limb needs tight bends
 
 
 def side_indices(shape: tuple[int, ...]) -> list[Ints]:
@@ -75,10 +79,11 @@ class BoundarySamples:
     def system(
         self, solid: Spline, options: FitOptions, sliding: float, coarseness: Floats | None
     ) -> Steps[System]:
-        """The pulls of all six sides, with a weight of about one a knot cell."""
+        """The pulls of all six sides on the solid's move, weighing about one a knot cell."""
         faces, indices, scatter = boundary(solid), side_indices(solid.shape), self.scatter
         weights = scatter.weights * self.boost * sum(np.prod(face.spans) for face in faces)
-        parts = []
+        parts, is_coarse = [], solid.size <= COARSE_NET
+        cuts = FINE_CUTS if is_coarse else 2
         for side, face in enumerate(faces):
             everything = Samples(
                 scatter.points,
@@ -94,17 +99,18 @@ class BoundarySamples:
                 float(norm(np.diff(face.control_points, axis=a)).sum(axis=a).mean()) + 1e-9
                 for a in range(2)
             ]
+            sites = GridSites(face, 1.0 if coarseness is None else coarseness[indices[side]], cuts)
             energy = PatchEnergy(
                 options,
                 (lengths[0], lengths[1]),
                 everything,
-                1.0 if coarseness is None else coarseness[indices[side]],
+                sites,
                 probe_weight=PROBE_WEIGHT,
+                fold_stiffness=COARSE_FOLDS if is_coarse else FOLD_STIFFNESS,
                 tree=self.tree,
             )
-            parts.append(
-                (yield from energy.system(face, samples, face.tangents(samples.params)[1], sliding))
-            )
+            feet = Feet.of(samples, face, sites)
+            parts.append((yield from energy.system(sites.shaped(face), samples, feet, sliding))[0])
 
         fairings = []
         for part, index in zip(parts, indices, strict=True) if coarseness is not None else ():
@@ -119,7 +125,10 @@ class BoundarySamples:
 
         return System(
             lambda rows: total(
-                [part.apply(rows[index]) for part, index in zip(parts, indices, strict=True)]
+                [
+                    part.apply(rows.take(index, axis=0))
+                    for part, index in zip(parts, indices, strict=True)
+                ]
             ),
             total([part.target for part in parts]),
             total([part.masses for part in parts]),
