@@ -1,144 +1,157 @@
 """Running a pipeline in a child process, as steps that never take long.
 
-A pass over a million vertices cannot be cut into 16 ms slices, so the modal operators hand large
-scans to a child. It runs the same generator and passes its news back through files.
+There the work goes on while Blender draws, and a pass over a million vertices holds nothing up. A
+child needs about a second to load the library, so one is started early and serves job after job.
 """
 
-import pickle
+import atexit
 import shutil
 import subprocess
 import sys
 import tempfile
 import time
-import traceback
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from .errors import OUT_OF_MEMORY, FitError
-from .file_locks import patiently, when_unlocked
-from .processes import (
-    LIBRARY,
-    POLL_SECONDS,
-    end_with_parent,
-    how_it_ended,
-    python_environment,
-    start_child,
-)
-from .steps import Progress, Steps, T, drain
-
-NEWS_SECONDS = 0.1  # as often as the preview is redrawn
+from .errors import FitError
+from .file_locks import when_unlocked
+from .messages import send, take
+from .processes import LIBRARY, POLL_SECONDS, how_it_ended, python_environment, start_child
+from .steps import Progress, Steps, T
 
 
-class _Unpickler(pickle.Unpickler):
-    """Inside Blender this library has a longer name than in the child."""
+class _Child:
+    """It has no `process` if none could be started, and has then no folder either."""
 
-    def find_class(self, module: str, name: str) -> Any:
-        _, ours, rest = module.rpartition(f"{LIBRARY}.")
-        return super().find_class(f"{__package__}.{rest}" if ours else module, name)
+    def __init__(self) -> None:
+        self.process: subprocess.Popen[bytes] | None = None
+        self.is_busy, self.folder = False, Path(tempfile.mkdtemp(prefix="lspia-"))
+        command = [sys.executable, "-P", "-m", f"{LIBRARY}.child_loop", str(self.folder)]
+        with suppress(OSError), (self.folder / "errors").open("wb") as errors:
+            self.process = start_child(
+                command,
+                python_environment(),
+                stdin=subprocess.PIPE,
+                stderr=errors,
+                bufsize=0,
+                # Linux shares the cores by session, so Blender's many threads then leave it one.
+                start_new_session=True,
+            )
+        if self.process is None:
+            self.end()
 
+    @property
+    def is_alive(self) -> bool:
+        """In a long session, something may clear the temporary folder."""
+        return bool(self.process and self.process.poll() is None and self.folder.exists())
 
-def _send(path: Path, message: object) -> Steps[None]:
-    partial = path.with_suffix(".partial")
-    with (yield from when_unlocked(lambda: partial.open("wb"))) as file:
-        pickle.dump(message, file, pickle.HIGHEST_PROTOCOL)
-    yield from when_unlocked(lambda: partial.replace(path))
+    def end(self) -> None:
+        if self.process:
+            self.process.kill()
+            self.process.wait()
+        if self.process and self.process.stdin:
+            self.process.stdin.close()
+        shutil.rmtree(self.folder, ignore_errors=True)
 
+    def _news(self) -> Progress | None:
+        """A locked file waits for the next call."""
+        with suppress(FileNotFoundError, PermissionError):
+            return take(self.folder / "news")
+        return None
 
-def _read(path: Path) -> Any:
-    with path.open("rb") as file:
-        return _Unpickler(file).load()
-
-
-def _news(path: Path) -> Progress | None:
-    """The news, which is removed to ask for more. A locked file waits for the next call."""
-    with suppress(FileNotFoundError, PermissionError):
-        news: Progress = _read(path)
-        path.unlink()
-        return news
-    return None
-
-
-def _started(folder: Path) -> "subprocess.Popen[bytes] | None":
-    environment = python_environment() | dict.fromkeys(("TMPDIR", "TEMP"), str(folder))
-    command = [sys.executable, "-P", "-m", f"{LIBRARY}.child", str(folder)]
-    with suppress(OSError), (folder / "errors").open("wb") as errors:
-        return start_child(command, environment, stderr=errors)
-    return None
-
-
-def _answer(folder: Path) -> Steps[Any]:
-    """The child's result or exception, or NotImplemented if no child took the job."""
-    if (child := _started(folder)) is None:
-        return NotImplemented
-    try:
-        while child.poll() is None and not (folder / "result").exists():
+    def answer(self, pipeline: Callable[[], Steps[Any]]) -> Steps[Any]:
+        """The pipeline's result or exception, or NotImplemented if this child did not take it."""
+        if not (self.process and self.process.stdin):
+            return NotImplemented
+        job, result, errors = (self.folder / name for name in ("job", "result", "errors"))
+        try:
+            yield from send(job, pipeline)
+            self.process.stdin.write(b"\n")
+        except OSError:  # the disk is full, or the child has died
+            self.end()
+            return NotImplemented
+        yield None
+        while self.process.poll() is None and not result.exists():
             time.sleep(POLL_SECONDS)
-            yield _news(folder / "news")
+            yield self._news()
+        if result.exists():
+            yield from when_unlocked(lambda: (self.folder / "news").unlink(missing_ok=True))
+            return (yield from when_unlocked(lambda: take(result)))
+        if job.exists():
+            return NotImplemented
+        said = yield from when_unlocked(lambda: errors.read_text("utf-8", "replace"))
+        how = how_it_ended(self.process.returncode, said)
+        return FitError(f"The fit's process ended early: it {how}.")
+
+
+_children: list[_Child] = []  # one, unless jobs overlap
+
+
+def warm_up() -> None:
+    """Start a child for the next job, unless there is one. One that failed is not tried again."""
+    if not _children:
+        with suppress(OSError):
+            _children.append(_Child())
+
+
+def is_warm() -> bool:
+    """Whether a child would start on a job at once."""
+    return any(
+        not own.is_busy and own.is_alive and (own.folder / "ready").exists() for own in _children
+    )
+
+
+def _end(child: _Child) -> None:
+    if child in _children:
+        _children.remove(child)
+        child.end()
+
+
+@atexit.register
+def end_children() -> None:
+    for child in list(_children):
+        _end(child)
+
+
+def clear_dead() -> None:
+    """So that `warm_up` tries again."""
+    for child in [own for own in _children if not own.is_busy and not own.is_alive]:
+        _end(child)
+
+
+def _answer(pipeline: Callable[[], Steps[Any]]) -> Steps[Any]:
+    clear_dead()
+    if all(own.is_busy for own in _children):
+        try:
+            _children.append(_Child())
+        except OSError:  # there is no temporary folder
+            return NotImplemented
+    child = next(own for own in _children if not own.is_busy)
+    child.is_busy = True
+    try:
+        answer = yield from child.answer(pipeline)
+        child.is_busy = False
+        return answer
     finally:
-        child.kill()
-        child.wait()
-    if (folder / "result").exists():
-        return (yield from when_unlocked(lambda: _read(folder / "result")))
-    if not (folder / "taken").exists():
-        return NotImplemented
-    errors = yield from when_unlocked(lambda: (folder / "errors").read_text("utf-8", "replace"))
-    return FitError(f"The fit's process ended early: it {how_it_ended(child.returncode, errors)}.")
+        if child.is_busy or len(_children) > 1:
+            _end(child)
 
 
 def in_child(pipeline: Callable[[], Steps[T]]) -> Steps[T]:
     """The steps of a picklable pipeline.
 
-    Closing them ends the child. If none starts, they run here.
+    Closing them before their end kills the child. If none starts, they run here.
     """
     try:
-        with tempfile.TemporaryDirectory(prefix="lspia-", ignore_cleanup_errors=True) as name:
-            yield from _send(Path(name, "job"), pipeline)
-            answer = yield from _answer(Path(name))
+        answer = yield from _answer(pipeline)
     except OSError as error:
         raise FitError(
-            f"Cannot use the temporary files of a large fit: {error.strerror or error}; check that "
+            f"Cannot use the temporary files of a fit: {error.strerror or error}; check that "
             "the temporary folder has room, and that no other program locks it."
         ) from None
     if isinstance(answer, Exception):
         raise answer
     result: T = (yield from pipeline()) if answer is NotImplemented else answer
     return result
-
-
-def _serve(folder: Path) -> None:
-    unsent, due = Progress("", 0), 0.0
-
-    def watch(progress: Progress) -> None:
-        nonlocal unsent, due
-        unsent = replace(
-            progress,
-            error=progress.error or unsent.error,
-            splines=progress.splines or unsent.splines,
-        )
-        with suppress(OSError):  # the fit matters more than its news
-            if time.monotonic() > due and not (folder / "news").exists():
-                drain(_send(folder / "news", unsent))
-                unsent, due = Progress("", 0), time.monotonic() + NEWS_SECONDS
-
-    pipeline = patiently(lambda: _read(folder / "job"))
-    (folder / "taken").touch()
-    try:
-        result = drain(pipeline(), watch)
-    except FitError as error:
-        result = error
-    except MemoryError:
-        result = FitError(OUT_OF_MEMORY)
-    except Exception:
-        result = RuntimeError(traceback.format_exc())
-    drain(_send(folder / "result", result))
-
-
-if __name__ == "__main__":
-    try:
-        end_with_parent()
-        _serve(Path(sys.argv[1]))
-    except SystemExit:  # nobody else is left to clear up
-        shutil.rmtree(sys.argv[1], ignore_errors=True)

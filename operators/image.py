@@ -41,12 +41,11 @@ class LSPIA_OT_fit_image(JobOperator, bpy.types.Operator):
 
     @classmethod
     def refusal(cls, context: Any) -> str | None:
+        """A redo takes the last result out of the editor, and must run all the same."""
         in_editor = context.space_data is not None and context.space_data.type == "IMAGE_EDITOR"
-        return (
-            None
-            if (context.space_data.image if in_editor else len(bpy.data.images))
-            else "Open an image"
-        )
+        is_last = any(own.name == cls.bl_label for own in context.window_manager.operators[-1:])
+        has_image = context.space_data.image if in_editor and not is_last else len(bpy.data.images)
+        return None if has_image else "Open an image"
 
     def job(self, context: Any) -> "Job":
         from ..lspia_addon.blender.images import image_job

@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import time
 from collections import deque
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, ClassVar
+
+import bpy
 
 from ..lspia_addon.dependencies import require_scipy
 from ..lspia_addon.errors import OUT_OF_MEMORY, FitError
 from ..lspia_addon.steps import drain
 from .attention import is_typing
-from .runs import Run, running
+from .runs import Run, end_runs, running
 
 if TYPE_CHECKING:
     from ..lspia_addon.blender.delivery import Delivery
@@ -18,14 +21,16 @@ if TYPE_CHECKING:
 
 # The last run's: start and length. It holds half an hour of them.
 ticks: deque[tuple[float, float]] = deque(maxlen=100_000)
+_handed_over: list[dict[str, Any]] = []  # the state of a redo, on its way to the second call
 
 
 class JobOperator:
-    """Invoked from the interface it is modal; called from a script it blocks."""
+    """Invoked from the interface, or redone there, it is modal; called from a script it blocks."""
 
     bl_options: ClassVar[set[str]] = {"REGISTER", "UNDO"}
     report: Any
     is_invoked = False
+    _run: Run | None = None
     # If so, the redo panel would run it again on whatever the user has turned to.
     ended_unattended = False
 
@@ -41,9 +46,13 @@ class JobOperator:
         raise NotImplementedError
 
     @classmethod
-    def poll(cls, context: Any) -> bool:
+    def poll(cls: Any, context: Any) -> bool:
+        """The redo panel stays in use while the fit that it has started runs."""
+        if _handed_over:
+            return True
+        is_busy = any(run.redoes is not cls for run in running)
         return allowed(
-            cls, "A fit is running; wait for it, or press Esc" if running else cls.refusal(context)
+            cls, "A fit is running; wait for it, or press Esc" if is_busy else cls.refusal(context)
         )
 
     def _finish(self, context: Any, job: Job, result: Any) -> set[str]:
@@ -52,28 +61,86 @@ class JobOperator:
         warn(self, delivery)
         return {"FINISHED"}
 
-    def execute(self, context: Any) -> set[str]:
+    def _guarded(self, action: Callable[[], set[str]]) -> set[str]:
+        """Whatever goes wrong ends the run."""
         try:
-            require_scipy()
-            job = self.job(context)
-            return self._finish(context, job, drain(job.pipeline()))
-        except (FitError, MemoryError) as error:
-            return refuse(self, error)
+            return action()
+        except Exception as error:
+            if self._run:
+                self._run.end()
+            if isinstance(error, FitError | MemoryError):
+                return refuse(self, error)
+            raise
+
+    def _job(self, context: Any) -> Job:
+        require_scipy()
+        end_runs()  # that of a redo, which this one replaces
+        return self.job(context)
+
+    def _block(self, context: Any) -> set[str]:
+        job = self._job(context)
+        return self._finish(context, job, drain(job.pipeline()))
+
+    def _start(self, context: Any, go_on: Callable[[Any], set[str]]) -> set[str]:
+        """Finish a job that takes only a moment, and `go_on` with any other."""
+        start = time.perf_counter()
+        ticks.clear()
+        try:
+            self._run = run = Run(self._job(context), context)
+            if not run.is_instant():
+                return go_on(context)
+            run.end()
+            return self._finish(context, run.job, run.result)
+        finally:
+            ticks.append((start, time.perf_counter() - start))
+
+    def _go_modal(self, context: Any) -> set[str]:
+        context.window_manager.modal_handler_add(self)
+        return {"RUNNING_MODAL"}
+
+    def _hand_over(self: Any, context: Any) -> set[str]:
+        """A redo cannot be modal, so it ends with nothing made, and a second call sees it through.
+
+        That one is not registered, and so the redo panel stays this one's.
+        """
+        self._run.redoes = type(self)
+        _handed_over.append(dict(vars(self)))
+        try:
+            getattr(bpy.ops.lspia, self.bl_idname.removeprefix("LSPIA_OT_"))("INVOKE_DEFAULT")
+        finally:
+            _handed_over.clear()
+        return {"FINISHED"}
+
+    def execute(self: Any, context: Any) -> set[str]:
+        is_redo = self.options.is_repeat or self.options.is_repeat_last
+        if is_redo and not bpy.app.background:
+            return self._guarded(lambda: self._start(context, self._hand_over))
+        return self._guarded(lambda: self._block(context))
 
     def invoke(self, context: Any, event: Any) -> set[str]:
-        start, self.is_invoked = time.perf_counter(), True
-        try:
-            require_scipy()
-            self._run = Run(self.job(context), context)
-        except (FitError, MemoryError) as error:
-            return refuse(self, error)
-        context.window_manager.modal_handler_add(self)
-        ticks.clear()
-        ticks.append((start, time.perf_counter() - start))
-        return {"RUNNING_MODAL"}
+        if _handed_over:
+            vars(self).update(_handed_over[0])
+            return self._go_modal(context)
+        self.is_invoked = True
+        return self._guarded(lambda: self._start(context, self._go_modal))
+
+    def _tick(self: Any, context: Any, run: Run) -> set[str]:
+        if not run.advance(context):
+            return {"PASS_THROUGH"}
+        self.ended_unattended = run.attention.is_elsewhere(context)
+        run.end()
+        outcome = self._finish(context, run.job, run.result)
+        if not run.redoes:
+            return outcome
+        # The next redo goes back to the last step with the operator's name, and drops this too.
+        bpy.ops.ed.undo_push(message=f"Result of {self.bl_label}")
+        return {"CANCELLED"}
 
     def modal(self, context: Any, event: Any) -> set[str]:
         run, pressed = self._run, event.type if event.value == "PRESS" else None
+        assert run
+        if run not in running and run.redoes:  # as a rule, by the next redo
+            return {"CANCELLED", "PASS_THROUGH"}
         if run not in running or pressed == "ESC" or run.is_orphaned:
             run.end()
             self.report({"INFO"}, "The fit was cancelled")
@@ -84,22 +151,13 @@ class JobOperator:
             return {"PASS_THROUGH"}
         start = time.perf_counter()
         try:
-            if not run.advance(context):
-                return {"PASS_THROUGH"}
-            self.ended_unattended = run.attention.is_elsewhere(context)
-            run.end()
-            return self._finish(context, run.job, run.result)
-        except (FitError, MemoryError) as error:
-            run.end()
-            return refuse(self, error)
-        except Exception:
-            run.end()
-            raise
+            return self._guarded(lambda: self._tick(context, run))
         finally:
             ticks.append((start, time.perf_counter() - start))
 
     def cancel(self, context: Any) -> None:
-        self._run.end()
+        if self._run:
+            self._run.end()
 
     def can_redo(self: Any) -> bool:
         """For `draw`. If it cannot, the panel says so and offers nothing."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import time
 from typing import TYPE_CHECKING, Any
 
@@ -9,8 +10,10 @@ import bpy
 
 from ..lspia_addon.blender.legend import length_text
 from ..lspia_addon.blender.record import PREVIEW
+from ..lspia_addon.child import end_children
 from ..lspia_addon.steps import Progress
 from .attention import Attention, is_an_addons, running_tools
+from .ration import PREVIEW_SECONDS, Ration
 from .status import Status
 
 if TYPE_CHECKING:
@@ -19,9 +22,11 @@ if TYPE_CHECKING:
 
 TICK_SECONDS = 0.016  # one frame at 60 Hz
 TIMER_SECONDS = 0.001  # Blender draws and handles events between ticks in any case
-PREVIEW_SECONDS = 0.1  # often enough to look live, at a small share of the time
+STATUS_SECONDS = 0.4  # a new text redraws the whole window
+INSTANT_SECONDS = 0.1  # a wait that nobody notices; a job that ends within it needs no showing
 
 running: list[Run] = []
+ration = Ration()
 
 
 def _remove_previews() -> None:
@@ -53,7 +58,10 @@ class Run:
         self.splines: tuple[Spline, ...] = ()
         self.result: Any = None
         self.is_done = self.is_keeping = self.is_stale = self.was_asked = False
-        self.shown_at = 0.0
+        self.redoes: type | None = None  # the operator whose redo panel has started it
+        self._began, self._status_due = time.perf_counter(), 0.0
+        self._worked_until = time.process_time()
+        ration.restart()
         self.timer = context.window_manager.event_timer_add(TIMER_SECONDS, window=context.window)
         running.append(self)
 
@@ -65,47 +73,65 @@ class Run:
     def can_keep(self) -> bool:
         return bool(self.job.keep and self.splines) and not (self.is_keeping or self.is_done)
 
-    def _work(self) -> None:
-        deadline = time.perf_counter() + TICK_SECONDS
-        while time.perf_counter() < deadline:
-            try:
-                progress = next(self.steps)
-            except StopIteration as stop:
-                self.result, self.is_done = stop.value, True
-                return
-            if progress:
-                done, error = max(progress.done, self.news.done), progress.error or self.news.error
-                self.news = Progress(progress.stage, done, error)
-            if progress and progress.splines:
-                self.splines, self.is_stale = progress.splines, True
-                if deadline > self.shown_at + PREVIEW_SECONDS:
-                    return
+    @property
+    def _age(self) -> float:
+        return time.perf_counter() - self._began
+
+    def _step(self) -> None:
+        try:
+            progress = next(self.steps)
+        except StopIteration as stop:
+            self.result, self.is_done = stop.value, True
+            return
+        if progress:
+            done, error = max(progress.done, self.news.done), progress.error or self.news.error
+            self.news = Progress(progress.stage, done, error)
+        if progress and progress.splines:
+            self.splines, self.is_stale = progress.splines, True
+
+    def _work(self, seconds: float) -> None:
+        """All that this process has computed since the last work counts as the cost of showing."""
+        ration.charge((time.process_time() - self._worked_until) / (os.cpu_count() or 1))
+        deadline = self._age + seconds
+        while not self.is_done and self._age < deadline:
+            self._step()
+        self._worked_until = time.process_time()
+
+    def is_instant(self) -> bool:
+        """Work for a moment, before anything is drawn. Returns whether that was enough."""
+        self._work(INSTANT_SECONDS)
+        return self.is_done
+
+    def _say(self, text: str, enter: str, is_tool_running: bool) -> None:
+        self.status.say(f"LSPIA   {text}   |   Esc: cancel{enter}", is_tool_running)
+
+    def _show_progress(self, is_tool_running: bool) -> None:
+        now, news = self._age, self.news
+        if self.preview and self.is_stale and not is_tool_running and ration.allows(now, news.done):
+            self.preview.show(self.splines)
+            ration.note_preview(now)
+            self.is_stale = False
+        elif now < self._status_due:
+            return
+        text = f"{news.stage} {news.done:.0%}"
+        text += f"   Deviation {length_text(news.error)}" if news.error else ""
+        too_early = "   Nothing to keep yet" * (self.was_asked and not self.is_keeping)
+        self._say(text, "   Enter: keep" if self.can_keep else too_early, is_tool_running)
+        self._status_due = now + STATUS_SECONDS
 
     def advance(self, context: Any) -> bool:
         """Work for one tick. Returns whether the result can enter the scene now."""
-        if not self.is_done and not (self.job.reads_scene and self.attention.tool()):
-            self._work()
-        tool, news, now = self.attention.tool(), self.news, time.perf_counter()
+        if not (self.job.reads_scene and self.attention.tool()):
+            self._work(TICK_SECONDS)
+        tool = self.attention.tool()
         if not self.is_done:
-            if (
-                self.preview
-                and self.is_stale
-                and not tool
-                and now > self.shown_at + PREVIEW_SECONDS
-            ):
-                self.preview.show(self.splines)
-                self.shown_at, self.is_stale = now, False
-            text = f"{news.stage} {news.done:.0%}"
-            text += f"   Deviation {length_text(news.error)}" if news.error else ""
-            too_early = "   Nothing to keep yet" * (self.was_asked and not self.is_keeping)
-            enter = "   Enter: keep" if self.can_keep else too_early
+            self._show_progress(tool is not None)
         elif tool:
-            text, enter = f"Ready, after {tool.name}", "   Enter: now" * is_an_addons(tool)
+            self._say(f"Ready, after {tool.name}", "   Enter: now" * is_an_addons(tool), True)
         elif (obj := self.job.open_object()) and self.attention.is_elsewhere(context):
-            text, enter = f"Ready, when {obj.name} is in Object Mode", ""
+            self._say(f"Ready, when {obj.name} is in Object Mode", "", False)
         else:
             return True
-        self.status.say(f"LSPIA   {text}   |   Esc: cancel{enter}", tool is not None)
         return False
 
     def press_enter(self) -> bool:
@@ -113,6 +139,7 @@ class Run:
         if self.is_done and (tool := self.attention.tool()) and is_an_addons(tool):
             self.attention.ignore_addons()
             return True
+        self._status_due = 0.0
         if not self.can_keep:
             self.was_asked = True
             return False
@@ -131,12 +158,22 @@ class Run:
                 bpy.app.timers.register(_remove_previews_when_safe)
 
 
-@bpy.app.handlers.persistent
-def _end_runs(*_: Any) -> None:
-    """Before undo or a load, end the fit; after, drop a preview that was stored in mid-fit."""
+def end_runs() -> None:
     for run in list(running):
         run.end()
+
+
+@bpy.app.handlers.persistent
+def _interrupt(*_: Any) -> None:
+    """Before undo or a load, end the fit; after, drop a preview that was stored in mid-fit."""
+    end_runs()
     _remove_previews()
+
+
+@bpy.app.handlers.persistent
+def _end_children(*_: Any) -> None:
+    """Before a load. The next file may have no use for one."""
+    end_children()
 
 
 @bpy.app.handlers.persistent
@@ -150,8 +187,12 @@ def _leave_previews_out(*_: Any) -> None:
 
 def _handlers() -> list[tuple[Any, Any]]:
     events = (f"{event}_{when}" for event in ("undo", "redo", "load") for when in ("pre", "post"))
-    ends = [(getattr(bpy.app.handlers, event), _end_runs) for event in events]
-    return [*ends, (bpy.app.handlers.save_pre, _leave_previews_out)]
+    ends = [(getattr(bpy.app.handlers, event), _interrupt) for event in events]
+    return [
+        *ends,
+        (bpy.app.handlers.load_pre, _end_children),
+        (bpy.app.handlers.save_pre, _leave_previews_out),
+    ]
 
 
 def add_handlers() -> None:
@@ -160,7 +201,7 @@ def add_handlers() -> None:
 
 
 def remove_handlers() -> None:
-    for run in list(running):
-        run.end()
+    end_runs()
+    end_children()
     for handlers, handler in _handlers():
         handlers.remove(handler)

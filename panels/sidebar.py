@@ -14,6 +14,7 @@ from ..lspia_addon.blender.visibility import (
     look_of,
     shown_cage,
 )
+from ..lspia_addon.child import warm_up
 from ..lspia_addon.errors import FitError
 from ..lspia_addon.parts.names import plural
 from ..operators import live
@@ -26,7 +27,9 @@ from ..operators.view import active_zebra, baked_cage
 KIND_ROWS = (("curve", "sections"), ("surface", "solid", "part"))
 
 
-def _big_button(layout: Any, operator: str) -> None:
+def _fit_button(layout: Any, operator: str) -> None:
+    """A child process gets ready while the user looks at it."""
+    warm_up()
     row = layout.row()
     row.scale_y = 1.6
     row.operator(operator)
@@ -115,7 +118,7 @@ class LSPIA_PT_fit(Tab, bpy.types.Panel):
             row = column.row(align=True)
             for kind in kinds:
                 row.prop_enum(panel, "kind", kind)
-        _big_button(layout, f"lspia.fit_{panel.kind}")
+        _fit_button(layout, f"lspia.fit_{panel.kind}")
         layout.menu("LSPIA_MT_presets")
         sections = draw_settings(
             layout, getattr(panel, panel.kind), panel.kind, context.active_object, "next"
@@ -167,7 +170,7 @@ class LSPIA_PT_result(Tab, bpy.types.Panel):
             row = layout.row(align=True)
             row.operator("lspia.less_detail")
             row.operator("lspia.more_detail")
-        _big_button(layout, "lspia.refit")
+        _fit_button(layout, "lspia.refit")
         layout.menu("LSPIA_MT_presets")
         sections = draw_settings(
             layout, main.lspia.settings, main[FIT]["kind"], record.source, "kept"
@@ -225,7 +228,7 @@ class LSPIA_PT_image(Tab, bpy.types.Panel):
     bl_label, bl_space_type = "Fit", "IMAGE_EDITOR"
 
     def draw(self: Any, context: Any) -> None:
-        _big_button(self.layout, "lspia.fit_image")
+        _fit_button(self.layout, "lspia.fit_image")
         image = context.space_data.image
         if image is not None and REPORT in image:
             report = report_of(image)

@@ -7,7 +7,7 @@ from collections import Counter
 from functools import partial
 from pathlib import Path
 
-from lspia_addon.child import in_child
+from lspia_addon.child import in_child, is_warm, warm_up
 from lspia_addon.steps import Progress, drain
 
 
@@ -16,6 +16,18 @@ def process_id():
         time.sleep(0.02)
         yield Progress("Working", 0.5)
     return os.getpid()
+
+
+def say_nothing():
+    yield
+    time.sleep(0.05)
+    return os.getpid()
+
+
+def crash_beside_a_warm_child():
+    warm_up()
+    wait_until(is_warm)
+    os._exit(3)
 
 
 def crash():

@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from contextlib import closing
 from functools import partial
 from pathlib import Path
 
@@ -25,7 +26,9 @@ def children_find_the_pipelines(monkeypatch):
     environment = processes.python_environment()
     environment["PYTHONPATH"] += os.pathsep + str(TESTS)
     monkeypatch.setattr(child, "python_environment", lambda: environment)
-    return environment
+    child.end_children()
+    yield environment
+    child.end_children()
 
 
 def test_a_childs_fit_equals_the_parents():
@@ -36,18 +39,57 @@ def test_a_childs_fit_equals_the_parents():
     assert news
 
 
-def test_without_a_child_the_steps_run_here(monkeypatch):
-    assert drain(child.in_child(pipelines.process_id)) != os.getpid()
-    monkeypatch.setattr(sys, "executable", "no-such-python")
-    assert drain(child.in_child(pipelines.process_id)) == os.getpid()
+def test_one_child_serves_job_after_job_and_a_lost_one_is_replaced():
+    child.warm_up()
+    pipelines.wait_until(child.is_warm)
+    first = drain(child.in_child(pipelines.process_id))
+    with pytest.raises(FitError, match="not enough memory"):
+        drain(child.in_child(pipelines.exhaust_memory))
+    news = []
+    assert drain(child.in_child(pipelines.say_nothing), news.append) == first != os.getpid()
+    assert not news, "none is left from the jobs before"
+
+    (idle,) = child._children
+    idle.process.kill()
+    idle.process.wait()
+    assert not child.is_warm()
+    assert drain(child.in_child(pipelines.say_nothing)) not in (first, os.getpid())
+    assert not idle.folder.exists()
 
 
-def test_a_childs_end_is_blamed_on_memory_only_if_that_was_the_cause():
+def test_a_child_does_not_wait_for_its_parent():
+    with closing(child.in_child(pipelines.process_id)) as steps:
+        next(steps)
+        pipelines.wait_until((child._children[0].folder / "result").exists)
+        assert drain(steps) != os.getpid()
+
+
+@pytest.mark.parametrize("lacking", ["python", "library", "folder"])
+def test_without_a_child_the_steps_run_here(monkeypatch, tmp_path, lacking):
+    monkeypatch.setattr(child.tempfile, "tempdir", str(tmp_path / ("gone" * (lacking == "folder"))))
+    if lacking == "python":
+        monkeypatch.setattr(sys, "executable", "no-such-python")
+    if lacking == "library":
+        monkeypatch.setattr(child, "LIBRARY", "no_such_library")
+    child.warm_up()
+    assert drain(child.in_child(pipelines.say_nothing)) == os.getpid()
+    assert not child.is_warm()
+    child.end_children()
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.skipif(os.name == "nt", reason="there the system ends it, and leaves the folder")
+def test_an_idle_child_clears_up_after_its_parents_crash(tmp_path, children_find_the_pipelines):
+    environment = children_find_the_pipelines | {"TMPDIR": str(tmp_path)}
+    program = "import pipelines; pipelines.crash_beside_a_warm_child()"
+    assert subprocess.run([sys.executable, "-c", program], env=environment).returncode == 3
+    pipelines.wait_until(lambda: not list(tmp_path.iterdir()))
+
+
+def test_a_childs_crash_is_not_blamed_on_memory():
     with pytest.raises(FitError, match="status 3: the last words") as error:
         drain(child.in_child(pipelines.crash))
     assert "memory" not in str(error.value)
-    with pytest.raises(FitError, match="not enough memory"):
-        drain(child.in_child(pipelines.exhaust_memory))
 
 
 @pytest.mark.parametrize("how", ["cancel", "crash"])
@@ -82,10 +124,10 @@ def test_real_locks_on_a_childs_files_are_waited_for(tmp_path, monkeypatch):
     """Python opens files as a scanner does: they cannot be removed or replaced meanwhile."""
     monkeypatch.setattr(child.tempfile, "tempdir", str(tmp_path))
     steps, news = child.in_child(pipelines.process_id), []
-    while not (waiting := list(tmp_path.glob("*/taken"))):
-        next(steps)
-    pipelines.wait_until(waiting[0].with_name("news").exists)
-    with waiting[0].with_name("news").open("rb"):
+    next(steps)
+    (folder,) = tmp_path.iterdir()
+    pipelines.wait_until((folder / "news").exists)
+    with (folder / "news").open("rb"):
         assert next(steps) is None
     assert drain(steps, news.append) != os.getpid()
 

@@ -1,12 +1,13 @@
 """Drive the installed extension in a real Blender window, and take screenshots.
 
-    python tools/drive_window.py [--blender COMMAND] [--output FOLDER] [--ticks VERTICES]
+    python tools/drive_window.py [--blender COMMAND] [--output FOLDER] [--ticks VERTICES | --waits]
 
 It starts, orbits, cancels, finishes, undoes and redoes fits, interrupts them in every way, and
 lets them end while the user is at other work. It edits, bakes and exports a network.
 --only names some of these scenarios.
-With --ticks it measures the modal ticks on scans of that size instead. It needs Linux, Xvfb, and
-ImageMagick's `import` where Blender runs.
+With --ticks it measures the modal ticks on scans of that size instead, and with --waits how long
+fits of the scans in LSPIA_TEST_DATA take from the panel; --only then names some of those. It needs
+Linux, Xvfb, and ImageMagick's `import` where Blender runs.
 """
 
 import argparse
@@ -30,11 +31,14 @@ def main() -> int:
         "--output", type=Path, default=ROOT / "out" / "window", help="for the screenshots"
     )
     parser.add_argument("--ticks", type=int, metavar="VERTICES", help="measure the ticks instead")
+    parser.add_argument("--waits", action="store_true", help="time fits from the panel instead")
     parser.add_argument("--only", nargs="+", metavar="SCENARIO", help="run these alone")
     parser.add_argument(
         "--scans", nargs="+", type=Path, metavar="OBJ", help="closed scans for the cage scenario"
     )
     args = parser.parse_args()
+    if args.waits and not os.environ.get("LSPIA_TEST_DATA"):
+        parser.error("set LSPIA_TEST_DATA to the folder of real scans")
     args.output.mkdir(parents=True, exist_ok=True)
     screen = ["Xvfb", "-displayfd", "1", "-nolisten", "tcp", "-screen", "0", f"{'x'.join(SIZE)}x24"]
     with (
@@ -47,10 +51,12 @@ def main() -> int:
                 "DISPLAY": f":{xvfb.stdout.readline().strip()}",
                 "BLENDER_USER_RESOURCES": folder,
             }
+            environment.pop("PYTHONDONTWRITEBYTECODE", None)  # a user's child starts from bytecode
             job = {
                 "zip": str(build("linux-x64", Path(folder))),
                 "output": str(args.output.resolve()),
                 "ticks": args.ticks,
+                "waits": args.waits and str(Path(os.environ["LSPIA_TEST_DATA"]).resolve()),
                 "only": args.only,
                 "scans": [str(path.resolve()) for path in args.scans or ()],
             }

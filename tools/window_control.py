@@ -2,6 +2,7 @@
 
 import importlib
 import json
+import signal
 import subprocess
 import sys
 import time
@@ -53,6 +54,16 @@ def until(condition: Callable[[], Any]) -> Script:
     while not condition():
         assert time.monotonic() < end, "waited in vain"
         yield
+
+
+def at_rest() -> Script:
+    """Until Blender has stopped drawing, which goes on for several frames after a change."""
+    frames, space = [None], bpy.types.SpaceView3D
+    handle = space.draw_handler_add(frames.append, (None,), "WINDOW", "POST_PIXEL")
+    while frames:
+        frames.clear()
+        yield from wait(0.1)
+    space.draw_handler_remove(handle, "WINDOW")
 
 
 def send(kind: str, value: str, right: int = 0, **modifiers: bool) -> None:
@@ -123,15 +134,43 @@ def start(name: str, **options: Any) -> None:
         assert getattr(bpy.ops.lspia, name)("INVOKE_DEFAULT", True, **options) == {"RUNNING_MODAL"}
 
 
+def _signal_child(number: int) -> None:
+    for child in library("child")._children:
+        child.process.send_signal(number)
+
+
+def held(begin: Callable[[], None]) -> Script:
+    """Begin a fit, and stop its child at the first preview. It would end within a few frames."""
+    library("child").warm_up()
+    yield from until(library("child").is_warm)
+    importlib.import_module(f"{EXTENSION}.operators.runs").ration.__init__()
+    begin()
+    yield from until(lambda: "LSPIA Preview" in bpy.data.objects or not modal().running)
+    _signal_child(signal.SIGSTOP)
+    assert modal().running, "it is over without a preview"
+
+
 def started(name: str = "fit_surface", **options: Any) -> Script:
-    start(name, **options)
-    yield from until(lambda: "LSPIA Preview" in bpy.data.objects)
+    return held(lambda: start(name, **options))
+
+
+def go_on() -> None:
+    _signal_child(signal.SIGCONT)
+
+
+def computed() -> Script:
+    """Until a fit has its result, which may have to wait."""
+    go_on()
+    yield from until(lambda: modal().running[0].is_done)
 
 
 def ended() -> Script:
+    go_on()
     yield from until(lambda: not modal().running and not window().modal_operators)
 
 
 def finished(name: str, **options: Any) -> Script:
-    start(name, **options)
+    """A quick job is over before it becomes modal."""
+    with in_viewport():
+        assert getattr(bpy.ops.lspia, name)("INVOKE_DEFAULT", True, **options) != {"CANCELLED"}
     yield from ended()

@@ -10,6 +10,7 @@ from window_control import (
     JOB,
     Script,
     active,
+    computed,
     ended,
     finished,
     in_viewport,
@@ -72,7 +73,7 @@ def drags() -> Script:
         yield from wait(0)
         with in_viewport():
             assert drag("INVOKE_DEFAULT", True) == {"RUNNING_MODAL"}
-        yield from until(lambda: _run().is_done)
+        yield from computed()
         for right in (20, 40, 60):
             send("MOUSEMOVE", "NOTHING", right)
             yield from wait(0)
@@ -113,7 +114,7 @@ def work_on_the_result() -> Script:
     yield from started("more_detail")
     yield from press("TAB")
     result.data.splines[0].points[20].co.z += 0.2
-    yield from until(lambda: _run().is_done)
+    yield from computed()
     yield from wait()
     assert (result.mode, len(result.data.splines[0].points)) == ("EDIT", 144), "it waits"
     yield from press("TAB")
@@ -159,7 +160,9 @@ def enter() -> Script:
     start("fit_surface", quads=300)
     yield from until(lambda: "Laying out quads" in _run().status.text)
     assert "Enter" not in _run().status.text, "Enter is not offered with nothing to keep"
-    yield from until(lambda: "Enter: keep" in _run().status.text)
+    yield from press("ESC")
+    yield from started(quads=300)
+    assert "Enter: keep" in _run().status.text
     viewport()[0].type = "CONSOLE"
     yield from press("RET")
     assert not _run().is_keeping, "Enter in the console is the console's"
@@ -187,6 +190,7 @@ def other_addons() -> Script:
     yield from _with_a_monkey()
     with in_viewport():
         bpy.ops.test.listener("INVOKE_DEFAULT")
+    yield from computed()
     yield from until(lambda: "Enter: now" in _run().status.text)
     yield from press("RET")
     yield from until(lambda: not modal().running)

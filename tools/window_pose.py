@@ -19,8 +19,7 @@ from window_control import (
     new_scan,
     press,
     screenshot,
-    start,
-    until,
+    started,
     viewport,
     wait,
 )
@@ -74,8 +73,8 @@ def pose() -> Script:
     yield from _open(Path(JOB["scans"][0]) if JOB["scans"] else None)
     before, scan = names(), _shown(active())
     for key in ("ESC", "RET"):
-        start("fit_solid")
-        yield from until(_shows_a_grid)
+        yield from started("fit_solid")
+        assert _shows_a_grid()
         yield from press(key)
         yield from ended()
         if key == "RET":

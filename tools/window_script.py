@@ -20,7 +20,9 @@ import window_loft
 import window_mid_fit
 import window_part
 import window_pose
+import window_redo
 import window_ticks
+import window_waits
 from window_control import (
     EXTENSION,
     JOB,
@@ -29,6 +31,7 @@ from window_control import (
     ended,
     finished,
     in_viewport,
+    library,
     modal,
     names,
     new_scan,
@@ -73,33 +76,6 @@ def first_fit() -> Script:
     yield from screenshot("deviation")
 
 
-def redo_panel() -> Script:
-    for mode in ("OBJECT", "EDIT"):
-        yield from new_scan(*sample_scans.pebbled_sheet(60))
-        with in_viewport():
-            bpy.ops.object.mode_set("EXEC_DEFAULT", True, mode=mode)
-            if mode == "EDIT":
-                bpy.ops.mesh.select_all("EXEC_DEFAULT", True, action="SELECT")
-        before = names()
-        yield from finished("fit_surface", control=(8, 8))
-        after = names()
-        bpy.context.window_manager.operators[-1].properties.control = (11, 9)
-        with in_viewport():
-            bpy.ops.ed.undo_redo("EXEC_DEFAULT", True)
-        yield from wait()
-        assert names() == after and active().lspia.report["control"] == [11, 9], (
-            f"redo in {mode} mode"
-        )
-        assert not bpy.data.objects["Scan"].visible_get(), "a redo hides the scan again"
-        yield from press("Z", ctrl=True)
-        assert bpy.data.objects["Scan"].visible_get(), "an undo shows it"
-        assert names() == before, f"undo in {mode} mode"
-    yield from finished("fit_surface")
-    yield from press("F9")
-    yield from screenshot("redo")
-    yield from press("ESC")
-
-
 def interruptions() -> Script:
     def remove(name: str) -> None:
         bpy.data.objects.remove(bpy.data.objects[name])
@@ -118,9 +94,11 @@ def interruptions() -> Script:
     ):
         yield from new_scan(*sample_scans.pebbled_sheet())
         yield from started(detail=3)
+        (child,) = library("child")._children
         with in_viewport():
             interrupt()
         yield from wait()
+        assert child.process.poll() is not None and not child.folder.exists(), "the child is gone"
         assert not modal().running and not [
             name for name in names() if name.startswith(("LSPIA", "Scan S"))
         ]
@@ -197,7 +175,7 @@ def run() -> Script:
         filepath=JOB["zip"], repo="user_default", enable_on_install=True
     )
     assert not {"scipy", "laspy"} & set(sys.modules), "enabling imports neither scipy nor laspy"
-    scenarios = [first_fit, redo_panel, interruptions, *window_mid_fit.SCENARIOS]
+    scenarios = [first_fit, *window_redo.SCENARIOS, interruptions, *window_mid_fit.SCENARIOS]
     scenarios += [
         window_cage.cage,
         window_pose.pose,
@@ -211,6 +189,8 @@ def run() -> Script:
     scenarios = [own for own in scenarios if own.__name__ in (JOB["only"] or [own.__name__])]
     if JOB["ticks"]:
         scenarios = [window_ticks.measure_ticks]
+    if JOB["waits"]:
+        scenarios = [window_waits.measure_waits]
     for scenario in scenarios:
         yield from scenario()
         print(f"LSPIA: {scenario.__name__} passed", flush=True)

@@ -8,7 +8,6 @@ import bpy
 import numpy as np
 
 from ..arrays import Floats, diagonal
-from ..child import in_child
 from ..errors import FitError
 from ..follow.subject import Placed, motion_steps
 from ..steps import Progress, Steps, between
@@ -17,7 +16,7 @@ from .fitted_pose import FittedPoints
 from .fitted_shapes import fitted_shapes
 from .followed_keys import Playing, check_keys, frame_playings, is_animated, write_keys
 from .following import Following
-from .jobs import CHILD_POINTS, Job
+from .jobs import Job, aside
 from .legend import length_text
 from .nets import base_points
 from .record import ROLE, Record, companion, fit_of
@@ -133,8 +132,7 @@ class Follow:
         }
         subjects = [self.points.subject(shape, points) for shape in shapes]
         solve = partial(motion_steps, subjects, poses, bool(self.frames))
-        is_large = may_use_child and len(points) > CHILD_POINTS
-        found = yield from between(0.4, 1, in_child(solve) if is_large else solve())
+        found = yield from between(0.4, 1, aside(solve, len(points)) if may_use_child else solve())
         moves: dict[str, list[Floats]] = {role: [] for role in backs}
         for shape, own in zip(shapes, found, strict=True):
             for move in own:

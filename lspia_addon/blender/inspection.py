@@ -1,7 +1,7 @@
 """Measuring a result again, and painting its deviation on a copy of the scan."""
 
 import json
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -9,6 +9,7 @@ import bpy
 import numpy as np
 
 from ..arrays import Floats, diagonal, spread
+from ..dispatch.measuring import Measure, ShapeCheck, measuring_steps
 from ..errors import FitError
 from ..fitting.deviation import deviation_steps
 from ..fitting.report import SHAPE_FIELDS, Report
@@ -19,7 +20,6 @@ from ..parts.view import distance_steps
 from ..settings import in_effect, pipeline_options
 from ..solids.sides import outward_boundary
 from ..splines.spline import Spline
-from ..steps import Progress, Steps, between
 from ..surfaces.outcome import PLEATS
 from . import meshes, visibility
 from .alignment import align
@@ -42,10 +42,7 @@ FITTED_MAX = "fitted_max"  # in a report whose shape was measured again: its `ma
 EDITED = "undo the edit there, or press Refit"
 UNEDITED = "try other settings, and press Refit"
 MISSED = "The tolerance was not met"
-ShapeCheck = Callable[[Scan], Steps[Checked]]
-Measure = Callable[[Floats], Steps[Floats]]
 LEAST_PART_LIMIT = 1e-4  # of the diagonal: below it, the map would show an export's rounding
-SAME_RMS = 0.01  # Blender's single precision changes it by less
 UNMEASURED = (0.25, 0.25, 0.25, 1.0)  # a grey that the ramp does not have
 MOST_DOTS = 50_000  # more would hide one another
 DOT_SIZE = 0.003  # of the diagonal: a few pixels when the scan fills the view
@@ -159,28 +156,6 @@ def _shape_check(
     ).check
 
 
-def _measuring(
-    measure: Measure,
-    scan: Scan,
-    counted: Floats,
-    check: ShapeCheck | None,
-    most: float,
-    fitted_rms: float | None,
-) -> Steps[tuple[Floats, Checked | None]]:
-    """The signed distances of the scan's `counted` points, and the shape if it may have changed.
-
-    A shape may stray as far as its points do, but an edit that leaves them earns no more room than
-    the `most` that the fit had. With the `fitted_rms` of an untouched result, its scan is so too.
-    """
-    distances = yield from between(0, 0.7, measure(scan.points[counted]))
-    rms = np.sqrt(np.mean(distances**2))
-    if check is None or (fitted_rms and abs(rms - fitted_rms) < SAME_RMS * fitted_rms):
-        return distances, None
-    yield Progress("Checking the shape", 0.7)
-    scan.distances[counted] = np.abs(distances).clip(max=most)
-    return distances, (yield from between(0.7, 1, check(scan)))
-
-
 def _with_shape(report: dict[str, Any], checked: Checked, remedy: str) -> dict[str, Any]:
     """A warning that still holds to the letter keeps the remedy that the fit gave it."""
     warnings, figures = other_warnings(report["warnings"]), checked.figures
@@ -262,7 +237,7 @@ def measure_job(main: Any, paint: bool) -> Job:
 
     scan = Scan(source.points, source.faces, source.edges, np.full(len(source.points), np.nan))
     check = _shape_check(main, record, splines, to_fit)
-    pipeline = partial(_measuring, measure, scan, counted, check, fitted_max, fitted_rms)
+    pipeline = partial(measuring_steps, measure, scan, counted, check, fitted_max, fitted_rms)
     return Job(
         pipeline, len(measured), apply, watched, rewrites=lambda: _maps(find_object(watched[0]))
     )

@@ -6,7 +6,7 @@ from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
 from ..arrays import Floats
-from ..child import in_child
+from ..child import clear_dead, in_child, is_warm, warm_up
 from ..errors import FitError
 from ..splines.spline import Spline
 from ..steps import Progress, Steps
@@ -15,6 +15,15 @@ from .delivery import Delivery, Destination, find_object
 CHILD_POINTS = 30_000  # with more, single passes over the scan would outlast a timer tick
 
 Pipeline = Callable[[], Steps[Any]]
+
+
+def aside(pipeline: Pipeline, size: int) -> Steps[Any]:
+    """The steps of a child process. Small work does not wait for one to start, and runs here."""
+    if size > CHILD_POINTS or is_warm():
+        return in_child(pipeline)
+    clear_dead()
+    warm_up()
+    return pipeline()
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,10 +75,10 @@ class Job:
 
     def sliced(self, pipeline: Pipeline | None = None) -> Steps[Any]:
         """The steps for a modal operator: each of them short, however large the scan."""
-        if self.size <= CHILD_POINTS:
-            return (yield from (pipeline or self.pipeline)())
-        with closing(in_child(pipeline or self.pipeline)) as steps:
-            yield next(steps)  # the child starts up meanwhile
-            if pipeline is None and self.first_preview:
+        if self.reads_scene:
+            return (yield from self.pipeline())
+        with closing(aside(pipeline or self.pipeline, self.size)) as steps:
+            if pipeline is None and self.first_preview and self.size > CHILD_POINTS:
+                yield next(steps)  # the child starts on it meanwhile
                 yield Progress("Starting", 0.0, None, (yield from self.first_preview()))
             return (yield from steps)

@@ -1,25 +1,31 @@
 """The steps that the modal operators advance. tools/drive_window.py tests their loop."""
 
 import subprocess
+from functools import partial
 
 import bpy
 import numpy as np
+import pipelines
 import pytest
 import scene
 import shapes
+import workpieces
 from scene import library
 
 
+def fit_job(kind, arrays, **values):
+    values = library("settings").completed(kind, values)
+    return library("blender.fit_jobs").new_fit_job(kind, scene.add_mesh(*arrays), values)
+
+
 def surface_job(size):
-    scan = scene.add_mesh(*shapes.sheet(size, size))
-    return library("blender.fit_jobs").new_fit_job(
-        "surface", scan, library("settings").completed("surface", {"control": (9, 9)})
-    )
+    return fit_job("surface", shapes.sheet(size, size), control=(9, 9))
 
 
 @pytest.fixture
 def children(monkeypatch):
     """The processes that get started."""
+    library("child").end_children()
     started, real = [], subprocess.Popen
     monkeypatch.setattr(
         subprocess, "Popen", lambda *a, **k: started.append(real(*a, **k)) or started[-1]
@@ -31,7 +37,7 @@ def children(monkeypatch):
 def test_sliced_and_blocking_runs_agree(children, size):
     job, drain, news = surface_job(size), library("steps").drain, []
     sliced = drain(job.sliced(), news.append)
-    assert len(children) == (size == 200)
+    assert len(children) == 1, "the small one does not wait for it, but the next will find it"
     np.testing.assert_allclose(
         sliced.fit.spline.rows, drain(job.pipeline()).fit.spline.rows, atol=1e-9
     )
@@ -39,6 +45,59 @@ def test_sliced_and_blocking_runs_agree(children, size):
     assert [progress.done for progress in news] == sorted(progress.done for progress in news)
     job.finish(sliced)
     assert bpy.context.object.type == "SURFACE"
+
+
+def warm_up():
+    library("child").warm_up()
+    pipelines.wait_until(library("child").is_warm)
+
+
+def image_job():
+    image = bpy.data.images.new("Chart", 24, 16)
+    image.generated_type = "COLOR_GRID"
+    values = library("settings").completed("image", {})
+    return library("blender.images").image_job(image, None, values)
+
+
+def measure_job():
+    scene.add_mesh(*shapes.sheet(15, 15))
+    bpy.ops.lspia.fit_surface(control=(6, 6))
+    bpy.context.object.data.splines[0].points[14].co.z += 0.1
+    return library("blender.inspection").measure_job(bpy.context.object, paint=False)
+
+
+def test_a_warm_child_gives_each_kind_of_job_the_blocking_result(children):
+    warm_up()
+    sheet, blob = shapes.sheet(15, 15), shapes.blob()
+    for make in (
+        partial(fit_job, "curve", (shapes.wave(),)),
+        partial(fit_job, "sections", blob, count=2),
+        partial(fit_job, "surface", sheet, adaptive=True, tolerance=0.02),
+        partial(fit_job, "surface", blob, quads=40),
+        partial(fit_job, "solid", blob, pose=True, control=(4, 4, 4)),
+        partial(fit_job, "part", workpieces.plate()),
+        image_job,
+        measure_job,
+    ):
+        job, reports = make(), []
+        steps = job.sliced()
+        next(steps)
+        assert not library("child").is_warm(), "it is at work"
+        for result in map(library("steps").drain, (steps, job.pipeline())):
+            made = job.finish(result).made or bpy.context.object
+            reports.append(library("blender.record").report_of(made) | {"seconds": 0})
+        assert reports[0] == reports[1]
+    (process,) = children
+    assert library("child").is_warm()
+    bpy.ops.wm.read_homefile(use_empty=True)
+    assert process.poll() is not None, "a load ends it"
+
+
+def test_disabling_the_add_on_ends_its_child(addon, children):
+    library("child").warm_up()
+    addon.unregister()
+    addon.register()
+    assert children[0].poll() is not None
 
 
 def test_cancelling_ends_the_child_and_its_death_is_reported(children):
@@ -57,12 +116,8 @@ def test_cancelling_ends_the_child_and_its_death_is_reported(children):
 
 @pytest.mark.parametrize("kind", ["curve", "surface", "solid"])
 def test_keeping_the_current_state(kind):
-    scan = scene.add_mesh(
-        *{"curve": (shapes.wave(),), "surface": shapes.sheet(), "solid": shapes.blob()}[kind]
-    )
-    job = library("blender.fit_jobs").new_fit_job(
-        kind, scan, library("settings").completed(kind, {})
-    )
+    arrays = {"curve": (shapes.wave(),), "surface": shapes.sheet(), "solid": shapes.blob()}[kind]
+    job = fit_job(kind, arrays)
     shown = next(progress.splines for progress in job.sliced() if progress and progress.splines)
     preview = library("blender.preview").Preview(job.to_world, job.destination)
     preview.show(shown)
