@@ -4,7 +4,7 @@ A handler only notes which cages have changed. The work is done from a timer, wh
 the middle of a script or of one of our own changes, and not at all without a window.
 """
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import bpy
 
@@ -15,10 +15,14 @@ from ..lspia_addon.errors import FitError
 from .attention import is_an_addons, running_tools
 from .runs import running
 
+if TYPE_CHECKING:
+    from ..lspia_addon.blender.dragging import Drag
+
 WAIT_SECONDS = 0.02  # between looks while a tool runs
 
 _stale: dict[int, bool] = {}  # by the main object's session_uid: whether its cage has moved again
 messages: dict[int, str] = {}  # likewise: what its panel should say of the last update
+_drags: dict[int, "Drag"] = {}  # likewise, while a tool runs
 
 
 def _update(main: Any) -> None:
@@ -33,16 +37,17 @@ def _update(main: Any) -> None:
 
 
 def _follow(uid: int, has_moved: bool, is_in_use: bool) -> None:
-    from ..lspia_addon.blender.following import follow_drag
+    from ..lspia_addon.blender.dragging import Drag
 
     main = find_object(uid)
     if main is None or fit_of(main) != main or NETWORK not in main.data:
         return
     messages.pop(uid, None)
     if not is_in_use:
+        _drags.get(uid, Drag()).end(main)
         _update(main)
     elif has_moved:
-        follow_drag(main)
+        _drags.setdefault(uid, Drag()).follow(main)
 
 
 def _tick() -> float | None:
@@ -62,6 +67,7 @@ def _tick() -> float | None:
             _stale[uid] = False
             if not is_in_use:
                 del _stale[uid]
+                _drags.pop(uid, None)
     return WAIT_SECONDS if _stale else None
 
 
@@ -88,3 +94,4 @@ def remove_handlers() -> None:
     if bpy.app.timers.is_registered(_tick):
         bpy.app.timers.unregister(_tick)
     _stale.clear()
+    _drags.clear()

@@ -41,7 +41,7 @@ def note_as_fitted(data: Any) -> None:
 
 def note_points(data: Any, points: Floats) -> None:
     """For the same net, after a move that is ours. What else was noted of the old ones goes."""
-    kept = {key: data[AS_FITTED].to_dict()[key] for key in ("version", "layers")}
+    kept = {key: data[AS_FITTED][key] for key in ("version", "layers")}
     shape, rounded = np.array(net_shape(data), np.int32), points.astype(np.float32).ravel()
     data[AS_FITTED] = kept | {"shape": shape, "points": rounded}
 

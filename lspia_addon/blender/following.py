@@ -20,7 +20,7 @@ from .carry_over import carry_over
 from .delivery import Delivery
 from .followed_keys import followed_keys
 from .keeping import Keeper
-from .models import Model, check_size, needs_evaluation, read_model, shaping_modifiers
+from .models import Model, check_size, read_model, shaping_modifiers
 from .nets import base_points, key_points, write_key
 from .nurbs_out import surface_data, surface_points
 from .placement import is_flat, transformed
@@ -29,6 +29,25 @@ from .renewal import discard_replaced
 from .stored_network import StoredNetwork, faces_checksum
 
 _last: dict[tuple[Any, ...], Follower] = {}  # one entry: making it takes far longer than using it
+
+
+def add_moves(data: Any, moves: Floats, noted: Floats) -> None:
+    """Move a surface's points and keys. They then count as fitted at the `noted` places."""
+    for key in data.shape_keys.key_blocks if data.shape_keys else ():
+        write_key(data, key, key_points(data, key) + moves)
+    for spline in data.splines:
+        own, moves = moves[: len(spline.points)], moves[len(spline.points) :]
+        if own.any():
+            rows = meshes.read(spline.points, "co", np.float32, 4)
+            rows[:, :3] += own
+            meshes.write(spline.points, "co", rows)
+    note_points(data, noted)
+    data.update_tag()
+
+
+def placing(cage: Any) -> Floats:
+    """From a cage's coordinates to its parent's."""
+    return np.array(cage.matrix_parent_inverse, float) @ np.array(cage.matrix_basis)
 
 
 class Following:
@@ -44,8 +63,7 @@ class Following:
         self.shift, self.to_cage = as_made(main)
         if is_flat(self.to_cage):
             raise FitError(f"{main.name} has been scaled flat; undo that.")
-        placed = np.array(self.cage.matrix_parent_inverse, float) @ np.array(self.cage.matrix_basis)
-        self.matrix, self.keys = self.to_cage @ placed, followed_keys(self.cage.data)
+        self.matrix, self.keys = self.to_cage @ placing(cage), followed_keys(self.cage.data)
         self.model = self._model()
         self.faces = faces_checksum(self.model.cage)
         is_subdivided = any(modifier.type == "SUBSURF" for modifier in self.cage.modifiers)
@@ -91,7 +109,7 @@ class Following:
             return None
         return cage if points is None else replace(cage, points=points)
 
-    def _follower(self) -> Follower:
+    def follower(self) -> Follower:
         stored, rest = self.stored, self.rest
         key = (self.faces, rest and rest.points.tobytes(), stored.detail.offsets.tobytes())
         if key not in _last:
@@ -99,10 +117,10 @@ class Following:
             _last[key] = Follower(stored.cage, stored.detail, rest)
         return _last[key]
 
-    def _splines(self, closes: bool, points: Floats | None = None) -> list[Spline]:
-        back, follower = np.linalg.inv(self.to_cage), self._follower()
+    def _splines(self, points: Floats | None = None) -> list[Spline]:
         points = self.model.cage.points if points is None else points
-        splines = drain(follower.smooth(points)) if closes else follower.rough(points)
+        back = np.linalg.inv(self.to_cage)
+        splines = drain(self.follower().smooth(points))
         return [Spline(own.bases, transformed(back, own.control_points)) for own in splines]
 
     def _key_offsets(self) -> tuple[Floats, dict[str, Floats]]:
@@ -131,18 +149,16 @@ class Following:
                 continue
             is_stale = True
             if old.shape == new.shape:
-                before, after = (
-                    surface_points(self._splines(True, basis + own)) for own in (old, new)
-                )
+                before, after = (surface_points(self._splines(basis + own)) for own in (old, new))
                 write_key(data, keys[name], key_points(data, keys[name]) + after - before)
         if is_stale:
             self.note_keys()
             data.update_tag()
 
-    def move_points(self, closes: bool = True) -> None:
-        """What the user has done to single patches stays. Unless it `closes`, seams may kink."""
+    def move_points(self) -> None:
+        """What the user has done to single patches stays."""
         data, shift = self.main.data, self.shift
-        before, after = fitted_points(data), surface_points(self._splines(closes))
+        before, after = fitted_points(data), surface_points(self._splines())
         assert before is not None
         if len(after) != len(before):
             data[NETWORK]["faces"] = ""  # another release cut these faces into other patches
@@ -150,18 +166,11 @@ class Following:
         moves = after - transformed(np.linalg.inv(shift), before)
         if np.abs(moves).max() <= UNMOVED / 10 * (diagonal(after) + np.abs(after).max()):
             return
-        for key in data.shape_keys.key_blocks if data.shape_keys else ():
-            write_key(data, key, key_points(data, key) + moves)
-        for spline in data.splines:
-            rows = meshes.read(spline.points, "co", np.float32, 4)
-            rows[:, :3], moves = rows[:, :3] + moves[: len(rows)], moves[len(rows) :]
-            meshes.write(spline.points, "co", rows)
-        note_points(data, transformed(shift, after))
-        data.update_tag()
+        add_moves(data, moves, transformed(shift, after))
 
     def _rebuild(self, delivery: Delivery) -> None:
         main, shift = self.main, self.shift
-        old, new = main.data, surface_data(main.data.name, self._splines(True))
+        old, new = main.data, surface_data(main.data.name, self._splines())
         note_as_fitted(new)
         note_points(new, transformed(shift, base_points(new)))
         new, lost = carry_over(main, new, (self.to_cage, self.to_cage, shift), delivery.changes)
@@ -184,12 +193,3 @@ class Following:
             self.move_points()
         if not self.keeps_patches:
             self._rebuild(delivery)
-
-
-def follow_drag(main: Any) -> None:
-    """As much as is quick, and safe while a tool runs: no data is made or removed."""
-    cage = companion(main, "Cage")
-    if cage is not None and cage.type == "MESH" and not needs_evaluation(cage):
-        following = Following(main)
-        if following.keeps_patches and not main.data.is_editmode and not following.open_key:
-            following.move_points(closes=False)

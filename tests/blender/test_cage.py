@@ -113,6 +113,41 @@ def test_a_moved_vertex_leaves_it_closed_smooth_and_elsewhere_as_it_was(saved, v
     np.testing.assert_allclose(scene.points_of(main.data), before, atol=1e-4)
 
 
+def test_a_drag_moves_a_coarser_surface_and_ends_as_one_update_would(saved):
+    results = []
+    for is_live in (False, True):
+        main, cage = opened(saved)
+        patch, start = main.data.splines[0], scene.points_of(main.data)
+        patch.resolution_u, patch.points[0].co.x = 11, patch.points[0].co.x + 0.01
+        bpy.ops.lspia.edit_cage()
+        drag, edited = scene.library("blender.dragging").Drag(), bmesh.from_edit_mesh(cage.data)
+        for _ in range(3):
+            next(iter(edited.verts)).co.z += 0.1
+            if is_live:
+                drag.follow(main)
+        dragged = scene.points_of(main.data)
+        assert (patch.resolution_u < 11) == is_live
+        drag.end(main)
+        bpy.ops.lspia.edit_cage()
+        assert patch.resolution_u == 11
+        results.append(scene.points_of(main.data))
+    np.testing.assert_allclose(*results, atol=1e-5)
+    assert np.abs(dragged - results[0]).max() < 0.1 * np.abs(start - results[0]).max()
+
+
+def test_a_drag_leaves_the_surface_alone_once_its_tool_has_made_new_faces(network):
+    main, cage = network
+    bpy.ops.lspia.edit_cage()
+    drag = scene.library("blender.dragging").Drag()
+    drag.follow(main)
+    before, edited = scene.points_of(main.data), bmesh.from_edit_mesh(cage.data)
+    edited.faces.ensure_lookup_table()
+    extrude(edited)
+    next(iter(edited.verts)).co.z += 0.1
+    drag.follow(main)
+    assert np.array_equal(scene.points_of(main.data), before)
+
+
 def test_edit_opens_the_cage_and_done_applies_it(network):
     main, cage = network
     cage.hide_set(True)
