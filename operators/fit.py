@@ -117,7 +117,9 @@ class FitOperator(JobOperator):
     def job(self, context: Any) -> Job:
         from ..lspia_addon.blender.fit_jobs import new_fit_job
 
-        return new_fit_job(self.kind, active_scan(context), values_of(self, self.kind))
+        return new_fit_job(
+            self.kind, active_scan(context), values_of(self, self.kind), is_redo=self.is_redo
+        )
 
     def done(self, context: Any, delivery: Delivery) -> None:
         announce(self, delivery)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import bpy
 
+from ..lspia_addon.child import warm_up
 from ..lspia_addon.dependencies import require_scipy
 from ..lspia_addon.errors import OUT_OF_MEMORY, FitError
 from ..lspia_addon.steps import drain
@@ -85,6 +86,7 @@ class JobOperator:
         """Finish a job that takes only a moment, and `go_on` with any other."""
         start = time.perf_counter()
         ticks.clear()
+        warm_up()  # with the tab closed there is none yet, and it loads the library while we do
         try:
             self._run = run = Run(self._job(context), context)
             if not run.is_instant():
@@ -111,9 +113,12 @@ class JobOperator:
             _handed_over.clear()
         return {"FINISHED"}
 
-    def execute(self: Any, context: Any) -> set[str]:
-        is_redo = self.options.is_repeat or self.options.is_repeat_last
-        if is_redo and not bpy.app.background:
+    @property
+    def is_redo(self: Any) -> bool:
+        return bool(self.options.is_repeat or self.options.is_repeat_last)
+
+    def execute(self, context: Any) -> set[str]:
+        if self.is_redo and not bpy.app.background:
             return self._guarded(lambda: self._start(context, self._hand_over))
         return self._guarded(lambda: self._block(context))
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import bpy
 
 from ..lspia_addon.blender.legend import length_text
+from ..lspia_addon.blender.memories import forget_memories
 from ..lspia_addon.blender.record import PREVIEW
 from ..lspia_addon.child import end_children
 from ..lspia_addon.steps import Progress
@@ -99,7 +100,8 @@ class Run:
 
     def is_instant(self) -> bool:
         """Work for a moment, before anything is drawn. Returns whether that was enough."""
-        self._work(INSTANT_SECONDS)
+        if not self.job.is_large:
+            self._work(INSTANT_SECONDS)
         return self.is_done
 
     def _say(self, text: str, enter: str, is_tool_running: bool) -> None:
@@ -171,9 +173,10 @@ def _interrupt(*_: Any) -> None:
 
 
 @bpy.app.handlers.persistent
-def _end_children(*_: Any) -> None:
-    """Before a load. The next file may have no use for one."""
+def _let_go(*_: Any) -> None:
+    """Before a load, of a file that may have no use for what is kept ready."""
     end_children()
+    forget_memories()
 
 
 @bpy.app.handlers.persistent
@@ -190,7 +193,7 @@ def _handlers() -> list[tuple[Any, Any]]:
     ends = [(getattr(bpy.app.handlers, event), _interrupt) for event in events]
     return [
         *ends,
-        (bpy.app.handlers.load_pre, _end_children),
+        (bpy.app.handlers.load_pre, _let_go),
         (bpy.app.handlers.save_pre, _leave_previews_out),
     ]
 
@@ -202,6 +205,6 @@ def add_handlers() -> None:
 
 def remove_handlers() -> None:
     end_runs()
-    end_children()
+    _let_go()
     for handlers, handler in _handlers():
         handlers.remove(handler)

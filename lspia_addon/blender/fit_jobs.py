@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -19,6 +20,7 @@ from .cages import OwnCage, own_cage
 from .curve_source import read_input, selected_splines
 from .delivery import Delivery, find_object
 from .jobs import Job
+from .memories import keep_memory, memory_of
 from .nurbs_in import read_lattice
 from .parts.mends import mended_regions, unmet_mends
 from .pins import pinned_options
@@ -138,12 +140,17 @@ def _family(uid: int) -> list[Any]:
 
 
 def fit_job(
-    record: Record, main: Any | None = None, for_scene: bool = True, keeps_edits: bool = False
+    record: Record,
+    main: Any | None = None,
+    for_scene: bool = True,
+    keeps_edits: bool = False,
+    is_redo: bool = False,
 ) -> Job:
     """Fit the record's source: into new objects, or in place of `main`.
 
     Without `for_scene` the job will not be finished, so Blender's limits do not apply. With
-    `keeps_edits`, a `main` whose points the user has moved is kept aside.
+    `keeps_edits`, a `main` whose points the user has moved is kept aside. A refit or a redo reuses
+    what it can of the scan's last fit.
     """
     scan = record.require_input()
     source = read_input(record, in_effect(record.kind, record.settings))
@@ -154,6 +161,8 @@ def fit_job(
     stored = main and Record.of(main)
     alignment = main and align(main, record, source.placement, source.points)
     request = _request(record, source, alignment, for_scene)
+    if for_scene:
+        request = replace(request, memory=memory_of(scan.session_uid) if main or is_redo else {})
     if own := _own_cage(record, alignment):
         request.options["cage"] = own.cage
     if record.kind == "surface":
@@ -177,6 +186,8 @@ def fit_job(
         if result.fit.regions is not None:
             delivery.warnings += unmet_mends(request.options["regions"], result.fit.regions)
         build_result(result, record, placement, delivery, alignment, keeps_edits, own)
+        if result.memory is not None:
+            keep_memory(watched[0], result.memory)
         if stored:
             _with_later_changes(record, stored, latest)
             record.store(old[0])
@@ -196,14 +207,16 @@ def fit_job(
     )
 
 
-def new_fit_job(kind: str, scan: Any, values: Values, for_scene: bool = True) -> Job:
+def new_fit_job(
+    kind: str, scan: Any, values: Values, for_scene: bool = True, is_redo: bool = False
+) -> Job:
     """Fit the scan's selection in Edit Mode, and otherwise all of it."""
     bpy.context.view_layer.update()  # a script may have moved the scan just now
     selection = current_selection(scan)
     return fit_job(
         Record(kind, scan, values, {"selection": selection.packed()} if selection else {}),
-        None,
-        for_scene,
+        for_scene=for_scene,
+        is_redo=is_redo,
     )
 
 

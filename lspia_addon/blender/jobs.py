@@ -13,17 +13,26 @@ from ..steps import Progress, Steps
 from .delivery import Delivery, Destination, find_object
 
 CHILD_POINTS = 30_000  # with more, single passes over the scan would outlast a timer tick
+WORTH_FINISHING = 0.4  # work that is less far on begins again in the child, once that is ready
 
 Pipeline = Callable[[], Steps[Any]]
 
 
 def aside(pipeline: Pipeline, size: int) -> Steps[Any]:
-    """The steps of a child process. Small work does not wait for one to start, and runs here."""
-    if size > CHILD_POINTS or is_warm():
-        return in_child(pipeline)
-    clear_dead()
-    warm_up()
-    return pipeline()
+    """The steps of a child process. Small work does not wait for one to start, and begins here."""
+    if size <= CHILD_POINTS and not is_warm():
+        clear_dead()
+        warm_up()
+        with closing(pipeline()) as steps:
+            done = 0.0
+            while done >= WORTH_FINISHING or not is_warm():
+                try:
+                    progress = next(steps)
+                except StopIteration as stop:
+                    return stop.value
+                done = progress.done if progress else done
+                yield progress
+    return (yield from in_child(pipeline))
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +55,10 @@ class Job:
     first_preview: Callable[[], Steps[tuple[Spline, ...]]] | None = None
     reads_scene: bool = False
     destination: Destination = field(default_factory=Destination.here)
+
+    @property
+    def is_large(self) -> bool:
+        return self.size > CHILD_POINTS
 
     @property
     def is_orphaned(self) -> bool:
@@ -78,7 +91,7 @@ class Job:
         if self.reads_scene:
             return (yield from self.pipeline())
         with closing(aside(pipeline or self.pipeline, self.size)) as steps:
-            if pipeline is None and self.first_preview and self.size > CHILD_POINTS:
+            if pipeline is None and self.first_preview and self.is_large:
                 yield next(steps)  # the child starts on it meanwhile
                 yield Progress("Starting", 0.0, None, (yield from self.first_preview()))
             return (yield from steps)

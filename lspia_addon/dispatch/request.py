@@ -19,6 +19,7 @@ from ..geometry.clean import clean
 from ..geometry.closest import Finder
 from ..geometry.frame import Frame
 from ..limits import MAX_LATTICE_POINTS
+from ..memory import Memory, with_memory
 from ..parts.fit import part_steps
 from ..parts.view import PartView, view_steps
 from ..solids.binding import Binding, bind
@@ -37,11 +38,15 @@ EARLY_SAMPLE = 5000  # points measured after Enter, when the user does not want 
 
 @dataclass(frozen=True, eq=False)
 class FitWithBinding:
-    """A fit, with what a scene needs of it beside: a solid's `binding`, or a part's `view`."""
+    """A fit, with what a scene needs of it beside: a solid's `binding`, or a part's `view`.
+
+    `memory` is for the request of a refit.
+    """
 
     fit: Fit
     binding: Binding | None = None
     view: PartView | None = None
+    memory: Memory | None = None
 
 
 def _lattice_for(solid: Spline) -> Lattice:
@@ -57,7 +62,8 @@ class Request:
     """`kind` is curve, sections, surface, solid or part, and `options` go to its pipeline.
 
     `bound` are points to bind to a solid's lattice. `rest_box` is the origin and the edges of
-    a box in which that lattice must rest. A part that is `for_scene` gets its mesh.
+    a box in which that lattice must rest. A part that is `for_scene` gets its mesh. With a
+    `memory`, even an empty one, the fit remembers its stages.
     """
 
     kind: str
@@ -69,6 +75,7 @@ class Request:
     bound: Floats | None = None
     rest_box: tuple[Floats, Floats] | None = None
     for_scene: bool = False
+    memory: Memory | None = None
 
     @property
     def _is_posing(self) -> bool:
@@ -141,8 +148,12 @@ class Request:
 
     def steps(self) -> Steps[FitWithBinding]:
         yield Progress("Starting", 0.0)
-        fit = yield from between(0, 0.97, self._fit())
-        return (yield from between(0.97, 1, self._with_binding(fit)))
+        steps, memory = between(0, 0.97, self._fit()), self.memory
+        if memory is None:
+            fit = yield from steps
+        else:
+            fit, memory = yield from with_memory(memory, steps)
+        return replace((yield from between(0.97, 1, self._with_binding(fit))), memory=memory)
 
     def kept_steps(self, splines: Sequence[Spline]) -> Steps[FitWithBinding]:
         """The result of a fit that the user stopped at these splines."""

@@ -14,6 +14,7 @@ from ..geometry.frame import Frame
 from ..geometry.mesh import Mesh
 from ..geometry.neighbours import nearest, tree_of
 from ..geometry.reconstruct import reconstruct
+from ..memory import remembered
 from ..steps import Progress, Steps
 from .kept import LARGEST_CLOUD, Kept
 from .measure import measured_indices
@@ -91,6 +92,7 @@ def _from_mesh(
     return Prepared(Kept(frame, measured, len(kept), crumbs, len(crumbs), facts), target)
 
 
+@remembered
 def cloud_target(points: Floats, weights: Floats | None, mesh: Mesh | None = None) -> Steps[Target]:
     """For points in their frame, with a mesh through them if none is known."""
     yield Progress("Finding the surface", 0.3)
@@ -110,6 +112,7 @@ def _from_cloud(points: Floats, weights: Floats | None, signs: Floats | None) ->
     return Prepared(kept, (yield from cloud_target(local, trust)))
 
 
+@remembered
 def prepare(
     points: Floats, faces: Ints | None, weights: Floats | None, signs: Floats | None
 ) -> Steps[Prepared]:

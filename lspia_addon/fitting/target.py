@@ -11,6 +11,7 @@ from ..geometry.holes import fill_holes
 from ..geometry.mesh import Mesh
 from ..geometry.neighbours import tree_of
 from ..geometry.remesh import split_long_edges
+from ..memory import remembered
 from ..steps import Steps
 
 LID_WEIGHT = 0.02  # a lid is a guess: it steadies the fit and does not compete with the scan
@@ -54,6 +55,7 @@ class Target:
         normals[mesh.tails[sharp]] = of_faces[sharp]
         return normals
 
+    @remembered
     def filled(self, loops: Sequence[Ints], bulge: bool = True) -> Steps["Target"]:
         spacing = np.sqrt(2.3 * self.mesh.areas.sum() / LID_TRIANGLES)
         mesh = yield from fill_holes(self.mesh, loops, spacing, bulge)

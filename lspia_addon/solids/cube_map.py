@@ -9,6 +9,7 @@ from ..arrays import Floats, Ints, Mask, dot, unit
 from ..errors import FitError
 from ..geometry.harmonic_map import even_map, face_averager, wanted_areas
 from ..geometry.mesh import Mesh, components
+from ..memory import remembered
 from ..steps import Steps
 from .box import Box
 from .sphere_map import sphere_map
@@ -95,6 +96,7 @@ def _relaxed(
     return CubeChart(mesh, sides, (places / spans).clip(0, 1))
 
 
+@remembered
 def automatic_chart(mesh: Mesh, box: Box, spans: Floats, turning: Floats) -> Steps[CubeChart]:
     """Six sides that face as the box's do, with the cube's edges on ridges where they can be.
 
@@ -143,6 +145,7 @@ def automatic_chart(mesh: Mesh, box: Box, spans: Floats, turning: Floats) -> Ste
     return (yield from _relaxed(mesh, sides, places, spans, wanted))
 
 
+@remembered
 def marked_chart(mesh: Mesh, labels: Ints, spans: Floats) -> Steps[CubeChart]:
     """The user's six regions as sides, with the shape's longest way along the net's."""
     touching = _touching(mesh, labels)

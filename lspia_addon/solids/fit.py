@@ -26,6 +26,7 @@ from ..geometry.mesh import Mesh
 from ..geometry.neighbours import tree_of
 from ..geometry.remesh import flip_to_delaunay
 from ..limits import MAX_LATTICE_POINTS
+from ..memory import remembered
 from ..settings.declarations import DEGREE, DETAIL, METHOD
 from ..splines.design import design_matrix
 from ..splines.lattice import Lattice
@@ -78,6 +79,11 @@ def _closed(target: Target, pinched: bool) -> Steps[tuple[Target, str | None]]:
     return target.subdivided(30), None
 
 
+@remembered
+def _proxy(mesh: Mesh) -> Steps[Mesh]:
+    return flip_to_delaunay((yield from decimate(mesh, PROXY_VERTICES)).mesh, 0.9)
+
+
 def _ball_steps(
     target: Target,
     control: tuple[int, ...] | None,
@@ -87,7 +93,7 @@ def _ball_steps(
     adaptive: bool,
 ) -> Steps[LocalFit]:
     yield Progress("Mapping to a cube", 0.0)
-    proxy = flip_to_delaunay((yield from decimate(target.mesh, PROXY_VERTICES)).mesh, 0.9)
+    proxy = yield from _proxy(target.mesh)
     box = smallest_box(proxy.points, None if signs is None else (signs < 0) * 1.0)
     if control:  # the net's longest direction goes along the shape's
         axes = box.axes[np.argsort(box.sides)[np.argsort(np.argsort(control, kind="stable"))]]

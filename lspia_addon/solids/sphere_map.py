@@ -8,6 +8,7 @@ from ..geometry.harmonic_map import positive_cotangents
 from ..geometry.linear import minimise
 from ..geometry.mesh import Mesh
 from ..geometry.remesh import flip_to_delaunay
+from ..memory import remembered
 from ..steps import Steps
 from .stretch import relax_stretch
 
@@ -45,6 +46,7 @@ def _conformal(mesh: Mesh, masses: Floats) -> Floats:
     return sphere if Mesh(sphere, mesh.faces).volume > 0 else -sphere
 
 
+@remembered
 def sphere_map(mesh: Mesh, density: Floats) -> Steps[Floats]:
     """(n, 3) unit vectors, with the faces' direction kept.
 

@@ -16,6 +16,7 @@ from ..fitting.support import Support
 from ..fitting.target import Target
 from ..geometry.closest import Finder
 from ..limits import MAX_QUADS
+from ..memory import remembered
 from ..steps import Progress, Steps, between
 from .choices import SurfaceChoices
 from .layout import choose_layout, holes_to_fill, is_deep
@@ -140,9 +141,9 @@ def _sound_network(target: Target, choices: SurfaceChoices) -> Steps[Fitted]:
     return finer if finer.is_sound else fitted
 
 
-def _suits_one_patch(target: Target, choices: SurfaceChoices) -> Steps[bool]:
+@remembered
+def _suits_one_patch(target: Target, plain: SurfaceChoices) -> Steps[bool]:
     filled = yield from target.filled(holes_to_fill(target.mesh, "patch", False))
-    plain = replace(choices, options=FitOptions(), signs=None)
     fit = yield from _patch_fit(filled.subdivided(), "patch", plain)
     return Fitted((yield from between(0.15, 1, fit.fixed(TRIAL_NET))), "patch").rms < TRIAL_RMS
 
@@ -176,7 +177,8 @@ def mesh_steps(target: Target, choices: SurfaceChoices) -> Steps[Fitted]:
     elif layout == "auto":
         layout = choose_layout(part.mesh, one_net, choices.keep_holes)
         if layout == "patch" and not one_net and is_deep(part.mesh):
-            suits = yield from between(0, 0.1, _suits_one_patch(part, choices))
+            plain = replace(choices, options=FitOptions(), signs=None)
+            suits = yield from between(0, 0.1, _suits_one_patch(part, plain))
             layout = "patch" if suits else "network"
     if choices.is_free and layout != "network":
         steps = _net_or_network(target, part, layout, choices)

@@ -11,6 +11,7 @@ from ..fitting.prepare import cloud_target
 from ..fitting.target import Target
 from ..geometry.cloud import bulk_of, is_one_line, stray_points
 from ..geometry.frame import Frame
+from ..memory import remembered
 from ..steps import Progress, Steps
 from .heights.cliffs import at_steps
 from .heights.view import View, best_view
@@ -105,6 +106,7 @@ def _in_sections(
     return Cloud(kept, local[kept.measured], weights, skin, local)
 
 
+@remembered
 def survey(
     points: Floats,
     wanted: Ints,

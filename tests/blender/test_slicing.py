@@ -1,6 +1,7 @@
 """The steps that the modal operators advance. tools/drive_window.py tests their loop."""
 
 import subprocess
+import sys
 from functools import partial
 
 import bpy
@@ -36,8 +37,14 @@ def children(monkeypatch):
 @pytest.mark.parametrize("size", [30, 200])
 def test_sliced_and_blocking_runs_agree(children, size):
     job, drain, news = surface_job(size), library("steps").drain, []
-    sliced = drain(job.sliced(), news.append)
-    assert len(children) == 1, "the small one does not wait for it, but the next will find it"
+    steps = job.sliced()
+    if not job.is_large:
+        assert next(steps).stage == "Starting", "it begins here, while the child starts"
+        pipelines.wait_until(library("child").is_warm)
+        next(steps)
+        assert not library("child").is_warm(), "and then the child takes over"
+    sliced = drain(steps, news.append)
+    assert len(children) == 1
     np.testing.assert_allclose(
         sliced.fit.spline.rows, drain(job.pipeline()).fit.spline.rows, atol=1e-9
     )
@@ -68,12 +75,12 @@ def measure_job():
 
 def test_a_warm_child_gives_each_kind_of_job_the_blocking_result(children):
     warm_up()
-    sheet, blob = shapes.sheet(15, 15), shapes.blob()
+    sheet, blob = shapes.sheet(15, 15), shapes.blob(300)
     for make in (
         partial(fit_job, "curve", (shapes.wave(),)),
         partial(fit_job, "sections", blob, count=2),
         partial(fit_job, "surface", sheet, adaptive=True, tolerance=0.02),
-        partial(fit_job, "surface", blob, quads=40),
+        partial(fit_job, "surface", blob, quads=24),
         partial(fit_job, "solid", blob, pose=True, control=(4, 4, 4)),
         partial(fit_job, "part", workpieces.plate()),
         image_job,
@@ -91,6 +98,12 @@ def test_a_warm_child_gives_each_kind_of_job_the_blocking_result(children):
     assert library("child").is_warm()
     bpy.ops.wm.read_homefile(use_empty=True)
     assert process.poll() is not None, "a load ends it"
+
+
+def test_a_small_job_ends_here_if_no_child_starts(children, monkeypatch):
+    monkeypatch.setattr(sys, "executable", "no-such-python")
+    job = fit_job("curve", (shapes.wave(),))
+    assert job.finish(library("steps").drain(job.sliced())).made.type == "CURVE" and not children
 
 
 def test_disabling_the_add_on_ends_its_child(addon, children):

@@ -9,6 +9,7 @@ from ...fitting.constrained_solver import ConstrainedSolver
 from ...fitting.target import Target
 from ...geometry.cage import Cage
 from ...geometry.mesh import NO_EDGES
+from ...memory import remembered
 from ...steps import Progress, Steps, between, relay
 from .cage_fit import CageFit, inflated, measured, scatter_for
 from .motorcycle_graph import rectangles
@@ -143,6 +144,16 @@ class CageSearch:
         return Candidate(cage, np.zeros(1), 0, 0, 0)
 
     def best(self, quads: int, tries: int) -> Steps[Candidate]:
+        own = replace(self, solver=replace(self.solver, iterations=0))
+        found, iterations = yield from own._counted(quads, tries)
+        self.solver.iterations += iterations
+        return found
+
+    @remembered
+    def _counted(self, quads: int, tries: int) -> Steps[tuple[Candidate, int]]:
+        return (yield from self._best(quads, tries)), self.solver.iterations
+
+    def _best(self, quads: int, tries: int) -> Steps[Candidate]:
         if exact := self._exact(quads):
             return exact
         first = between(0, 1 / tries, self._with_or_without_creases(quads))

@@ -15,6 +15,7 @@ from ...geometry.decimate import Decimated, decimate
 from ...geometry.harmonic_map import even_map, wanted_areas
 from ...geometry.mesh import Mesh
 from ...geometry.remesh import flip_to_delaunay
+from ...memory import remembered
 from ...steps import Steps
 from .corners import choose_corners
 from .shear import unsheared
@@ -93,6 +94,7 @@ def _chart(
     )
 
 
+@remembered
 def disc_chart(
     target: Target, corners: Floats | None = None, flip: Floats | None = None
 ) -> Steps[Chart]:
@@ -143,6 +145,7 @@ def _seam_jumps(mesh: Mesh, first: Ints) -> Floats:
     return jumps
 
 
+@remembered
 def tube_chart(target: Target) -> Steps[Chart]:
     """The chart of a mesh with two borders: u runs round it, v from one border to the other."""
     mesh = target.mesh

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...arrays import Floats
+from ...arrays import Floats, Mask
 from ...fitting.constrained_solver import ConstrainedSolver
 from ...fitting.local_fit import LocalFit
 from ...fitting.multilevel import START_SMOOTHING, coarse_to_fine
@@ -28,6 +28,7 @@ from .parameter_correction import fit_with_correction
 from .pleat_penalty import PleatPenalty
 from .pleats import ScanNormals
 from .samples import Samples, gather_samples
+from .trail import Net, Trail
 
 ROUNDS = 12  # of parameter correction on a given net
 ROUNDS_WHILE_GROWING = 8  # fewer, as each net starts from the last
@@ -174,41 +175,58 @@ class PatchFit:
 
     def growing(self) -> Steps[LocalFit]:
         """Finer and finer uniform nets, until the tolerance is met or the fit looks right."""
-        tolerance, degree = self.options.tolerance, self.options.degree
-        if not tolerance:
+        if not self.options.tolerance:
             yield None
             self.outline = smooth_outline(self.target.mesh, self.chart.sides, self.chart.periodic)
         # No net comes closer to the stairs that the outline passes by, so they do not judge it.
         judged = ~self.outline.stairs[self.target.owner]
         judged |= not judged.any()
         first, most = self._counts(int(judged.sum()))
-        stopping = StoppingRule(self.options, most)
-        spline = yield from self.start(net_for(self.chart, first, degree))
-        done, asked, bias = 0.0, 0, 1.0
+        trail = Trail(self.target, self.chart, self.options, self.signs)
+        best, warning = yield from self._grown(trail, first, most, judged)
+        if best.smoothing != self.options.smoothing_or(1):  # it is still the earlier fit's
+            trail.forget()
+            best, warning = yield from self._grown(trail, first, most, judged)
+        trail.end(best)
+        return LocalFit((best.spline,), best.distances, trail.nets[-1].iterations).warned(warning)
+
+    def _next_net(self, last: Spline | None, count: int, bias: float) -> Steps[Net]:
+        bases = net_for(self.chart, count, self.options.degree, bias)
+        # A small net has dragged the parameters far from the shape: begin again from the chart.
+        spline = (
+            (yield from self.start(bases))
+            if last is None or last.size <= 4 * FIRST_COUNT
+            else last.in_bases(bases)
+        )
+        spline = yield from self.optimised(spline, ROUNDS_WHILE_GROWING)
+        feet = yield from Finder([spline]).find(self.target.points)
+        made = (count, bias, self.options.smoothing_or(1), self.solver.iterations)
+        return Net(spline, self.chart, feet.distances, feet.params, *made)
+
+    def _grown(
+        self, trail: Trail, count: int, most: int, judged: Mask
+    ) -> Steps[tuple[Net, str | None]]:
+        stopping, tolerance = StoppingRule(self.options, most), self.options.tolerance
+        spline, done, bias = None, 0.0, 1.0
         while True:
-            spline = yield from between(
-                done, done + (1 - done) / 5, self.optimised(spline, ROUNDS_WHILE_GROWING)
+            net = trail.replayed(count) or (
+                yield from between(done, done + (1 - done) / 5, self._next_net(spline, count, bias))
             )
-            done += (1 - done) / 5
-            feet = yield from Finder([spline]).find(self.target.points)
-            distances = feet.distances
+            trail.nets.append(net)
+            self.chart, self.solver.iterations, bias = net.chart, net.iterations, net.bias
             # Asked counts, not real ones: rounding to a net must not stall the growth.
-            count = stopping.next_count(max(spline.size, asked), distances[judged])
+            size = max(net.spline.size, 0 if spline is None else net.asked)
+            spline, done = net.spline, done + (1 - done) / 5
+            finer = stopping.next_count(size, net.distances[judged])
             if stopping.improved:
-                best = LocalFit((spline,), distances)
-            if count is None:
-                return replace(best, iterations=self.solver.iterations).warned(stopping.warning)
+                best = net
+            if finer is None:
+                return best, stopping.warning
+            count = finer
             if tolerance:
                 bias *= (count / spline.size) ** _outline_need(
-                    spline, feet.params[distances > tolerance]
+                    spline, net.params[net.distances > tolerance]
                 )
-            bases, asked = net_for(self.chart, count, degree, bias), count
-            # A small net has dragged the parameters far from the shape: begin again from the chart.
-            spline = (
-                (yield from self.start(bases))
-                if spline.size <= 4 * FIRST_COUNT
-                else spline.in_bases(bases)
-            )
 
     def adaptive(self) -> Steps[LocalFit]:
         """A T-spline, refined where the tolerance is exceeded."""
