@@ -1,45 +1,50 @@
 """Previews, rationed by what they cost.
 
-Blender draws a changed scene eight times over, to smooth its edges. A graphics card does that at
-no cost to the fit. In software it takes seconds, of every core.
+A graphics card draws at no cost to the fit. In software, a frame takes every core for a fifth of a
+second or more. Costs are seconds of the whole machine.
 """
 
+import os
+import time
+from collections import deque
 from dataclasses import dataclass
+from itertools import pairwise
 
-SHARE = 0.3  # of the machine's time, for all that Blender does beside the fit
-LATEST_SECONDS = 0.8  # for the first preview, whatever it costs; later, the nearer the end is
+SHARE = 0.3  # of a run's time, for all that Blender does beside the fit
+FRAMES_A_PREVIEW = 8  # Blender draws a changed scene so often, to smooth its edges
+# Before the first preview. A result waits for one frame at most, which then adds a quarter.
+FIRST_FRAMES = 4
 PREVIEW_SECONDS = 0.1  # between previews at least: often enough to look live
+
+_frames: deque[float] = deque(maxlen=FRAMES_A_PREVIEW)  # `machine_seconds` at the last ones
+
+
+def machine_seconds() -> float:
+    return time.process_time() / (os.cpu_count() or 1)
+
+
+def note_frame() -> None:
+    """A 3D view's draw handler."""
+    _frames.append(machine_seconds())
+
+
+def frame_cost() -> float:
+    """The least of the last, since other work may lie between two frames."""
+    return min((after - before for before, after in pairwise(_frames)), default=0.0)
 
 
 @dataclass
 class Ration:
-    """Times are seconds since the run began. What a preview costs is kept from run to run."""
+    """For one run, in which Blender has `spent` so much. Times are seconds since its start."""
 
-    _cost: float = 0.0
-    _spent: float = 0.0
-    _spent_before: float = 0.0  # the last preview
-    _shown_at: float | None = None
+    spent: float = 0.0
+    shown_at: float | None = None
 
-    @property
-    def _cost_of_last(self) -> float:
-        return 0.0 if self._shown_at is None else self._spent - self._spent_before
+    def allows(self, now: float, done: float, frame: float) -> bool:
+        """It counts the next preview too. The nearer the end is, the longer the first waits."""
+        if self.shown_at is None:
+            return now * (1 - done) >= FIRST_FRAMES * frame or self._affords(now, frame)
+        return now >= self.shown_at + PREVIEW_SECONDS and self._affords(now, frame)
 
-    def restart(self) -> None:
-        """The last run may have ended before its preview was drawn in full."""
-        self._cost = max(self._cost, self._cost_of_last)
-        self._spent, self._shown_at = 0.0, None
-
-    def charge(self, seconds: float) -> None:
-        self._spent += seconds
-
-    def allows(self, now: float, done: float) -> bool:
-        """It counts the next preview too, since the fit may end while that is being drawn."""
-        if self._shown_at is None:
-            return self._cost <= SHARE * now or now * (1 - done) >= LATEST_SECONDS
-        is_earned = self._spent + max(self._cost, self._cost_of_last) <= SHARE * now
-        return is_earned and now >= self._shown_at + PREVIEW_SECONDS
-
-    def note_preview(self, now: float) -> None:
-        if self._shown_at is not None:
-            self._cost = self._cost_of_last
-        self._shown_at, self._spent_before = now, self._spent
+    def _affords(self, now: float, frame: float) -> bool:
+        return self.spent + FRAMES_A_PREVIEW * frame <= SHARE * now

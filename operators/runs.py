@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import time
 from typing import TYPE_CHECKING, Any
 
@@ -14,7 +13,7 @@ from ..lspia_addon.blender.record import PREVIEW
 from ..lspia_addon.child import end_children
 from ..lspia_addon.steps import Progress
 from .attention import Attention, is_an_addons, running_tools
-from .ration import PREVIEW_SECONDS, Ration
+from .ration import PREVIEW_SECONDS, Ration, frame_cost, machine_seconds, note_frame
 from .status import Status
 
 if TYPE_CHECKING:
@@ -27,7 +26,7 @@ STATUS_SECONDS = 0.4  # a new text redraws the whole window
 INSTANT_SECONDS = 0.1  # a wait that nobody notices; a job that ends within it needs no showing
 
 running: list[Run] = []
-ration = Ration()
+_draw_handlers: list[Any] = []
 
 
 def _remove_previews() -> None:
@@ -47,6 +46,12 @@ def _remove_previews_when_safe() -> float | None:
     return None
 
 
+def _frame_cost() -> float:
+    windows = bpy.context.window_manager.windows
+    is_open = any(area.type == "VIEW_3D" for window in windows for area in window.screen.areas)
+    return frame_cost() if is_open else 0.0
+
+
 class Run:
     """Cancelling it means not resuming its steps. When they end, `result` holds theirs."""
 
@@ -61,8 +66,7 @@ class Run:
         self.is_done = self.is_keeping = self.is_stale = self.was_asked = False
         self.redoes: type | None = None  # the operator whose redo panel has started it
         self._began, self._status_due = time.perf_counter(), 0.0
-        self._worked_until = time.process_time()
-        ration.restart()
+        self._ration, self._worked_until = Ration(), machine_seconds()
         self.timer = context.window_manager.event_timer_add(TIMER_SECONDS, window=context.window)
         running.append(self)
 
@@ -92,11 +96,11 @@ class Run:
 
     def _work(self, seconds: float) -> None:
         """All that this process has computed since the last work counts as the cost of showing."""
-        ration.charge((time.process_time() - self._worked_until) / (os.cpu_count() or 1))
+        self._ration.spent += machine_seconds() - self._worked_until
         deadline = self._age + seconds
         while not self.is_done and self._age < deadline:
             self._step()
-        self._worked_until = time.process_time()
+        self._worked_until = machine_seconds()
 
     def is_instant(self) -> bool:
         """Work for a moment, before anything is drawn. Returns whether that was enough."""
@@ -109,10 +113,10 @@ class Run:
 
     def _show_progress(self, is_tool_running: bool) -> None:
         now, news = self._age, self.news
-        if self.preview and self.is_stale and not is_tool_running and ration.allows(now, news.done):
+        is_due = self.is_stale and self._ration.allows(now, news.done, _frame_cost())
+        if self.preview and is_due and not is_tool_running:
             self.preview.show(self.splines)
-            ration.note_preview(now)
-            self.is_stale = False
+            self._ration.shown_at, self.is_stale = now, False
         elif now < self._status_due:
             return
         text = f"{news.stage} {news.done:.0%}"
@@ -201,10 +205,14 @@ def _handlers() -> list[tuple[Any, Any]]:
 def add_handlers() -> None:
     for handlers, handler in _handlers():
         handlers.append(handler)
+    _draw_handlers.append(
+        bpy.types.SpaceView3D.draw_handler_add(note_frame, (), "WINDOW", "POST_PIXEL")
+    )
 
 
 def remove_handlers() -> None:
     end_runs()
     _let_go()
+    bpy.types.SpaceView3D.draw_handler_remove(_draw_handlers.pop(), "WINDOW")
     for handlers, handler in _handlers():
         handlers.remove(handler)

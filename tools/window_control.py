@@ -139,11 +139,17 @@ def _signal_child(number: int) -> None:
         child.process.send_signal(number)
 
 
-def held(begin: Callable[[], None]) -> Script:
-    """Begin a fit, and stop its child at the first preview. It would end within a few frames."""
+def warm() -> Script:
+    """As when the user has looked at the tab for a moment: a child is ready, and the view still."""
     library("child").warm_up()
     yield from until(library("child").is_warm)
-    importlib.import_module(f"{EXTENSION}.operators.runs").ration.__init__()
+    yield from at_rest()
+
+
+def held(begin: Callable[[], None]) -> Script:
+    """Begin a fit, and stop its child at the first preview. It would end within a few frames."""
+    yield from warm()
+    importlib.import_module(f"{EXTENSION}.operators.ration")._frames.clear()  # so it comes at once
     begin()
     yield from until(lambda: "LSPIA Preview" in bpy.data.objects or not modal().running)
     _signal_child(signal.SIGSTOP)

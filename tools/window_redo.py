@@ -18,7 +18,12 @@ from window_control import (
     press,
     screenshot,
     viewport,
+    wait,
+    window,
 )
+
+MOVE, PRESS, RELEASE = ("MOUSEMOVE", "NOTHING"), ("LEFTMOUSE", "PRESS"), ("LEFTMOUSE", "RELEASE")
+HEADER, DETAIL = (60, 12), (190, 44)  # pixels from the panel's top left corner
 
 
 def _adjust(**values: Any) -> None:
@@ -78,6 +83,27 @@ def redo_in_mid_fit() -> Script:
     assert names() == after, "also after a setting that is refused"
 
 
+def _mouse(kind: str, value: str, x: int, below_top: int) -> Script:
+    """At a place in the redo panel."""
+    panel = next(region for region in viewport()[0].regions if region.type == "HUD")
+    window().event_simulate(kind, value, x=panel.x + x, y=panel.y + panel.height - below_top)
+    yield from wait(0)
+
+
+def redo_slider() -> Script:
+    yield from new_scan(*sample_scans.pebbled_sheet(60))
+    yield from finished("fit_surface")
+    after, operator = names(), bpy.context.window_manager.operators[-1]
+    yield from wait()
+    for event in (MOVE, PRESS, RELEASE):
+        yield from _mouse(*event, *HEADER)
+    for event, right in ((MOVE, 0), (PRESS, 0), (MOVE, 20), (MOVE, 40), (MOVE, 60), (RELEASE, 60)):
+        yield from _mouse(*event, DETAIL[0] + right, DETAIL[1])
+    yield from ended()
+    yield from screenshot("redo slider")
+    assert names() == after and active().lspia.settings.detail == operator.properties.detail > 1
+
+
 def redo_of_an_image() -> Script:
     yield from new_scan(*sample_scans.pebbled_sheet(20))
     image = bpy.data.images.new("Chart", 400, 400)
@@ -95,4 +121,4 @@ def redo_of_an_image() -> Script:
     area.type = "VIEW_3D"
 
 
-SCENARIOS: list[Callable[[], Script]] = [redo_panel, redo_in_mid_fit, redo_of_an_image]
+SCENARIOS: list[Callable[[], Script]] = [redo_panel, redo_in_mid_fit, redo_slider, redo_of_an_image]

@@ -19,6 +19,7 @@ from window_control import (
     started,
     until,
     viewport,
+    warm,
 )
 
 BUDGET_SECONDS = 0.032
@@ -40,6 +41,7 @@ def _row(label: str, name: str, scan: tuple[Any, ...], **options: Any) -> Script
     assert not modal().running
     after_escape = len(modal().ticks) - count
 
+    yield from warm()
     began = time.perf_counter()
     start(name, **options)
     yield from until(lambda: "LSPIA Preview" in bpy.data.objects)

@@ -12,15 +12,14 @@ from window_control import (
     JOB,
     Script,
     active,
-    at_rest,
     ended,
     finished,
     in_viewport,
     library,
     modal,
     new_scan,
-    until,
     viewport,
+    warm,
 )
 
 REPEAT_SECONDS = 2.0  # a quicker fit is timed three times, and the median counts
@@ -71,8 +70,7 @@ def _report(name: str, options: dict[str, Any]) -> dict[str, Any]:
 def _timed(name: str, options: dict[str, Any], how: str, found: list[Any]) -> Script:
     """Adds the seconds to the result and to the first preview, and the report. Then undoes it."""
     scan, objects, images = active(), set(bpy.data.objects), set(bpy.data.images)
-    yield from until(library("child").is_warm)  # as it is a second after the tab is opened
-    yield from at_rest()
+    yield from warm()
     began, preview = time.perf_counter(), None
     with in_viewport():
         getattr(bpy.ops.lspia, name)(how, **options)
@@ -97,7 +95,7 @@ def _row(label: str) -> Script:
     if name != "fit_image":  # a script's defaults differ from the sidebar's
         kind = name.removeprefix("fit_")
         options = library("settings").completed(kind, options)
-    points, panel, blocking = len(getattr(active().data, "vertices", ())), list[Any](), list[Any]()
+    panel, blocking = list[Any](), list[Any]()
     while not blocking or (blocking[0][0] < REPEAT_SECONDS and len(blocking) < 3):
         yield from _timed(name, options, "EXEC_DEFAULT", blocking)
         yield from _timed(name, options, "INVOKE_DEFAULT", panel)
@@ -109,18 +107,15 @@ def _row(label: str) -> Script:
     shown = "none" if preview is None else f"{preview:.2f} s"
     cells = (
         label,
-        f"{points:,}",
         f"{ours:.2f} s",
         f"{theirs:.2f} s",
         f"{ours / theirs:.2f}",
         shown,
     )
     print(f"LSPIA: | {' | '.join(cells)} |", flush=True)
-    runs = __import__("sys").modules[modal().Run.__module__]
-    print("LSPIA: DEBUG", runs.ration, [round(r[0], 2) for r in panel + blocking], flush=True)
 
 
 def measure_waits() -> Script:
-    print("LSPIA: | fit | vertices | from the panel | blocking | ratio | first preview |")
+    print("LSPIA: | fit | from the panel | blocking | ratio | first preview |")
     for label in JOB["only"] or CASES:
         yield from _row(label)

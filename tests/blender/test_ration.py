@@ -3,34 +3,41 @@
 import importlib
 
 import numpy as np
+import pytest
 
 TICK = 0.02
 
 
-def shown_at(ration, cost, length):
-    """The times of a run's previews, each of which keeps the machine busy for `cost`."""
-    ration.restart()
-    times, owed = [], 0.0
+@pytest.fixture
+def module():
+    return importlib.import_module("lspia.operators.ration")
+
+
+def previews(module, frame, length):
+    """The times of a run's previews, and what drawing them has cost."""
+    ration, times, owed = module.Ration(), [], 0.0
     for now in np.arange(TICK, length, TICK):
-        ration.charge(min(owed, TICK))
+        ration.spent += min(owed, TICK)
         owed = max(owed - TICK, 0)
-        if ration.allows(now, now / length):
-            ration.note_preview(now)
+        if ration.allows(now, now / length, frame):
+            ration.shown_at, owed = now, module.FRAMES_A_PREVIEW * frame
             times.append(now)
-            owed += cost
-    return np.array(times)
+    return times, ration.spent
 
 
-def test_previews_are_as_frequent_as_their_cost_allows():
-    module = importlib.import_module("lspia.operators.ration")
-    ration = module.Ration()
-    cheap = shown_at(ration, 0.002, 5)
+def test_previews_are_as_frequent_as_their_cost_allows(module):
+    cheap, _ = previews(module, 0.001, 5)
     assert cheap[0] == TICK and np.diff(cheap).max() < module.PREVIEW_SECONDS + 2 * TICK
+    dear, spent = previews(module, 0.2, 60)
+    assert dear[0] < 1 and len(dear) > 5 and spent <= module.SHARE * 60
+    assert not previews(module, 0.2, 1)[0], "a short fit is not held up for one"
 
-    dear = shown_at(ration, 1.5, 60)
-    assert len(dear) > 5 and 1.5 * len(dear) <= module.SHARE * 60
-    assert not len(shown_at(ration, 1.5, 1)), "a short fit is not held up for one"
-    assert shown_at(ration, 1.5, 10)[0] < 1, "a long one shows its first early all the same"
 
-    shown_at(ration, 0.002, 10)
-    assert shown_at(ration, 0.002, 5)[0] < 0.1, "once drawing is cheap again"
+def test_other_work_between_frames_is_not_taken_for_drawing(module, monkeypatch):
+    clock = iter(np.cumsum([1, 5, 5, 0.25, 5]))
+    monkeypatch.setattr(module, "machine_seconds", lambda: next(clock))
+    monkeypatch.setattr(module, "_frames", [])
+    assert module.frame_cost() == 0
+    for _ in range(5):
+        module.note_frame()
+    assert module.frame_cost() == 0.25

@@ -64,7 +64,7 @@ def test_a_network_keeps_its_search_until_the_scan_changes(calls):
     ("first", "second"),
     [
         ({}, {"smoothness": 10}),
-        ({"detail": 1.2}, {"detail": 1.8}),
+        ({"detail": 1.1}, {"detail": 1.4}),
         ({"tolerance": 0.01}, {"tolerance": 0.002}),
     ],
 )
