@@ -64,7 +64,7 @@ def test_a_network_keeps_its_search_until_the_scan_changes(calls):
     ("first", "second"),
     [
         ({}, {"smoothness": 10}),
-        ({"detail": 1.1}, {"detail": 1.4}),
+        ({"detail": 1.6}, {"detail": 1.1}),
         ({"tolerance": 0.01}, {"tolerance": 0.002}),
     ],
 )
@@ -83,7 +83,7 @@ def test_a_patch_goes_on_from_its_earlier_nets_and_is_as_good_as_a_fresh_one(cal
 
 def test_a_net_of_the_old_smoothness_is_never_the_result(calls):
     scan = scene.add_mesh(*rippled())
-    bpy.ops.lspia.fit_surface(tolerance=0.004)
+    bpy.ops.lspia.fit_surface(tolerance=0.02)
     main = bpy.context.object
     *_, fresh = refit_beside_fresh(main, scan, calls, tolerance=0.1, smoothness=10)
     np.testing.assert_allclose(*(scene.points_of(own.data) for own in (main, fresh)), atol=1e-6)

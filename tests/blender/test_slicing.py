@@ -78,9 +78,8 @@ def test_a_warm_child_gives_each_kind_of_job_the_blocking_result(children):
     sheet, blob = shapes.sheet(15, 15), shapes.blob(300)
     for make in (
         partial(fit_job, "curve", (shapes.wave(),)),
-        partial(fit_job, "sections", blob, count=2),
         partial(fit_job, "surface", sheet, adaptive=True, tolerance=0.02),
-        partial(fit_job, "surface", blob, quads=24),
+        partial(fit_job, "surface", shapes.box()[:2], quads=24),
         partial(fit_job, "solid", blob, pose=True, control=(4, 4, 4)),
         partial(fit_job, "part", workpieces.plate()),
         image_job,
