@@ -1,6 +1,6 @@
 """A network's surface in the middle of a drag of its cage.
 
-It only writes points, which is safe while a tool runs. Seams may kink until the tool ends.
+It makes and removes no data, and so is safe while a tool runs. Seams may kink until that ends.
 """
 
 from itertools import chain

@@ -10,6 +10,7 @@ from ...splines.spline import Spline
 from .chart import Chart
 
 SAME_COUNT = 1.06  # within this factor of the count that is asked for, a net will do
+SMALLER = 1.5  # likewise for a tolerance; after a still smaller net, the next would overshoot
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,9 +45,9 @@ class Trail:
     def replayed(self, count: int) -> Net | None:
         """The earlier fit's next net, until one is not of this `count`.
 
-        For a tolerance a smaller one will do, since its error says how far to go on.
+        For a tolerance a somewhat smaller one will do, since its error says how far to go on.
         """
-        least = 0 if self._has_tolerance else count / SAME_COUNT
+        least = count / (SMALLER if self._has_tolerance else SAME_COUNT)
         if self._old and not least <= self._old[0].asked <= SAME_COUNT * count:
             self._old = []
         return self._old.pop(0) if self._old else None
