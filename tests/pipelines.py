@@ -7,6 +7,7 @@ from collections import Counter
 from functools import partial
 from pathlib import Path
 
+from lspia_addon import child
 from lspia_addon.child import in_child, is_warm, warm_up
 from lspia_addon.steps import Progress, drain
 
@@ -51,6 +52,7 @@ def beat(path):
 
 
 def wait_for_beats(path):
+    child.python_environment = os.environ.copy  # so that the child finds this file
     drain(in_child(partial(beat, path)))
 
 

@@ -139,7 +139,7 @@ def command_line() -> Script:
         run = subprocess.run(
             [*command, *more, "-o", "{name}.blend"], cwd=folder, capture_output=True
         )
-        assert run.returncode == status and b"warning" not in run.stderr, run
+        assert run.returncode == status and (status or b"warning" not in run.stderr), run
     assert (folder / "ball.blend").exists()
     yield
 

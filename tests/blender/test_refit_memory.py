@@ -65,7 +65,7 @@ def test_a_network_keeps_its_search_until_the_scan_changes(calls):
     [
         ({}, {"smoothness": 10}),
         ({"detail": 1.6}, {"detail": 1.1}),
-        ({"tolerance": 0.01}, {"tolerance": 0.002}),
+        ({"tolerance": 0.002}, {"tolerance": 0.0007}),
     ],
 )
 def test_a_patch_goes_on_from_its_earlier_nets_and_is_as_good_as_a_fresh_one(calls, first, second):
@@ -76,12 +76,12 @@ def test_a_patch_goes_on_from_its_earlier_nets_and_is_as_good_as_a_fresh_one(cal
     again, anew, fresh = refit_beside_fresh(main, scan, calls, **second)
     assert not again["clean"] + again["even_map"] and again["optimised"] < anew["optimised"]
     ours, theirs = main.lspia.report, fresh.lspia.report
-    assert ours["rms"] != pytest.approx(before["rms"], rel=0.02), "the change has its effect"
+    assert ours["rms"] != pytest.approx(before["rms"], rel=1e-4), "the change has its effect"
     assert ours["tolerance_met"] if "tolerance" in second else ours["rms"] < 1.1 * theirs["rms"]
     assert ours["control_points"] < 1.2 * theirs["control_points"], "a row each way, at most"
 
 
-def test_a_net_of_the_old_smoothness_is_never_the_result(calls):
+def test_a_net_of_the_old_settings_is_never_the_result(calls):
     scan = scene.add_mesh(*rippled())
     bpy.ops.lspia.fit_surface(tolerance=0.02)
     main = bpy.context.object

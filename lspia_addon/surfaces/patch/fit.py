@@ -28,7 +28,7 @@ from .parameter_correction import fit_with_correction
 from .pleat_penalty import PleatPenalty
 from .pleats import ScanNormals
 from .samples import Samples, gather_samples
-from .trail import Net, Trail
+from .trail import Net, Trail, aim_of
 
 ROUNDS = 12  # of parameter correction on a given net
 ROUNDS_WHILE_GROWING = 8  # fewer, as each net starts from the last
@@ -184,7 +184,7 @@ class PatchFit:
         first, most = self._counts(int(judged.sum()))
         trail = Trail(self.target, self.chart, self.options, self.signs)
         best, warning = yield from self._grown(trail, first, most, judged)
-        if best.smoothing != self.options.smoothing_or(1):  # it is still the earlier fit's
+        if best.aim != aim_of(self.options):  # it is still the earlier fit's
             trail.forget()
             best, warning = yield from self._grown(trail, first, most, judged)
         trail.end(best)
@@ -200,7 +200,7 @@ class PatchFit:
         )
         spline = yield from self.optimised(spline, ROUNDS_WHILE_GROWING)
         feet = yield from Finder([spline]).find(self.target.points)
-        made = (count, bias, self.options.smoothing_or(1), self.solver.iterations)
+        made = (count, bias, aim_of(self.options), self.solver.iterations)
         return Net(spline, self.chart, feet.distances, feet.params, *made)
 
     def _grown(

@@ -10,7 +10,11 @@ from ...splines.spline import Spline
 from .chart import Chart
 
 SAME_COUNT = 1.06  # within this factor of the count that is asked for, a net will do
-SMALLER = 1.5  # likewise for a tolerance; after a still smaller net, the next would overshoot
+
+
+def aim_of(options: FitOptions) -> tuple[float, float | None]:
+    """The settings that shape a net of a given size."""
+    return options.smoothing_or(1), options.tolerance
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,32 +27,27 @@ class Net:
     params: Floats
     asked: int
     bias: float
-    smoothing: float
+    aim: tuple[float, float | None]
     iterations: int
 
 
 class Trail:
-    """Nets of another smoothness serve only as a way to the one that was kept."""
+    """Nets with another aim serve only as a way to the one that was kept."""
 
     def __init__(
         self, target: Target, chart: Chart, options: FitOptions, signs: Floats | None
     ) -> None:
-        self._has_tolerance = bool(options.tolerance)
-        shared = (options.degree, options.method, self._has_tolerance, signs)
+        shared = (options.degree, options.method, bool(options.tolerance), signs)
         self._slot = Slot("trail", target, chart.anchor_params, shared)
         self._old: list[Net]
         self._old, kept = self._slot.read() or ([], 0)
-        if any(net.smoothing != options.smoothing_or(1) for net in self._old[kept:]):
+        if any(net.aim != aim_of(options) for net in self._old[kept:]):
             del self._old[kept:]
         self.nets: list[Net] = []
 
     def replayed(self, count: int) -> Net | None:
-        """The earlier fit's next net, until one is not of this `count`.
-
-        For a tolerance a somewhat smaller one will do, since its error says how far to go on.
-        """
-        least = count / (SMALLER if self._has_tolerance else SAME_COUNT)
-        if self._old and not least <= self._old[0].asked <= SAME_COUNT * count:
+        """The earlier fit's next net, until one is not of this `count`."""
+        if self._old and not count / SAME_COUNT <= self._old[0].asked <= SAME_COUNT * count:
             self._old = []
         return self._old.pop(0) if self._old else None
 
