@@ -9,7 +9,6 @@ import sample_scans
 from window_control import (
     JOB,
     Script,
-    active,
     ended,
     in_viewport,
     modal,
@@ -28,7 +27,6 @@ BUDGET_SECONDS = 0.032
 def _row(label: str, name: str, scan: tuple[Any, ...], **options: Any) -> Script:
     yield from new_scan(*scan)
     viewport()[0].type = "CONSOLE"  # drawing in software is not what is measured
-    scan_object = active()
     with in_viewport():
         began = time.perf_counter()
         bpy.ops.object.mode_set(mode="EDIT")
@@ -49,19 +47,11 @@ def _row(label: str, name: str, scan: tuple[Any, ...], **options: Any) -> Script
     yield from ended()
     starts, lengths = np.array(modal().ticks).T
     whole = starts[-1] + lengths[-1] - began
-    with in_viewport():
-        bpy.data.batch_remove([obj for obj in bpy.data.objects if obj != scan_object])
-        scan_object.hide_set(False)
-        bpy.context.view_layer.objects.active = scan_object
-        began = time.perf_counter()
-        getattr(bpy.ops.lspia, name)(**options)
-        blocking = time.perf_counter() - began
     bpy.data.batch_remove(list(bpy.data.objects))
     viewport()[0].type = "VIEW_3D"
     print(
         f"LSPIA: | {label} | {np.mean(lengths <= BUDGET_SECONDS):.1%} of {len(lengths)} "
-        f"| {lengths.max():.2f} s / {edit_mode:.2f} s | {after_escape} | {preview / whole:.0%} "
-        f"| {whole:.1f} s / {blocking:.1f} s |",
+        f"| {lengths.max():.2f} s / {edit_mode:.2f} s | {after_escape} | {preview / whole:.0%} |",
         flush=True,
     )
 
@@ -70,7 +60,7 @@ def measure_ticks() -> Script:
     count = JOB["ticks"]
     print(
         "LSPIA: | fit | ticks within 32 ms | longest / Edit Mode | ticks after Esc | first "
-        "preview | modal / blocking |"
+        "preview |"
     )
     turns = np.linspace(0, 30, count)
     spiral = np.column_stack([np.cos(turns), np.sin(turns), turns / 10]) * (1 + turns / 30)[:, None]
