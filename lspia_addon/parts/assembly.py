@@ -155,6 +155,8 @@ def _crossed(scan: Scan, places: dict[int, Floats], regions: Ints) -> list[Fault
 def assembled(scan: Scan, segments: Segments) -> Steps[Assembled]:
     """Raises `Unsound`. If mending does not part faces that cross, the first part is kept."""
     mender = Mender(scan, segments)
+    if scan.is_export:
+        mender.unpinch()
     attempts, crossed = _Attempts(scan, segments, mender), list[Assembled]()
     for count in range(ATTEMPTS):
         yield Progress("Joining the faces", 1 - 0.7**count)

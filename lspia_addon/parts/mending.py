@@ -15,7 +15,7 @@ from scipy.sparse.csgraph import dijkstra
 from ..arrays import Floats, Ints
 from ..geometry.mesh import Mesh, components
 from ..steps import Steps
-from .borders import Chain
+from .borders import Chain, borders_of
 from .free_faces import halves, height_fields, links_within
 from .freeform import Freeform
 from .regions.flooding import SMALLEST_PIECE, VACANT, costs, drop_crumbs, flood
@@ -99,6 +99,18 @@ class Mender:
                 labels[web] = label
                 return True
         return False
+
+    def unpinch(self) -> None:
+        """A web can make a hole touch a rim. A CAD program may then take the hole for a face."""
+        regions = connected(self.scan.mesh, self.segments.labels)
+        borders = borders_of(self.scan.mesh, regions)
+        for loop in (loop for own in borders.loops.values() for loop in own):
+            starts = [
+                borders.chains[chain].vertices[0 if forward else -1] for chain, forward in loop
+            ]
+            vertices, visits = np.unique(starts, return_counts=True)
+            for vertex in vertices[visits > 1]:
+                self._flatten_web(self.scan.round(vertex[None]), regions)
 
     def _mend_export(self, fault: Fault, regions: Ints, strikes: int) -> Steps[None]:
         """An export's vertices are right, so the fault lies with one of the faces there."""

@@ -118,6 +118,22 @@ def test_a_vertex_that_a_boolean_put_on_a_facet_leaves_it_on_the_cylinder():
     assert fit_part(points, faces, tolerance=0.03).report.faces == {"plane": 2, "cylinder": 1}
 
 
+def test_a_steep_triangle_across_a_rim_belongs_to_the_wall(tmp_path):
+    """A coarse mesh leaves out the land between a pocket and the rim below it."""
+    angles, z = np.meshgrid(np.arange(32) * np.pi / 16, [0, 3, 6, 9.0])
+    z[0, 5] = 0.05
+    points = np.stack([10 * np.cos(angles), 10 * np.sin(angles), z], axis=-1).reshape(-1, 3)
+    index = np.arange(128).reshape(4, 32)
+    after = np.roll(index, -1, axis=1)
+    walls = np.stack([index[:-1], after[:-1], after[1:], index[:-1], after[1:], index[1:]], axis=-1)
+    bottom = np.delete(index[0], 5)[::-1].tolist()
+    faces = [*walls.reshape(-1, 3).tolist(), [4, 6, 5], bottom, index[-1].tolist()]
+    fit = fit_part(points, faces, regions=[([11, 74], "spline")])
+    assert fit.report.faces == {"plane": 2, "cylinder": 1, "spline": 1}
+    found = judged(fit.part, tmp_path)
+    assert found["valid"] and found["face kinds"] == fit.report.faces and found["wires"] == 5
+
+
 def test_regions_split_a_face_and_the_later_one_wins(tmp_path):
     walls = np.arange(64)
     fit = fit_part(*prism(32), regions=[(walls, "cylinder"), (walls[:2], "plane")])
