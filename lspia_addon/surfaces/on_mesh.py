@@ -34,6 +34,7 @@ from .patch.trimming import with_trims
 TRIAL_NET = (28, 28)  # a deep shape gets one patch only if a trial on this net is close enough
 TRIAL_RMS = 7e-4  # of the diagonal: a farther trial has pleats, or misses the depths
 IRONING_COST = 1.5  # times the rms: a patch without tangles is worth this much
+STIFFER = (2, 4)  # times a network's bending: it draws lids and lips apart
 ISLANDS = 0.005  # small parts with this share of the area do not rule out one patch
 ASKED_ISLANDS = 0.05  # nor this share, if one patch was asked for
 
@@ -91,7 +92,10 @@ def _one_patch(
     )
 
 
-def _network(target: Target, own: Support, choices: SurfaceChoices) -> Steps[Fitted]:
+def _network(
+    target: Target, own: Support, choices: SurfaceChoices, irons: bool = False
+) -> Steps[Fitted]:
+    """If it `irons`, a network that passes through itself gives way to a stiffer, sound one."""
     if choices.pins:
         raise FitError("Pins apply to one patch, and this scan needs a network; remove the pins.")
     quads, warning = choices.quads, None
@@ -100,13 +104,22 @@ def _network(target: Target, own: Support, choices: SurfaceChoices) -> Steps[Fit
             np.clip(prod(choices.control) // CONTROL_POINTS_A_QUAD, FEWEST_QUADS_A_PART, MAX_QUADS)
         )
         warning = f"This scan needs a network, so the control count was taken as {quads:,} quads."
-    local_fit = yield from NetworkFit(
-        target, choices.options, choices.crease_angle, choices.signs, choices.steering, choices.cage
-    ).run(quads)
-    local_fit = local_fit.warned(
-        warning, "A network is always cubic." if choices.options.degree != 3 else None
+    options = choices.options
+    fit = NetworkFit(
+        target, options, choices.crease_angle, choices.signs, choices.steering, choices.cage
     )
-    local_fit = yield from checked(local_fit, "network", own)
+    local_fit = yield from fit.run(quads)
+    notes = warning, "A network is always cubic." if options.degree != 3 else None
+    local_fit = yield from checked(local_fit.warned(*notes), "network", own)
+    for stiffness in STIFFER if irons and local_fit.shape and local_fit.shape.crossings else ():
+        other = yield from between(0.99, 1, fit.stiffer(stiffness))
+        other = yield from checked(other.warned(*notes), "network", own)
+        is_close = np.linalg.norm(other.distances) < IRONING_COST * np.linalg.norm(
+            local_fit.distances
+        )
+        if is_close and Fitted(other, "network").is_sound:
+            local_fit = other
+            break
     return Fitted(local_fit.warned(*choices.unused("network")), "network")
 
 
@@ -131,7 +144,9 @@ def patch_steps(target: Target, layout: str, choices: SurfaceChoices) -> Steps[F
 def _sound_network(target: Target, choices: SurfaceChoices) -> Steps[Fitted]:
     """A network of our own choosing gives way to a finer one, if only that is sound."""
     target, own = yield from _bridged(target, "network", choices)
-    fitted = yield from between(0, 0.9, _network(target, own, choices))
+    has_size = bool(choices.quads or choices.control)
+    irons = has_size and not (choices.cage or choices.options.tolerance)
+    fitted = yield from between(0, 0.9, _network(target, own, choices, irons))
     first = fitted.local_fit
     is_ours = not (choices.quads or choices.cage or choices.control or choices.options.tolerance)
     if fitted.is_sound or not is_ours or choices.options.detail < 1 or first.cage is None:

@@ -61,6 +61,7 @@ class NetworkFit:
     def __post_init__(self) -> None:
         self.points = self.target.points  # all of them, though a cage may cover fewer
         self.solver, self.variance = ConstrainedSolver(self.options.method), 0.0
+        self.stiffness = 1.0  # multiplies the patches' bending
 
     def _fairing(self, unknowns: int, least: float) -> float:
         """Unless a tolerance asks for it, a net must not follow the scan's noise."""
@@ -73,7 +74,7 @@ class NetworkFit:
     def _bending(self, unknowns: int) -> float:
         """Nor its facets."""
         a_point = 1 if self.options.tolerance else np.clip(unknowns / len(self.target.points), 1, 8)
-        return self._fairing(unknowns, BENDING * a_point**2)
+        return self.stiffness * self._fairing(unknowns, BENDING * a_point**2)
 
     def _constrained(self, *places: Floats) -> ConstrainedSolver:
         mirror = None if self.signs is None else Mirror.of_places(places, self.signs)
@@ -108,7 +109,16 @@ class NetworkFit:
         return solver.constrain(rows) if solver.constrain else rows
 
     def _fit(self, planned: Steps[CageLayout]) -> Steps[LocalFit]:
-        layout = yield from between(0, 0.5, planned)
+        self.layout = yield from between(0, 0.5, planned)
+        return (yield from self._on_layout())
+
+    def stiffer(self, stiffness: float) -> Steps[LocalFit]:
+        """The last network again, with so many times its bending."""
+        self.stiffness = stiffness
+        return self._on_layout()
+
+    def _on_layout(self) -> Steps[LocalFit]:
+        layout = self.layout
         network, subdivide = network_over(layout.cage, signs=self.signs)
         yield None
         side = np.sqrt(self.target.mesh.areas.sum() / len(layout.cage.sizes))
