@@ -8,6 +8,7 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..curves.polylines import length_of
 from ..geometry.crossings import groups_within
+from ..geometry.mesh import Mesh
 from ..geometry.neighbours import tree_of
 from ..steps import Progress, Steps
 from .analytic import Analytic
@@ -22,6 +23,7 @@ from .regions.flooding import free_misfits
 from .regions.segments import FREE, Segments, connected, groups
 from .scan import Scan
 from .tessellation import BrokenFaces, PartMesh, tessellation_steps
+from .tightening import tightened
 from .wireframe.exported import ExportedWireframe
 from .wireframe.scanned import ScannedWireframe
 from .wireframe.shared import Fault
@@ -75,9 +77,7 @@ class _Attempts:
         faces = list(part.faces)
         for index, face in enumerate(faces):
             if isinstance(face.surface, Freeform):
-                curves = [
-                    (part.edges[edge].curve, way) for loop in face.loops for edge, way in loop
-                ]
+                curves = part.rim(face)
                 key = (face.surface, frozenset(curves))
                 if key not in self.known:
                     self.known[key] = yield from through_edges(
@@ -88,6 +88,20 @@ class _Attempts:
                 if len(misses):
                     self.faults.append(self._fault(part, chains, index, misses))
         return replace(part, faces=tuple(faces))
+
+    def tight(self, model: PartMesh) -> Steps[PartMesh]:
+        """With the last gaps closed. That is too slow for each attempt, and changes no loop."""
+        part, faces = model.part, list(model.part.faces)
+        for index, face in enumerate(faces):
+            if isinstance(face.surface, Freeform):
+                own = Mesh(model.mesh.points, model.mesh.faces[model.owners == index])
+                inside = own.interpolate(own.points, *own.sample(len(own.faces) + 200))
+                surface = yield from tightened(face.surface, part.rim(face), inside, self.scan)
+                faces[index] = replace(face, surface=surface)
+        try:
+            return (yield from tessellation_steps(replace(part, faces=tuple(faces)), 1, self.known))
+        except BrokenFaces:
+            return model
 
     def _check_faces(self, model: PartMesh, chains: list[Chain], members: dict[int, Ints]) -> None:
         """A loop that runs backward on a ball or a ring encloses all the rest of it. And a CAD
@@ -163,7 +177,7 @@ def assembled(scan: Scan, segments: Segments) -> Steps[Assembled]:
         model, regions = yield from attempts.attempt()
         if model:
             if not (places := (yield from pierced(model, scan.gap / 10))):
-                return Assembled(model, regions)
+                return Assembled((yield from attempts.tight(model)), regions)
             crossed.append(Assembled(model, regions, np.vstack(list(places.values()))))
             # Bodies that overlap in the mesh itself cannot be parted.
             if len(crossed) == UNCROSSINGS or len(set(model.part.shell_of[list(places)])) > 1:
@@ -171,5 +185,5 @@ def assembled(scan: Scan, segments: Segments) -> Steps[Assembled]:
             attempts.faults = _crossed(scan, places, regions)
         yield from mender.mend(attempts.faults, regions)
     if crossed:
-        return crossed[0]
+        return replace(crossed[0], model=(yield from attempts.tight(crossed[0].model)))
     raise Unsound(np.array([scan.mesh.points[fault.vertices[0]] for fault in attempts.faults]))

@@ -129,6 +129,10 @@ class Part:
                     sides[edge, 0 if forward else 1] = index
         return sides
 
+    def rim(self, face: Face) -> list[tuple[Curve, bool]]:
+        """The curves round a face, and whether its loops walk each forward."""
+        return [(self.edges[edge].curve, way) for loop in face.loops for edge, way in loop]
+
     @property
     def is_closed(self) -> bool:
         return bool((self.sides >= 0).all())

@@ -120,7 +120,7 @@ def height_fields(scan: Scan, region: Ints) -> Steps[list[tuple[Ints, Freeform]]
     return found
 
 
-def _rim(curves: Sequence[tuple[Curve, bool]], count: int) -> tuple[Floats, Floats]:
+def rim_of(curves: Sequence[tuple[Curve, bool]], count: int) -> tuple[Floats, Floats]:
     """About `count` points along the edges, and the area vector of what they enclose."""
     lengths = np.array([length_of(c(np.linspace(0, 1, 9))) for c, _ in curves])
     counts = (lengths / lengths.sum() * count).astype(int) + 5
@@ -140,7 +140,7 @@ def through_edges(
 
     Each curve comes with whether the face's loop walks it forward.
     """
-    rim, area = _rim(curves, 100 + 12 * sum(surface.heights.spans))
+    rim, area = rim_of(curves, 100 + 12 * sum(surface.heights.spans))
     if len(curves) == 3 and len(region) == 1 and all(isinstance(own, Line) for own, _ in curves):
         return Analytic("plane", shapes_of(rim.mean(axis=0), unit(area), 0, 0)), rim[:0]
     direction = unit(area) if len(region) <= FEWEST_TRIANGLES else surface.axes[2]

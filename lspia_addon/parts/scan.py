@@ -14,6 +14,7 @@ from .regions.facets import FLAT, LEAST_ROUNDING, across_edges
 
 EXPORT_TOLERANCE = 5e-4  # of the diagonal: about the chord error that exporters allow
 EXPORT_GAP = 2e-4  # of the diagonal: CAD kernels let their own edges stray about so far
+WIDEST_SLACK = 4e-4  # of the diagonal, however rough the scan: cuts fail at wider gaps
 NOISE_TOLERANCE = 4  # deviations: one vertex in 15,000 lies beyond
 LEAST_NOISE = 2e-5  # of the diagonal; even a mesh without noise has rounded coordinates
 EXACT_SHARE = 0.1  # of an export's area, at least, lies in one plane with a neighbour
@@ -43,6 +44,11 @@ class Scan:
     def gap(self) -> float:
         """The most that an edge may lie off its faces."""
         return max(self.tolerance * (0.4 if self.is_export else 0.5), EXPORT_GAP)
+
+    @property
+    def slack(self) -> float:
+        """The most that an edge or a corner may lie off exact faces, which cannot bend to it."""
+        return min(self.gap, WIDEST_SLACK)
 
     @cached_property
     def spacing(self) -> float:

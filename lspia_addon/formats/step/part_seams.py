@@ -19,11 +19,13 @@ from ...parts.tessellation import PartMesh, segment_count
 from .part_axes import ball_axis, beside, covers
 
 Use: TypeAlias = tuple[int, bool]  # an edge, and whether it is walked forward
-SAME = 1e-8  # radians
+SAME = 1e-10  # radians. A seam that is askew by more leaves a cut through its face open.
 ROOM = 0.1  # radians from the nearest corner: a seam gains nothing from more
 STEP = 0.05  # radians that an edge turns from one sample to the next
 SHORTEST = 1e-6  # of an edge, for a piece of it
 TRIES = 8
+ALONG = np.linspace(0, 1, 401)
+WIDE_GAP = 0.02  # millimetres. OpenCASCADE widens a tolerance by itself, but only up to 0.05.
 
 
 def _wrapped(angles: Floats) -> Floats:
@@ -172,9 +174,30 @@ class Seamed:
             for place, (_, way) in reversed([use for use in enumerate(loop) if use[1][0] == edge]):
                 loop.insert(place + way, (added, way))
 
+    def _gaps(self, edge: int, sides: Ints, params: Floats) -> Floats:
+        """How far the edge lies from the farther of its faces."""
+        points, found = self.edges[edge].curve(params), []
+        for surface in (self.faces[side].surface for side in sides[sides >= 0]):
+            distances, normals = surface.measure(points)
+            # A spline face's edge is traced straight above or below its points.
+            cosines = 1 if isinstance(surface, Analytic) else normals @ surface.axes[2]
+            found.append(np.abs(distances / cosines))
+        return np.max(found, axis=0)
+
+    def mark_widest_gap(self, edge: int, sides: Ints) -> None:
+        """Put a vertex where the edge misses its faces most, if that is far.
+
+        A reader finds an edge's tolerance from its ends and a few places between. If it misses the
+        worst, the pieces that a cut leaves of the edge are beyond that tolerance, and invalid.
+        """
+        gaps = self._gaps(edge, sides, ALONG)
+        if gaps.max() > max(WIDE_GAP, *gaps[[0, -1]]) and 1 < gaps.argmax() < len(ALONG) - 2:
+            self._split(edge, float(ALONG[gaps.argmax()]))
+
     def _meet(self, turning: _Turning, loop: list[Use], angle: float) -> list[tuple[int, bool]]:
         """Put a vertex wherever the loop passes the angle. For each: the place in the loop of the
         edge that leaves it, and whether the face lies above it."""
+        may_slide = self._is_loose(loop[0][0])
         while True:
             walk, found = self._walk(turning, loop), []
             is_on = walk.is_vertex & (np.abs(_wrapped(walk.angles - angle)) < SAME)
@@ -184,8 +207,9 @@ class Seamed:
                     is_at_end = not is_on[step]
                 else:
                     param = self._passing(turning, edge, angle, walk.params[step])
-                    if SHORTEST < param < 1 - SHORTEST:
+                    if may_slide or SHORTEST < param < 1 - SHORTEST:
                         self._split(edge, param)
+                        may_slide = False
                         break
                     is_at_end = (param > 0.5) == forward  # in the gap between two edges' curves
                 place = (int(walk.uses[step]) + is_at_end) % len(loop)
@@ -287,6 +311,8 @@ def seamed(model: PartMesh) -> Seamed:
         list(part.edges),
         [list(map(list, face.loops)) for face in part.faces],
     )
+    for index, sides in enumerate(part.sides):
+        found.mark_widest_gap(index, sides)
     for index, face in enumerate(part.faces):
         if isinstance(face.surface, Analytic):
             found.cut(index, face.surface, model.loops(face))

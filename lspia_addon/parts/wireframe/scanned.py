@@ -46,7 +46,7 @@ class ScannedWireframe(Wireframe):
         return found, is_near and self._is_at_scan(found)
 
     def _keeps_to(self, along: Floats, sides: Sequence[Surface]) -> bool:
-        return self._is_at_scan(along) and gaps(along, sides).max() < self.scan.gap
+        return self._is_at_scan(along) and gaps(along, sides).max() < self.scan.slack
 
     def _runs_backward(self, chain: Chain, first: Floats, last: Floats) -> bool:
         return len(chain.vertices) < 2 * SHORT and self._is_reversed(chain, first, last)

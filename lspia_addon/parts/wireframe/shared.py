@@ -87,7 +87,7 @@ class Wireframe(ABC):
                 guide, points = found
                 if (
                     self._is_contact(pair, border, points)
-                    and gaps(points, own).max() < self.scan.gap
+                    and gaps(points, own).max() < self.scan.slack
                 ):
                     own.append(guide)
         return self.known[key]
@@ -109,12 +109,12 @@ class Wireframe(ABC):
             start = self.scan.mesh.points[list(group)].mean(axis=0, keepdims=True)
             sides = [surface for surface in surfaces if surface in self.surfaces]
             found, is_near = self._placed(start, surfaces)
-            self.known[key] = found[0], bool(is_near and gaps(found, sides)[0] < self.scan.gap)
+            self.known[key] = found[0], bool(is_near and gaps(found, sides)[0] < self.scan.slack)
         return self.known[key]
 
     def _meets(self, chain: Chain, points: Floats, closed: bool) -> bool:
         """Whether the points are enough for a curve, and lie on both sides of the chain."""
-        is_on = gaps(points, self._sides(chain)).max() <= self.scan.gap
+        is_on = gaps(points, self._sides(chain)).max() <= self.scan.slack
         return bool(is_on and len(points) >= 2 + 2 * closed)
 
     def _curve(self, chain: Chain, first: Floats, last: Floats) -> Steps[Curve | None]:
@@ -152,7 +152,7 @@ class Wireframe(ABC):
                 continue
             if not (chain.is_ring or (sound[first] and sound[last])):
                 border = onto(self.scan.mesh.points[chain.vertices], self._through(chain))
-                if np.median(gaps(border, self._sides(chain))) > self.scan.gap:
+                if np.median(gaps(border, self._sides(chain))) > self.scan.slack:
                     self.faults.append(Fault(chain.vertices))
                 continue
             ends = vertices[first], vertices[last]
