@@ -40,15 +40,15 @@ def unit(vectors: Floats) -> Floats:
 
 
 def cross(a: Floats, b: Floats) -> Floats:
-    """Cross products of two arrays of one shape, with each coordinate in one run of memory.
+    """Cross products along the last axis, with each coordinate in one run of memory.
 
     numpy works several times faster on arrays laid out so, and keeps the layout in its results.
     """
-    product = np.empty((3, *a.shape[:-1]))
+    product = np.empty((3, *np.broadcast(a, b).shape[:-1]))
     for axis in range(3):
-        np.multiply(a[..., axis - 2], b[..., axis - 1], out=product[axis])
+        np.multiply(a[..., axis - 2], b[..., axis - 1], out=product[axis, ...])
         product[axis] -= a[..., axis - 1] * b[..., axis - 2]
-    return np.moveaxis(product, 0, -1)
+    return product.transpose(*range(1, product.ndim), 0)
 
 
 def rows_at(values: Floats, rows: Ints) -> Floats:
@@ -100,6 +100,12 @@ def spread(count: int, most: int) -> Ints:
     if count <= most:
         return np.arange(count)
     return np.sort(np.random.default_rng(0).choice(count, most, replace=False))
+
+
+def subdivided(tails: Floats, steps: Floats, counts: Ints) -> Floats:
+    """So many evenly spaced points along each segment, from its tail and without its head."""
+    segment, place = runs(counts)
+    return tails[segment] + (place / counts[segment])[:, None] * steps[segment]
 
 
 def runs(counts: Ints) -> tuple[Ints, Ints]:

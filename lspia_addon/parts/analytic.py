@@ -9,17 +9,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import TINY, Floats, dot, norm, unit
+from ..arrays import TINY, Floats, cross, dot, norm, unit
 
 # The numbers that fix each kind, simplest kind first.
 FREEDOM = {"plane": 3, "cylinder": 5, "sphere": 4, "cone": 6, "torus": 7}
 CENTRE, AXIS, RADIUS, SECOND = np.s_[0:3], np.s_[3:6], 6, 7
-
-
-def cross(a: Floats, b: Floats) -> Floats:
-    """`np.cross` for the last axis, at a third of its cost on small arrays."""
-    after, before = [1, 2, 0], [2, 0, 1]
-    return a[..., after] * b[..., before] - a[..., before] * b[..., after]
 
 
 def across(axis: Floats) -> tuple[Floats, Floats]:

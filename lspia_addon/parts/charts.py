@@ -16,6 +16,7 @@ from .freeform import Freeform
 
 TURN = 2 * np.pi
 SQUASH = 0.02  # along a ruling, so that triangles are long that way and narrow round the axis
+ASIDE = 1e-9  # of a face's size: a line right through a corner cannot tell its two edges apart
 NEAR_AXIS = 0.05  # of the farthest: a face that comes so near its axis is laid out round it
 
 
@@ -256,6 +257,7 @@ class Outline:
     def contains(self, places: Floats) -> Mask:
         if not len(self.tails):
             return np.ones(len(places), bool)
+        places = places + ASIDE * norm(np.ptp(self.tails, axis=0))
         sides = np.zeros(len(places))
         for part in chunks(len(places), 2_000_000 // len(self.tails) + 1):
             own = sides[part]

@@ -6,8 +6,8 @@ along the curve of contact.
 
 import numpy as np
 
-from ..arrays import Floats, dot, norm, unit
-from .analytic import Analytic, cross, profile, shapes_of
+from ..arrays import Floats, cross, dot, norm, unit
+from .analytic import Analytic, profile, shapes_of
 from .meeting import onto
 
 MOST_ANGLE = 0.6  # radians between the surfaces at a border that noise has put beside the contact

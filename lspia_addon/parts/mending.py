@@ -123,12 +123,8 @@ class Mender:
             yield from self._cut_up(own, fault, strikes)
             return
         exact = np.array([triangle for triangle in near if not self._is_spline(triangle)], int)
-        corners = scan.mesh.points[scan.mesh.faces[exact]]
-        offsets = [
-            np.abs(self.segments.surfaces[label].measure(points)[0]).max()
-            for label, points in zip(labels[exact], corners, strict=True)
-        ]
-        inexact = exact[np.array(offsets) > 2 * scan.exactness]
+        offsets = self.segments.offsets(scan.mesh, exact, labels[exact])
+        inexact = exact[offsets.max(axis=1) > 2 * scan.exactness]
         if len(inexact) and not strikes:
             labels[inexact] = FREE
         elif len(exact):

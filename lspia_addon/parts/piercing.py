@@ -2,14 +2,12 @@
 
 import numpy as np
 
-from ..arrays import Floats, bounds, norm, runs
+from ..arrays import Floats, bounds, norm, subdivided
 from ..geometry.neighbours import tree_of
 from ..steps import Steps
 from .brep import Surface
 from .charts import Outline
 from .tessellation import SAG, PartMesh
-
-ASKEW = np.array([0.31, 0.47, 0.83])  # a direction that no designer uses
 
 
 def _passing(surface: Surface, ends: Floats) -> Floats:
@@ -24,9 +22,7 @@ def _passing(surface: Surface, ends: Floats) -> Floats:
 
 def _along(loops: list[Floats], spacing: float) -> Floats:
     tails, heads = np.vstack(loops), np.vstack([np.roll(own, -1, axis=0) for own in loops])
-    counts = (norm(heads - tails) / spacing).astype(int) + 1
-    side, place = runs(counts)
-    return tails[side] + (place / counts[side])[:, None] * (heads - tails)[side]
+    return subdivided(tails, heads - tails, (norm(heads - tails) / spacing).astype(int) + 1)
 
 
 def pierced(model: PartMesh, depth: float) -> Steps[dict[int, Floats]]:
@@ -49,8 +45,7 @@ def pierced(model: PartMesh, depth: float) -> Steps[dict[int, Floats]]:
         places, loops = _passing(face.surface, upward), model.loops(face)
         outline = Outline.of(face.surface, loops)
         places = places[norm(face.surface.feet(places) - places) < clear]
-        for way in (1, -1):  # a place in line with an edge may pass for inside
-            places = places[outline.contains(outline.chart.flat(places + way * clear * ASKEW))]
+        places = places[outline.contains(outline.chart.flat(places))]
         if len(places) and loops:  # chords may cut a corner beside an edge
             places = places[tree_of(_along(loops, clear)).query(places)[0] > 2 * clear]
         if len(places):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import TINY, Floats, Ints, Mask, dot, norm, unit
+from ..arrays import TINY, Floats, Ints, Mask, cross, dot, norm, unit
 from .analytic import (
     AXIS,
     CENTRE,
@@ -13,7 +13,6 @@ from .analytic import (
     SECOND,
     Analytic,
     across,
-    cross,
     jacobian,
     measure,
     profile,

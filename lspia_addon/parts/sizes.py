@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats, dot, unit
+from ..arrays import Floats, cross, dot, unit
 from ..steps import Steps
-from .analytic import Analytic, across, cross, profile
+from .analytic import Analytic, across, profile
 from .brep import Face, Line, Part
 from .regions.segments import groups
 from .tessellation import PartMesh

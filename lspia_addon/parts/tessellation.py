@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 from scipy.spatial import ConvexHull
 
-from ..arrays import Floats, Ints, norm, runs
+from ..arrays import Floats, Ints, norm, runs, subdivided
 from ..errors import FitError
 from ..geometry.delaunay import Crossing, constrained_triangles
 from ..geometry.mesh import NO_EDGES, Mesh, components
@@ -59,9 +59,7 @@ def _inner_places(outline: Outline, low: Floats, high: Floats, angle: float, sag
         np.median(tree_of(places).query(places, 2)[0][:, 1]) if len(places) > 1 else lengths.min()
     )
     counts = np.minimum(4 * lengths / spacing, 400).astype(int) + 1
-    segment, place = runs(counts)
-    rim = outline.tails[segment] + (place / counts[segment])[:, None] * outline.steps[segment]
-    nearby = _into(outline, rim, low, high)
+    nearby = _into(outline, subdivided(outline.tails, outline.steps, counts), low, high)
     return places[tree_of(nearby).query(places)[0] > 0.45 * spacing]
 
 

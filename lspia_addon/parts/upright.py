@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..arrays import Floats, Mask, norm
+from ..arrays import Floats, Mask, cross, norm
 from ..errors import FitError
-from .analytic import Analytic, cross
+from .analytic import Analytic
 from .tessellation import PartMesh
 
 PARALLEL = np.radians(1)

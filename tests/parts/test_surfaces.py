@@ -103,3 +103,16 @@ def test_an_outline_on_a_ring_holds_its_own_side_however_far_it_reaches(sweep, i
     places = on_ring(np.array([0.5, 0.5, 6, 6]), np.array([1, 3, 1, 3]))
     inside = outline.contains(outline.chart.flat(places))
     assert (inside ^ is_hole).tolist() == [True, False, False, False]
+
+
+@pytest.mark.parametrize("start", range(6))
+def test_an_outline_knows_places_in_line_with_its_corners_and_edges(start):
+    flat = Analytic("plane", np.array([0, 0, 0, 0, 0, 1.0, 0, 0]))
+    arrow = np.array([[0, 0, 0], [2, -2, 0], [4, -2, 0], [2, 0, 0], [4, 2, 0], [2, 2, 0.0]])
+    x, y = np.mgrid[-3:8, -5:6].reshape(2, -1).astype(float)
+    for order in ([0, 1, 2], [1, 0, 2]):
+        loop = np.roll(arrow, start, axis=0)[:: 1 if order[0] == 0 else -1, order]
+        outline = Outline.of(flat, [loop])
+        beyond = np.max([np.abs(y) - x, x - 2 - np.abs(y), np.abs(y) - 2], axis=0)
+        inside = outline.contains(outline.chart.flat(np.column_stack([x, y, 0 * x])[:, order]))
+        assert np.array_equal(inside[beyond != 0], beyond[beyond != 0] < 0)

@@ -96,12 +96,9 @@ def free_misfits(scan: Scan, segments: Segments) -> None:
 
     Beside a free face, less is allowed: the edge there is the mesh's own, laid on the surface.
     """
-    mesh, labels, members = scan.mesh, segments.labels, segments.regions()
-    offsets = np.zeros((len(labels), 3))
-    for label, surface in segments.analytic().items():
-        if label >= segments.given:
-            corners = mesh.points[mesh.faces[members[label]].ravel()]
-            offsets[members[label]] = np.abs(surface.measure(corners)[0]).reshape(-1, 3)
+    mesh, labels = scan.mesh, segments.labels
+    offsets = segments.offsets(mesh, np.arange(len(labels)), labels)
+    offsets[labels < segments.given] = 0
     labels[offsets.min(axis=1) > FAR * scan.spacing + scan.tolerance] = FREE
     for _ in range(2):
         at_free = np.zeros(len(mesh.points), bool)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...arrays import Ints
+from ...arrays import Floats, Ints
 from ...geometry.mesh import Mesh, components
 from ..analytic import Analytic
 from ..brep import Surface
@@ -60,6 +60,18 @@ class Segments:
             for label in np.unique(self.labels[self.labels >= 0]).tolist()
         }
         return {label: own for label, own in used.items() if isinstance(own, Analytic)}
+
+    def offsets(self, mesh: Mesh, triangles: Ints, labels: Ints) -> Floats:
+        """(n, 3): how far each triangle's corners lie from the analytic surface with that label.
+
+        They are zero where the label has none.
+        """
+        found = np.zeros((len(triangles), 3))
+        for label, rows in groups(labels).items():
+            if label >= 0 and isinstance(surface := self.surfaces[label], Analytic):
+                corners = mesh.points[mesh.faces[triangles[rows]].ravel()]
+                found[rows] = np.abs(surface.measure(corners)[0]).reshape(-1, 3)
+        return found
 
     def regions(self) -> dict[int, Ints]:
         return {label: own for label, own in groups(self.labels).items() if label >= 0}

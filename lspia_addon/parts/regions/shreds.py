@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...arrays import Floats, Ints, Mask, dot, unit
+from ...arrays import Ints, Mask, dot, unit
 from ...geometry.mesh import components, next_half_edge
 from ..borders import KINK, borders_of
 from .facets import Facets
@@ -16,17 +16,6 @@ TOOTH = 1.3  # two sides of a triangle against the third: a designer's edge turn
 ZIGZAG = 4  # kinks
 ROUNDS = 10
 CRUMB = 6  # triangles
-
-
-def _offsets(facets: Facets, segments: Segments, triangles: Ints, labels: Ints) -> Floats:
-    """Of each triangle's farthest corner from the surface with its label; zero for a free face."""
-    found, mesh = np.zeros(len(triangles)), facets.mesh
-    for label, rows in groups(labels).items():
-        if label != FREE:
-            corners = mesh.points[mesh.faces[triangles[rows]].ravel()]
-            offsets = np.abs(segments.surfaces[label].measure(corners)[0])
-            found[rows] = offsets.reshape(-1, 3).max(axis=1)
-    return found
 
 
 def _is_slight(facets: Facets) -> Mask:
@@ -55,7 +44,7 @@ def free_ragged(facets: Facets, segments: Segments) -> None:
     """No designer's smooth edge zigzags. Of two analytic faces at one, the less exact is a piece of
     a free face. Beside a free face, the inexact triangles are."""
     mesh, labels = facets.mesh, segments.labels
-    offsets = _offsets(facets, segments, np.arange(len(labels)), labels)
+    offsets = segments.offsets(facets.mesh, np.arange(len(labels)), labels).max(axis=1)
     for _ in range(ROUNDS):
         before = labels.copy()
         for pair, kinks in list(_zigzags(facets, segments)):
@@ -85,7 +74,8 @@ def _pinched(facets: Facets, labels: Ints, pieces: Ints) -> Ints:
 def free_shreds(facets: Facets, segments: Segments) -> None:
     """Give free faces the crumbs beside them, and inexact triangles that shorten their edges."""
     labels = segments.labels
-    is_off = _offsets(facets, segments, np.arange(len(labels)), labels) > facets.exactness
+    offsets = segments.offsets(facets.mesh, np.arange(len(labels)), labels)
+    is_off = offsets.max(axis=1) > facets.exactness
     while True:
         at_free = (labels[facets.mesh.beyond] == FREE) & facets.is_smooth
         shortens = (
@@ -128,7 +118,7 @@ def pull_teeth(facets: Facets, segments: Segments, reach: float) -> None:
         teeth = np.flatnonzero(
             juts & (((other == FREE) & _is_slight(facets)) | (other >= segments.given))
         )
-        teeth = teeth[_offsets(facets, segments, teeth, other[teeth]) < reach]
+        teeth = teeth[segments.offsets(facets.mesh, teeth, other[teeth]).max(axis=1) < reach]
         # Neighbours must not swap with each other, so the first of them goes first.
         waits = np.isin(facets.mesh.beyond[teeth], teeth) & (
             facets.mesh.beyond[teeth] < teeth[:, None]
