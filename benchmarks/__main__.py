@@ -2,7 +2,9 @@ import argparse
 from importlib import import_module
 
 parser = argparse.ArgumentParser("python -m benchmarks", description="Print the docs' tables.")
-parser.add_argument("suite", choices=("speed", "quality", "adaptive", "paper", "editing", "parts"))
+parser.add_argument(
+    "suite", choices=("speed", "quality", "adaptive", "paper", "editing", "growth", "parts")
+)
 parser.add_argument(
     "only",
     nargs=argparse.REMAINDER,

@@ -12,8 +12,6 @@ from lspia_addon import Spline, fit_solid, fit_surface, solve
 from lspia_addon.arrays import Floats, Ints, diagonal
 from lspia_addon.fitting.given_parameters import least_squares_spline
 from lspia_addon.fitting.options import FitOptions
-from lspia_addon.geometry.mesh import Mesh
-from lspia_addon.geometry.remesh import edge_lengths, split_edges
 from lspia_addon.splines.basis import Basis
 from lspia_addon.splines.design import design_matrix
 from lspia_addon.steps import drain
@@ -36,7 +34,7 @@ def _show(
     )
 
 
-def _scattered(count: int) -> tuple[Floats, Floats]:
+def scattered(count: int) -> tuple[Floats, Floats]:
     rng = np.random.default_rng(0)
     params = rng.random((count, 2))
     heights = 0.1 * np.sin(9 * params[:, 0]) * np.cos(7 * params[:, 1]) + rng.normal(0, 1e-3, count)
@@ -52,7 +50,7 @@ def _solved(bases: tuple[Basis, ...], params: Floats, points: Floats) -> Spline:
 
 
 def patch() -> None:
-    (params, points), bases = _scattered(MILLION), (Basis(64), Basis(64))
+    (params, points), bases = scattered(MILLION), (Basis(64), Basis(64))
     whole = timed(lambda: fit_surface(points, params=params, control=64, smoothing=0).spline, 3)
     solved = timed(partial(_solved, bases, params, points), 3)
     contenders: dict[str, Callable[..., Floats]] = {
@@ -114,7 +112,7 @@ def ball_joint() -> None:
 
 
 def curve() -> None:
-    params, points = _scattered(MILLION)
+    params, points = scattered(MILLION)
     order, bases = np.argsort(params[:, 0]), (Basis(200),)
     params, points = params[order, :1], points[order]
     ours = timed(partial(_solved, bases, params, points), 5)
@@ -133,10 +131,6 @@ def _our_patch(points: Floats, faces: Ints, control: int) -> Spline:
 def _their_patch(points: Floats, faces: Ints) -> Spline:
     bases = (Basis(32), Basis(32))
     return Spline(bases, peers.gismo(bases, peers.harmonic_map(points, faces), points, 1e-9, 5))
-
-
-def _rms(points: Floats, faces: Ints | None, **options: Any) -> float:
-    return fit_surface(points, faces, **options).report.rms
 
 
 def scans() -> None:
@@ -177,39 +171,4 @@ def t_spline() -> None:
     _show(job, ours, f"a uniform net of {uniform[2]:,}", uniform)
 
 
-def _subdivided(mesh: Mesh, count: int) -> Mesh:
-    while len(mesh.points) < count:
-        mesh = split_edges(
-            mesh, np.argsort(np.argsort(-edge_lengths(mesh))) < count - len(mesh.points)
-        )[0]
-    return mesh
-
-
-def scaling() -> None:
-    scan = scan_named("open_mountain")
-    assert scan.faces is not None
-    meshes = [
-        _subdivided(Mesh(scan.points, scan.faces), count) for count in (MILLION, MILLION // 10)
-    ]
-    large, small = (timed(partial(_rms, mesh.points, mesh.faces, control=32), 2) for mesh in meshes)
-    np.testing.assert_allclose(large[2], small[2], 0.15)
-    _show("a scan of 100,000 vertices", small, "1,000,000", large)
-    runs = []
-    for count in (MILLION, 10 * MILLION):
-        params, points = _scattered(count)
-        runs.append(
-            timed(
-                partial(_rms, points, None, params=params, control=64, smoothing=0),
-                2,
-            )
-        )
-    np.testing.assert_allclose(runs[0][2], runs[1][2], 0.05)
-    _show(
-        "1,000,000 points with params",
-        runs[0],
-        f"10,000,000, {(params.nbytes + points.nbytes) / 1e6:.0f} MB of input",
-        runs[1],
-    )
-
-
-TABLES = (patch, solid, ball_joint, curve, scans, t_spline, scaling)
+TABLES = (patch, solid, ball_joint, curve, scans, t_spline)

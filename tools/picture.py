@@ -9,10 +9,11 @@ import numpy as np
 from mathutils import Matrix
 
 GREY = (0.5, 0.5, 0.5, 1)
+ORANGES = [(0.9, green, 0.08, 1) for green in (0.35, 0.2, 0.5, 0.27, 0.6)]
 TILE = 440  # pixels
 
 
-def _paint(obj: Any, colours: Sequence[Sequence[float]]) -> None:
+def paint(obj: Any, colours: Sequence[Sequence[float]]) -> None:
     obj.data.materials.clear()
     for colour in colours:
         material = bpy.data.materials.new("Paint")
@@ -26,10 +27,6 @@ def _paint(obj: Any, colours: Sequence[Sequence[float]]) -> None:
 
 def render_pairs(pairs: Sequence[tuple[Any, Any]], path: Path, columns: int = 2) -> None:
     """Each scan in grey and its fit in shades of orange, `columns` pairs a row. This moves them."""
-    scene, shades = (
-        bpy.context.scene,
-        [(0.9, green, 0.08, 1) for green in (0.35, 0.2, 0.5, 0.27, 0.6)],
-    )
     for index, (scan, fit) in enumerate(pairs):
         bpy.context.view_layer.update()
         corners = np.array([scan.matrix_world @ vertex.co for vertex in scan.data.vertices])
@@ -40,18 +37,26 @@ def render_pairs(pairs: Sequence[tuple[Any, Any]], path: Path, columns: int = 2)
             @ Matrix.Rotation(-0.4, 4, "Z")
         )
         view @= Matrix.Translation(-(corners.min(axis=0) + corners.max(axis=0)) / 2)
-        for side, (obj, colours) in enumerate(((scan, [GREY]), (fit, shades))):
+        for side, (obj, colours) in enumerate(((scan, [GREY]), (fit, ORANGES))):
             place = Matrix.Translation((2 * (index % columns) + side, -(index // columns), 0))
             obj.matrix_world = place @ view @ obj.matrix_world
-            _paint(obj, colours)
-    wide, high = 2 * min(columns, len(pairs)), -(-len(pairs) // columns)
+            paint(obj, colours)
+    render(2 * min(columns, len(pairs)), -(-len(pairs) // columns), path)
+
+
+def render(wide: int, high: int, path: Path, light: float = 0.05) -> None:
+    """So many unit tiles from above, the first round the origin, before a grey of this `light`."""
+    scene = bpy.context.scene
     scene.camera = bpy.data.objects.new("Camera", bpy.data.cameras.new("Camera"))
     scene.camera.data.type, scene.camera.data.ortho_scale = "ORTHO", max(wide, high)
     scene.camera.location = ((wide - 1) / 2, -(high - 1) / 2, 9)
     sun = bpy.data.objects.new("Sun", bpy.data.lights.new("Sun", "SUN"))
-    sun.data.energy, sun.rotation_euler = 3.5, (-0.5, -0.7, 0)
+    sun.data.energy, sun.rotation_euler = 3.6 - 2 * light, (-0.5, -0.7, 0)
     scene.collection.objects.link(sun)
     scene.world = bpy.data.worlds.new("World")
+    if scene.world.node_tree is None:
+        scene.world.use_nodes = True
+    scene.world.node_tree.nodes["Background"].inputs["Color"].default_value = (*[light] * 3, 1)
     scene.view_settings.view_transform = "Standard"
     scene.render.engine, scene.cycles.samples, scene.cycles.use_denoising = "CYCLES", 16, False
     scene.render.resolution_x, scene.render.resolution_y = TILE * wide, TILE * high
