@@ -192,7 +192,7 @@ def fit_job(
             _with_later_changes(record, stored, latest)
             record.store(old[0])
 
-    has_first_preview = record.kind not in ("sections", "part")
+    has_first_preview = record.kind not in ("sections", "part") and not main
     return Job(
         request.steps,
         len(source.points) * (PART_EFFORT if record.kind == "part" else 1),

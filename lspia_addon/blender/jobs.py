@@ -1,8 +1,9 @@
 """Long work for the operators: what to compute, and what to do to the scene with the result."""
 
+import time
 from collections.abc import Callable
 from contextlib import closing
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any
 
 from ..arrays import Floats
@@ -14,6 +15,7 @@ from .delivery import Delivery, Destination, find_object
 
 CHILD_POINTS = 30_000  # with more, single passes over the scan would outlast a timer tick
 WORTH_FINISHING = 0.4  # work that is less far on begins again in the child, once that is ready
+SKETCH_SECONDS = 0.5  # a small scan's own first preview is often there by then, and is better
 
 Pipeline = Callable[[], Steps[Any]]
 
@@ -35,12 +37,31 @@ def aside(pipeline: Pipeline, size: int) -> Steps[Any]:
     return (yield from in_child(pipeline))
 
 
+def _with_sketch(
+    steps: Steps[Any], sketch: Callable[[], Steps[tuple[Spline, ...]]], wait: float
+) -> Steps[Any]:
+    """The steps, and the sketch among them if they have shown nothing after `wait` seconds."""
+    due, news = time.monotonic() + wait, Progress("Starting", 0.0)
+    while not news.splines:
+        try:
+            progress = next(steps)  # a child works on meanwhile
+        except StopIteration as stop:
+            return stop.value
+        yield progress
+        news = progress or news
+        if not news.splines and time.monotonic() >= due:
+            if splines := (yield from sketch()):
+                yield replace(news, splines=splines)
+            break
+    return (yield from steps)
+
+
 @dataclass(frozen=True, eq=False)
 class Job:
     """`apply` puts the pipeline's result into the scene, and replaces the data that `rewrites` has.
 
     The job ends if one of the `watched` objects goes. `keep` gives the pipeline that makes a result
-    of the splines shown so far, which `to_world` places. `first_preview` has some to show at once.
+    of the splines shown so far, which `to_world` places. `first_preview` has a sketch to show first.
     A pipeline that `reads_scene` must wait while the user works with a tool.
     """
 
@@ -91,7 +112,7 @@ class Job:
         if self.reads_scene:
             return (yield from self.pipeline())
         with closing(aside(pipeline or self.pipeline, self.size)) as steps:
-            if pipeline is None and self.first_preview and self.is_large:
-                yield next(steps)  # the child starts on it meanwhile
-                yield Progress("Starting", 0.0, None, (yield from self.first_preview()))
+            if pipeline is None and self.first_preview:
+                wait = 0 if self.is_large else SKETCH_SECONDS
+                return (yield from _with_sketch(steps, self.first_preview, wait))
             return (yield from steps)

@@ -137,3 +137,16 @@ def test_keeping_the_current_state(kind):
     (warning,) = job.finish(library("steps").drain(job.sliced(job.keep(shown)))).warnings
     assert "stopped" in warning
     assert bpy.context.object.lspia.report["control_points"] == shown[0].size
+
+
+@pytest.mark.parametrize("wait", [0, np.inf])
+def test_a_small_fit_that_is_slow_to_show_anything_gets_a_sketch(monkeypatch, wait):
+    monkeypatch.setattr(library("blender.jobs"), "SKETCH_SECONDS", wait)
+    job = fit_job("surface", shapes.blob(2000), quads=60)
+    steps = job.sliced()
+    first = next(progress for progress in steps if progress and progress.splines)
+    steps.close()
+    assert (first.error is None and len(first.splines) == 1) == (wait == 0)
+    job.finish(library("steps").drain(job.keep(first.splines)()))
+    report = bpy.context.object.lspia.report
+    assert report["layout"] == "unfinished" and report["rms"] < 0.05 * report["diagonal"]
