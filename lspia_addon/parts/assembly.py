@@ -50,6 +50,14 @@ class Unsound(Exception):
         self.places = places
 
 
+def is_hairline(scan: Scan, region: Ints, area: float, around: float) -> bool:
+    """Whether a face of this area and length `around` is too thin for a CAD program to tell its
+    sides apart. An export's face, or that of one triangle, may be about as thin as its region."""
+    if scan.is_export or len(region) == 1:
+        return bool(area < scan.mesh.areas[region].sum() / 10)
+    return bool(2 * area < scan.gap * around)
+
+
 @dataclass(eq=False)
 class _Attempts:
     scan: Scan
@@ -105,7 +113,7 @@ class _Attempts:
 
     def _check_faces(self, model: PartMesh, chains: list[Chain], members: dict[int, Ints]) -> None:
         """A loop that runs backward on a ball or a ring encloses all the rest of it. And a CAD
-        program cannot tell the two sides of a hairline apart, and it refuses a crossed cusp."""
+        program refuses a hairline or a crossed cusp."""
         scan, part = self.scan, model.part
         areas = np.bincount(model.owners, model.mesh.areas)
         lengths = np.array([length_of(model.mesh.points[own]) for own in model.lines])
@@ -114,11 +122,7 @@ class _Attempts:
             is_swollen = areas[index] > 2 * scan.mesh.areas[own].sum() + 2 * around * (
                 scan.spacing + scan.gap
             )
-            if scan.is_export:  # its faces may be thin, but no thinner than its triangles
-                is_hairline = areas[index] < scan.mesh.areas[own].sum() / 10
-            else:
-                is_hairline = len(own) > 1 and 2 * areas[index] < scan.gap * around
-            if face.edges and (is_swollen or is_hairline):
+            if face.edges and (is_swollen or is_hairline(scan, own, areas[index], around)):
                 rim = np.concatenate([chains[edge].vertices for edge in face.edges])
                 self.faults.append(Fault(np.unique(rim), region=index))
             elif len(corners := crossed_cusps(part, face, scan.is_export)):

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import shapes
 from cad import read_shape
 from parts.models import cuts, export, fitted, judged
 from parts.test_scans import NOISE, scanned
@@ -11,7 +12,9 @@ from pytest import approx
 
 from lspia_addon import fit_part
 from lspia_addon.formats.step.part_seams import seamed
+from lspia_addon.geometry.mesh import Mesh
 from lspia_addon.parts.analytic import Analytic, shapes_of
+from lspia_addon.parts.assembly import is_hairline
 from lspia_addon.parts.brep import Edge, Face, Line, Part, resampled
 from lspia_addon.parts.freeform import rectangle_round
 from lspia_addon.parts.scan import WIDEST_SLACK, Scan
@@ -98,3 +101,12 @@ def test_a_seam_runs_straight_between_rings_that_start_a_hair_apart(step, tmp_pa
     seam = next(curve for curve, _ in written.rim(wall) if isinstance(curve, Line))
     assert np.cross(seam.end - seam.start, wall.surface.axis) == approx(0, abs=1e-9)
     assert cuts(read_shape(judged(part, tmp_path)["path"]), export("shaft")[0].mean(axis=0))
+
+
+@pytest.mark.parametrize("is_export", [False, True])
+@pytest.mark.parametrize("region", [[0], [0, 1]])
+def test_a_face_between_two_edges_that_coincide_is_a_hairline(is_export, region):
+    mesh = Mesh(*shapes.sheet(5, 5))
+    scan, region = Scan(mesh, is_export, 1e-4, 4e-4, "accelerated"), np.array(region)
+    assert is_hairline(scan, region, 0, 0.5)
+    assert not is_hairline(scan, region, mesh.areas[region].sum(), 1)
