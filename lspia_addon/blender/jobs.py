@@ -61,7 +61,7 @@ class Job:
     """`apply` puts the pipeline's result into the scene, and replaces the data that `rewrites` has.
 
     The job ends if one of the `watched` objects goes. `keep` gives the pipeline that makes a result
-    of the splines shown so far, which `to_world` places. `first_preview` has a sketch to show first.
+    of the splines shown so far, which `to_world` places. `first_preview` has a sketch.
     A pipeline that `reads_scene` must wait while the user works with a tool.
     """
 
