@@ -7,8 +7,8 @@ from math import prod
 import numpy as np
 from scipy import sparse
 
-from ..arrays import TINY, Floats, Ints, Sparse, dot
-from ..solver.system import System, absolute_row_sums
+from ..arrays import TINY, Floats, Ints, Sparse, dot, times
+from ..solver.system import System, absolute
 from ..splines.basis import Basis
 from ..splines.design import design_matrix
 from ..splines.gram import gram_matrices
@@ -107,13 +107,30 @@ def noise_stiffness(
     return noise_weight(variance, per_cell, side)
 
 
-def sampled_system(design: Sparse, pulls: Pulls) -> System:
-    """The system for pulls on the rows of a design matrix; their `params` are not used."""
-    gather, weights = design.T, pulls.weights * (1 + 3 * pulls.sliding)  # the metric's trace
-    masses = abs(gather) @ (weights * absolute_row_sums(design))
-    return System(
-        lambda rows: gather @ pulls.apply(design @ rows), gather @ pulls.apply(pulls.points), masses
-    )
+def sampled_system(design: Sparse, pulls: Pulls, glides: bool = False) -> System:
+    """The system for pulls on the rows of a design matrix; their `params` are not used.
+
+    If it `glides`, moves along the surface get only the little mass that they need, and take
+    fewer steps. The pulls' weights must then be positive.
+    """
+    gather = design.T
+    sizes = absolute(design)
+    shares = pulls.weights * (sizes @ np.ones(design.shape[1]))
+    masses, spare = sizes.T @ (shares * (1 + 3 * pulls.sliding)), None  # the metric's trace
+    normals, sliding = np.ascontiguousarray(pulls.normals.T), pulls.weights * pulls.sliding
+    if glides:
+        products = shares * normals[SYMMETRIC_ROWS] * normals[SYMMETRIC_COLUMNS]
+        needed = (sizes.T @ products.T).T[SYMMETRIC_ENTRY]
+        spare = np.eye(3)[..., None] * np.trace(needed) - needed
+
+    def gathered(places: Floats) -> Floats:
+        """A^T `pulls.apply(places)`, a coordinate at a time."""
+        forces = normals * (pulls.weights * np.einsum("im,im->m", normals, places.T))
+        forces += sliding * places.T
+        return times(gather, forces.T)
+
+    target = gathered(pulls.points)
+    return System(lambda rows: gathered(times(design, rows)), target, masses, spare=spare)
 
 
 def tangent_system(bases: Sequence[Basis], pulls: Pulls) -> Steps[System]:

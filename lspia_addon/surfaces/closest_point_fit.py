@@ -5,18 +5,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import TINY, Floats, Ints, dot, norm, sum_by, unit
+from ..arrays import TINY, Floats, cross, dot, norm, rows_at, sum_by, times, unit
 from ..fitting.constrained_solver import ConstrainedSolver
 from ..fitting.least_squares import Pulls, sampled_system, tolerance_boost
 from ..fitting.target import Scatter
-from ..geometry.neighbours import nearest, tree_of
+from ..geometry.neighbours import tree_of
 from ..solver.system import System
 from ..splines.spline import Spline
 from ..steps import Progress, Steps
 from .fold_penalty import fold_penalty
+from .pairs import Pairs
 from .sampled_surface import SampledSurface
 
 STEPS_A_ROUND = 20  # of LSPIA; the pairs then change, so none need converge
+ENOUGH = 0.15  # the share of its first residual at which a round ends sooner
 NORMAL_REACH = 1.0  # place spacings that a unit change of normal counts for when points are paired
 SMOOTH_COSINE = 0.85  # normals that differ by more meet at an edge, not on a curve
 BACK_WEIGHT = 0.15  # of the surface's pull on the scan, against the scan's on the surface
@@ -41,14 +43,14 @@ class ClosestPointProblem:
     tolerance: float | None = None
 
 
-def _heights(offsets: Floats, own: Floats, theirs: Floats) -> Floats:
-    """How far places must rise along their `own` normals to meet points that lie `offsets` away.
+def _heights(along_own: Floats, along_theirs: Floats, agree: Floats) -> Floats:
+    """How far places must rise along their own normals to meet points.
 
-    Measuring along the mean of both normals cancels the error that curvature would cause.
+    Given are the offsets along either normal, and the cosine between those. Measuring along the
+    mean of both cancels the error that curvature would cause.
     """
-    agree = dot(own, theirs)
-    mean = own + theirs * (agree > SMOOTH_COSINE)[:, None]
-    heights: Floats = dot(offsets, mean) / (dot(own, mean) + TINY)
+    is_smooth = agree > SMOOTH_COSINE
+    heights: Floats = (along_own + is_smooth * along_theirs) / (1 + is_smooth * agree)
     return heights
 
 
@@ -64,22 +66,15 @@ def line_system(surface: SampledSurface, rows: Floats, lines: Floats) -> System:
     return sampled_system(surface.line_places, pulls)
 
 
-def against_folds(surface: SampledSurface, rows: Floats, facing: Floats) -> System | None:
+def against_folds(
+    surface: SampledSurface,
+    rows: Floats,
+    facing: Floats,
+    tangents: tuple[Floats, Floats] | None = None,
+) -> System | None:
     """The fold penalty at the surface's places, which are half a span apart."""
-    du, dv = 2 * (surface.du @ rows), 2 * (surface.dv @ rows)
+    du, dv = (2 * own for own in tangents or surface.tangents(rows))
     return fold_penalty(rows, du, dv, facing, lambda at: (2 * surface.du[at], 2 * surface.dv[at]))
-
-
-def nearest_pairs(
-    places: Floats, normals: Floats, scatter: Scatter, reach: float
-) -> Steps[tuple[Ints, Ints]]:
-    """Each scan point's place, then each place's scan point. Facing alike counts as near."""
-    own, theirs = (
-        np.hstack([places, reach * normals]),
-        np.hstack([scatter.points, reach * scatter.normals]),
-    )
-    place = yield from nearest(tree_of(own), theirs)
-    return place, (yield from nearest(tree_of(theirs), own))
 
 
 def iterate_closest_points(
@@ -92,18 +87,24 @@ def iterate_closest_points(
     """The unknowns after one round for each sliding weight."""
     scatter, count = problem.scatter, surface.places.shape[0]
     boost = np.ones(len(scatter.points))
+    scan_points, scan_normals = map(np.asfortranarray, (scatter.points, scatter.normals))
     corners = surface.corners @ rows
     if holds_corners := len(corners) and len(problem.lines):
         corners = problem.lines[tree_of(problem.lines).query(corners)[1]]
+    pairs = None
     for index, sliding in enumerate(slidings):
-        places, (normals, areas) = surface.places @ rows, surface.normals_and_areas(rows)
-        place, point = yield from nearest_pairs(
-            places, normals, scatter, NORMAL_REACH * np.sqrt(areas.mean())
-        )
-        place, point = np.append(place, np.arange(count)), np.append(np.arange(len(place)), point)
-        offsets = scatter.points[point] - places[place]
-        heights = _heights(offsets, normals[place], scatter.normals[point])
-        beside = offsets - dot(offsets, normals[place])[:, None] * normals[place]
+        places, (du, dv) = times(surface.places, rows), surface.tangents(rows)
+        vectors = cross(du, dv)
+        normals, areas = unit(vectors), norm(vectors)
+        pairs = pairs or Pairs(scatter, NORMAL_REACH * np.sqrt(areas.mean()), count)
+        yield from pairs.renew(places, normals)
+        place = np.append(pairs.place, np.arange(count))
+        point = np.append(np.arange(len(pairs.place)), pairs.point)
+        offsets = rows_at(scan_points, point) - rows_at(places, place)
+        own, theirs = rows_at(normals, place), rows_at(scan_normals, point)
+        agree, rise = dot(own, theirs), dot(offsets, own)
+        heights = _heights(rise, dot(offsets, theirs), agree)
+        beside = offsets - rise[:, None] * own
         if problem.tolerance and index:
             boost = tolerance_boost(boost, np.abs(heights[: len(boost)]), problem.tolerance)
         back = BACK_WEIGHT * areas / areas.sum() * scatter.trust[point[len(boost) :]]
@@ -117,12 +118,13 @@ def iterate_closest_points(
             problem.preview(rows),
         )
 
-        askew = (1 - dot(normals[place], scatter.normals[point]).clip(0, 1)) ** 2
+        askew = (1 - agree.clip(0, 1)) ** 2
         slides = weights * (sliding + ASKEW_SLIDING * (askew + ~covered))
         total, slide = np.bincount(place, weights) + TINY, np.bincount(place, slides) + TINY
         goals = places + (np.bincount(place, weights * heights) / total)[:, None] * normals
         goals += sum_by(place, beside * slides[:, None], count) / slide[:, None]
-        system = sampled_system(surface.places, Pulls(places, goals, total, normals, slide / total))
+        pulls = Pulls(places, goals, total, normals, slide / total)
+        system = sampled_system(surface.places, pulls, glides=True)
         if len(problem.lines) and surface.line_places.shape[0]:
             system += line_system(surface, rows, problem.lines)
         if holds_corners:  # the lines alone would let an acute one draw back
@@ -130,9 +132,9 @@ def iterate_closest_points(
                 (surface.corners.T @ surface.corners).tocsr(), surface.corners.T @ corners
             )
         yield None
-        facing = unit(sum_by(place, scatter.normals[point] * weights[:, None], count))
-        if penalty := against_folds(surface, rows, facing):
+        facing = unit(sum_by(place, theirs * weights[:, None], count))
+        if penalty := against_folds(surface, rows, facing, (du, dv)):
             system += penalty
         system += problem.extra(rows, index / max(len(slidings) - 1, 1))
-        rows = yield from problem.solver.advance(rows, system, STEPS_A_ROUND)
+        rows = yield from problem.solver.advance(rows, system, STEPS_A_ROUND, ENOUGH)
     return rows

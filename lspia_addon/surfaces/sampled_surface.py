@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats, Sparse, norm, unit
+from ..arrays import Floats, Sparse, cross, norm, times, unit
 from ..geometry.cage import Cage
 
 
@@ -22,8 +22,11 @@ class SampledSurface:
     line_tangents: Sparse
     corners: Sparse
 
+    def tangents(self, rows: Floats) -> tuple[Floats, Floats]:
+        return times(self.du, rows), times(self.dv, rows)
+
     def normals_and_areas(self, rows: Floats) -> tuple[Floats, Floats]:
-        vectors = np.cross(self.du @ rows, self.dv @ rows)
+        vectors = cross(*self.tangents(rows))
         return unit(vectors), norm(vectors)
 
 

@@ -13,7 +13,8 @@ from ...geometry.neighbours import tree_of
 from ...solver.system import System
 from ...splines.spline import Spline
 from ...steps import Steps
-from ..closest_point_fit import ClosestPointProblem, iterate_closest_points, nearest_pairs
+from ..closest_point_fit import ClosestPointProblem, iterate_closest_points
+from ..pairs import Pairs
 from ..sampled_surface import sampled_limit_surface
 
 SAMPLES = 12  # a quad, which is one unknown of the cage
@@ -131,8 +132,9 @@ def measured(cage: Cage, scatter: Scatter, area: float) -> Steps[Misses]:
     corners = (cage.limit() @ cage.points)[cage.quads]
     middles, diagonals = corners.mean(axis=1), corners[:, 2:] - corners[:, :2]
     vectors = np.cross(diagonals[:, 0], diagonals[:, 1])
-    spacing = np.sqrt(area / len(middles))
-    found, back = yield from nearest_pairs(middles, unit(vectors), scatter, spacing)
+    pairs = Pairs(scatter, np.sqrt(area / len(middles)), len(middles))
+    yield from pairs.renew(middles, unit(vectors))
+    found, back = pairs.place, pairs.point
     offsets, reach = scatter.points - middles[found], norm(diagonals).max(axis=1)[found] / 2
     heights = dot(offsets, unit(vectors)[found])
     beyond = (np.sqrt((dot(offsets, offsets) - heights**2).clip(0)) - reach).clip(0)

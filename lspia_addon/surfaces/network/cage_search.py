@@ -117,7 +117,10 @@ class CageSearch:
             if not (smoothing or remesher.has_learnt):  # it would only repeat the last
                 remesher.tries += 1
             elif cage := (yield from remesher.cage(smoothing, compares=tries > 1)):
-                found.append((yield from self._tried(cage, quads, remesher)))
+                is_last = remesher.tries >= tries and any(own.miss < 1 for own in fitting)
+                # No cage costs less than its patches, and the last try has nobody to teach.
+                if not is_last or len(rectangles(cage)) < min(own.cost for own in found):
+                    found.append((yield from self._tried(cage, quads, remesher)))
 
     def _with_or_without_creases(
         self, quads: int
