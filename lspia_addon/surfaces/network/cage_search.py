@@ -17,7 +17,7 @@ from .plain_cage import decimated_cage
 from .polyhedron import polyhedron_cage
 from .quads.lost_limbs import missed_limbs
 from .quads.proxy import proxy_for
-from .quads.remesh import MOST_QUADS, QuadRemesher
+from .quads.remesh import LARGE, MOST_QUADS, QuadRemesher
 from .steering import Steering
 
 # Of the cross field, by try. Without one, the irregular vertices stay and the quads are respaced.
@@ -42,7 +42,7 @@ SMALL_POLYHEDRON = 60  # quads: an exact cage of up to this size is taken, howev
 
 def tries_for(quads: int, share: float) -> int:
     """A large cage has room for everything at the first try, and a crumb matters little."""
-    return 1 if share < 0.1 or quads > 4000 else 2 if quads > 1500 else 4
+    return 1 if share < 0.1 or quads > 4000 else 2 if quads > LARGE else 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,11 +116,13 @@ class CageSearch:
             smoothing = REACHES[remesher.tries % len(REACHES)]
             if not (smoothing or remesher.has_learnt):  # it would only repeat the last
                 remesher.tries += 1
-            elif cage := (yield from remesher.cage(smoothing, compares=tries > 1)):
-                is_last = remesher.tries >= tries and any(own.miss < 1 for own in fitting)
-                # No cage costs less than its patches, and the last try has nobody to teach.
-                if not is_last or len(rectangles(cage)) < min(own.cost for own in found):
-                    found.append((yield from self._tried(cage, quads, remesher)))
+                continue
+            # No cage costs less than its patches, and the last try has no other to teach.
+            is_last = remesher.tries + 1 >= tries and any(own.miss < 1 for own in fitting)
+            rival = min(own.cost for own in found) if is_last else np.inf
+            cage = yield from remesher.cage(smoothing, tries > 1, rival)
+            if cage and (not is_last or len(rectangles(cage)) < rival):
+                found.append((yield from self._tried(cage, quads, remesher)))
 
     def _with_or_without_creases(
         self, quads: int

@@ -19,13 +19,14 @@ Each of the four sides fills its own two rows; primes mark the side before.
 from functools import cache, cached_property
 
 import numpy as np
+from numpy.polynomial.polynomial import polyder
 from scipy import sparse
+from scipy.linalg import hilbert
 
 from ...arrays import Floats, Ints, Mask, Sparse
 from ...geometry.cage import Cage, mixed, picker
 from ...geometry.neighbours import tree_of
 from ...splines.basis import Basis
-from ...splines.fairing import fairing_matrix
 from ...splines.spline import Spline, centres
 from ..sampled_surface import SampledSurface
 from .motorcycle_graph import irregular_vertices, rectangles, seams_of
@@ -46,8 +47,15 @@ def _basis(spans: int) -> Basis:
 
 
 @cache
-def _bending(first: int, second: int) -> Sparse:
-    return fairing_matrix((_basis(first), _basis(second)))
+def _bands(spans: int) -> Floats:
+    """(derivative, function, 7): the integrals of each function's products with its neighbours."""
+    bands, cubics = np.zeros((3, spans + 3, 7)), _basis(spans).powers
+    for band in bands:
+        products = cubics.transpose(0, 2, 1) @ hilbert(cubics.shape[1]) @ cubics
+        for own in range(4):
+            band[own : own + spans, 3 - own : 7 - own] += products[:, own]
+        cubics = polyder(cubics, axis=1)
+    return bands
 
 
 def _sides(cage: Cage, grid: Ints) -> list[Ints]:
@@ -85,6 +93,9 @@ class PatchNetwork:
                 self.patch[grid], self.side[grid] = index, side
                 self.cell[grid] = np.moveaxis(np.indices(grid.shape), 0, -1)
                 grid = cage.following[grid]
+        # The cubics of every span of every patch's two bases, end to end.
+        self._powers = np.vstack([_basis(spans).powers for spans in self.shapes.ravel().tolist()])
+        self._first_span = np.cumsum(self.shapes).reshape(-1, 2) - self.shapes
         self._onward = cage.following[cage.twins[cage.following]]
         self.is_clamped = self.irregular[cage.heads] | (cage.twins[cage.following] < 0)
         self._goes_on = ~self.is_clamped & seams[self._onward] & ~cage.sharp[cage.following]
@@ -212,26 +223,23 @@ class PatchNetwork:
         forward, left = TURNS[side], TURNS[(side + 1) % 4]
         places = STARTS[side] + along[:, None] * forward + inward[:, None] * left
         direction = derivative[0] * forward + derivative[1] * left
-        cells, shapes = self.cell[half_edges], self.shapes[patch]
+        cells = self.cell.take(half_edges, axis=0)
         # (axis, place, 4): the four cubics that act on the cell, or their slopes.
         factors = np.empty((2, len(side), 4))
         for axis in range(2):
-            t, slope = places[:, axis, None], direction[:, axis, None]
+            t, slope = places[:, axis], direction[:, axis]
+            zero, one = np.zeros(len(t)), np.ones(len(t))
             terms = np.where(
-                slope, slope * np.arange(4) * t ** np.array([0, 0, 1, 2]), t ** np.arange(4)
+                slope, slope * np.array([zero, one, 2 * t, 3 * t * t]), [one, t, t * t, t * t * t]
             )
-            for spans in np.unique(shapes[:, axis]):
-                own = shapes[:, axis] == spans
-                factors[axis, own] = np.einsum(
-                    "mi,mij->mj", terms[own], _basis(spans).powers[cells[own, axis]]
-                )
+            powers = self._powers.take(self._first_span[patch, axis] + cells[:, axis], axis=0)
+            factors[axis] = np.einsum("im,mij->mj", terms, powers)
         # Their 4 x 4 products go to the columns of those control points.
-        u, v = (
-            cells[:, 0, None, None] + np.arange(4)[:, None],
-            cells[:, 1, None, None] + np.arange(4),
-        )
-        columns = self.starts[patch, None, None] + u * (shapes[:, 1, None, None] + 3) + v
-        values = factors[0][:, :, None] * factors[1][:, None, :]
+        width = self.shapes[patch, 1] + 3
+        first = self.starts[patch] + cells[:, 0] * width + cells[:, 1]
+        u, v = np.divmod(np.arange(16, dtype=np.int32), 4)
+        columns = first.astype(np.int32)[:, None] + u * width.astype(np.int32)[:, None] + v
+        values = np.einsum("mi,mj->mij", *factors)
         design = sparse.csr_matrix(
             (values.ravel(), columns.ravel(), 16 * np.arange(len(side) + 1)),
             (len(side), self.starts[-1]),
@@ -272,8 +280,18 @@ class PatchNetwork:
         )
 
     def bending(self) -> Sparse:
-        blocks = sparse.block_diag([_bending(*shape) for shape in self.shapes.tolist()], "csr")
-        return (self.controls.T @ blocks @ self.controls).tocsr()
+        """The integral of Suu^2 + 2 Suv^2 + Svv^2. A control point acts with 7 x 7 others."""
+        values, columns = [], []
+        for (n, m), start in zip(self.shapes.tolist(), self.starts, strict=False):
+            own = np.einsum("d,dia,djb->ijab", [1, 2, 1], _bands(n), _bands(m)[::-1])
+            steps = (m + 3) * np.arange(-3, 4)[:, None] + np.arange(-3, 4)
+            values.append(own.ravel())
+            columns.append((start + np.arange((n + 3) * (m + 3))[:, None] + steps.ravel()).ravel())
+        count = self.starts[-1]
+        entries = np.concatenate(values), np.concatenate(columns).clip(0, count - 1)
+        blocks = sparse.csr_matrix((*entries, 49 * np.arange(count + 1)), (count, count))
+        blocks.eliminate_zeros()  # the neighbours beyond a net's edge
+        return self.controls.T.tocsr() @ blocks @ self.controls
 
 
 def network_over(

@@ -34,6 +34,8 @@ LONGER_LIMBS = 4  # times, if they need more: all fingers go, or a fit would dra
 RECOUNTS = 3  # roundings at most, while extruded limbs take the cage over its count
 COMPARED_QUADS, MOST_COMPARED = 5000, 12  # in all the roundings compared, and of those
 MOST_QUADS = 1.1  # of those asked for
+# Quads. A larger cage has room for everything, and its irregular vertices decide its patches.
+LARGE = 1500
 DISTORTION = 3.0  # how much a rounding's own cost counts beside its patches
 BUBBLE = 12  # quads: a piece this small that has come off is left by a fold
 
@@ -50,6 +52,7 @@ class QuadRemesher:
     surplus: float = 1.0  # of the map's cells, for the quads that mending takes out
     shortest_limb: float = 0.5  # that is extruded, in sides of an even quad
     limb_quads: int = 0  # extruded on the last cage
+    irregular: int = 0  # vertices of the last field
 
     def __post_init__(self) -> None:
         self.plain = self.sizing = sizing_for(self.proxy, self.quads)
@@ -59,37 +62,45 @@ class QuadRemesher:
         by_vertex = self.proxy.at_vertices(density[:, None])[:, 0]
         return (by_vertex + 1e-3 * by_vertex.mean()) ** -0.5  # a vertex may have no area
 
-    def cage(self, reach: float | None, compares: bool = True) -> Steps[Cage | None]:
-        """None if it is unsound.
+    def cage(
+        self, reach: float | None, compares: bool = True, rival: float = np.inf
+    ) -> Steps[Cage | None]:
+        """None if it is unsound, or will not have fewer patches than a `rival`.
 
         A larger `reach` gives fewer irregular vertices. Without one, those of the last try stay.
         If it `compares` several roundings, it takes the one that needs the fewest patches.
         """
-        self.has_learnt = False
+        is_alike, self.has_learnt = not self.has_learnt, False
         proxy, self.tries = self.proxy, self.tries + 1
         self.sizing = self.plain.scaled(proxy, self.factors, self.quads)
         if reach:
-            self.maps = Parametrisation(proxy, (yield from cross_field(proxy, self.sizing, reach)))
+            field = yield from cross_field(proxy, self.sizing, reach)
+            before, self.irregular = self.irregular, int(field.is_irregular.sum())
+            if rival < np.inf and is_alike and self.quads > LARGE and self.irregular >= before:
+                return None
+            self.maps = Parametrisation(proxy, field)
         wanted = self.sizing.densities(proxy, self.maps.angles)
         recounts = 0
         while True:
-            cage, recounts = (yield from self._rounded(wanted, compares)), recounts + 1
+            cage, recounts = (yield from self._rounded(wanted, compares, rival)), recounts + 1
             if not (cage and self.limb_quads and len(cage.sizes) > MOST_QUADS * self.quads):
                 return cage
             if recounts == RECOUNTS or self.limb_quads > MOST_FOR_LIMBS * self.quads:
                 self.shortest_limb *= LONGER_LIMBS
                 recounts = self.limb_quads = 0
 
-    def _rounded(self, wanted: Floats, compares: bool) -> Steps[Cage | None]:
+    def _rounded(self, wanted: Floats, compares: bool, rival: float) -> Steps[Cage | None]:
         cells = self.surplus * max(self.quads - self.limb_quads, (1 - MOST_FOR_LIMBS) * self.quads)
         roundings = yield from self.maps.roundings(wanted, cells)
         roundings = roundings[: np.clip(COMPARED_QUADS // self.quads, 1, MOST_COMPARED)]
-        costs = []
+        costs, counts = [], []
         for own in roundings if len(roundings) > 1 and compares else ():
             cage = yield from self._extracted(own.unknowns)
             is_usable = cage is not None and len(cage.sizes) <= MOST_QUADS * self.quads
-            patches = len(rectangles(cage)) if cage and is_usable else np.inf
-            costs.append(np.log(patches) + DISTORTION * own.cost)
+            counts.append(len(rectangles(cage)) if cage and is_usable else np.inf)
+            costs.append(np.log(counts[-1]) + DISTORTION * own.cost)
+        if rival <= min(counts, default=0) < np.inf:  # unfolding leaves the patches as they are
+            return None
         best = roundings[int(np.argmin(costs or [0]))]
         return (yield from self._extracted((yield from self.maps.unfolded(best))))
 
