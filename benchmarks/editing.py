@@ -1,4 +1,4 @@
-"""How long an artist waits after a change: of a cage's vertex, or of a setting."""
+"""How long an artist waits: for a network, and after a change of a cage's vertex or a setting."""
 
 import time
 from collections.abc import Callable
@@ -12,6 +12,8 @@ import numpy as np
 from .common import row, scan_named
 
 DRAG_STEPS = 25
+QUADS, REPEATS = 2000, 3
+SIZE = 10  # of a scan's diagonal; QuadriFlow refuses a mesh with edges under 0.0001
 scene = import_module("scene")  # the tests' helpers
 
 
@@ -27,6 +29,29 @@ def _seconds(work: Callable[[], Any]) -> float:
     start = time.perf_counter()
     work()
     return time.perf_counter() - start
+
+
+def _on_fresh_scan(name: str, operator: Callable[[], set[str]]) -> float:
+    """The operator's seconds, with nothing remembered from an earlier fit."""
+    _open(name)
+    scan = bpy.context.object
+    scan.data.transform(np.diag([*[SIZE / scan.dimensions.length] * 3, 1]).tolist())
+    start, outcome = time.perf_counter(), operator()
+    assert outcome == {"FINISHED"}
+    return time.perf_counter() - start
+
+
+def networks() -> None:
+    """The whole fit beside QuadriFlow's quads alone. They take turns, and each one's best counts."""
+    row("scan", "whole fit", "QuadriFlow", "ratio")
+    operators = (
+        lambda: bpy.ops.lspia.fit_surface(quads=QUADS),
+        lambda: bpy.ops.object.quadriflow_remesh(target_faces=QUADS, use_mesh_symmetry=False),
+    )
+    for name in ("closed_moai", "closed_igea"):
+        times = [[_on_fresh_scan(name, own) for own in operators] for _ in range(REPEATS)]
+        ours, theirs = np.min(times, axis=0)
+        row(name, f"{ours:.1f} s", f"{theirs:.1f} s", f"{ours / theirs:.2f}")
 
 
 def _drag(cage: Any, *after: Callable[[], Any]) -> list[float]:
@@ -110,4 +135,4 @@ def refit_solid() -> None:
     _refits("closed_bone_femur", "fit_solid", None)
 
 
-TABLES = (cage, refit_patch, refit_network, refit_solid)
+TABLES = (networks, cage, refit_patch, refit_network, refit_solid)
