@@ -137,9 +137,10 @@ class CagePlanner:
         counts = self.shares * quads / self.copies
         return [max(round(count), FEWEST_QUADS_A_PART) for count in counts]
 
-    def _kept(self, index: int, quads: int, tries: int) -> Steps[Candidate]:
+    def _kept(self, index: int, quads: int, tries: int, resizes: bool = False) -> Steps[Candidate]:
         if self._found.get(index, (0,))[0] != quads:
-            self._found[index] = quads, (yield from self.searches[index].best(quads, tries))
+            found = yield from self.searches[index].best(quads, tries, resizes)
+            self._found[index] = quads, found
         return self._found[index][1]
 
     def of_size(self, quads: int) -> Steps[CageLayout]:
@@ -160,7 +161,7 @@ class CagePlanner:
         asked = [own[0] for own in self._found.values()]
         counts = np.where(reaches > 1, np.maximum(grown, counts), asked).astype(int).tolist()
         parts = enumerate(zip(counts, self.shares, strict=True))
-        steps = [self._kept(i, n, min(tries_for(n, share), 2)) for i, (n, share) in parts]
+        steps = [self._kept(i, n, min(tries_for(n, share), 2), True) for i, (n, share) in parts]
         return sum(counts) * self.copies, self._joined(steps)
 
     def smallest(self, detail: float) -> Steps[CageLayout]:

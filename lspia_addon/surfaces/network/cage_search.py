@@ -9,7 +9,7 @@ from ...fitting.constrained_solver import ConstrainedSolver
 from ...fitting.target import Target
 from ...geometry.cage import Cage
 from ...geometry.mesh import NO_EDGES
-from ...memory import remembered
+from ...memory import Slot, remembered
 from ...steps import Progress, Steps, between, relay
 from .cage_fit import CageFit, inflated, measured, scatter_for
 from .motorcycle_graph import rectangles
@@ -18,6 +18,7 @@ from .polyhedron import polyhedron_cage
 from .quads.lost_limbs import missed_limbs
 from .quads.proxy import proxy_for
 from .quads.remesh import LARGE, MOST_QUADS, QuadRemesher
+from .recipes import Recipe, keep_recipe, recipe_for
 from .steering import Steering
 
 # Of the cross field, by try. Without one, the irregular vertices stay and the quads are respaced.
@@ -36,6 +37,8 @@ EXACT = 5e-5  # of the diagonal: below this error, the simpler cage wins
 CLOSE_ENOUGH = 0.85  # a smaller miss teaches nothing more, since each lesson adds patches
 FIRST_LESSON = 2  # the try after which one is taken in any case
 AMPLE = 0.25  # a miss this small needs no further try
+RESIZING_COST = 1.15  # times its recipe's: a resized cage that costs more gives way to a search
+COARSER_REACH = 2.6  # a smaller cage may do with fewer irregular vertices, so a new field is tried
 FEWEST_QUADS_A_PART = 6  # a cube's, the smallest closed cage
 SMALL_POLYHEDRON = 60  # quads: an exact cage of up to this size is taken, however few are asked for
 
@@ -57,6 +60,7 @@ class Candidate:
     is_astray: bool = False
     lost_limbs: int = 0
     is_plain: bool = False
+    recipe: Recipe | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,10 +99,14 @@ class CageSearch:
         cost *= 2 * excess if excess > 1 else 1
         cost *= LOSS_COST ** (lost + abs(cage.genus - self.target.mesh.genus))
         miss = max(miss, misses.astray / MOST_ASTRAY)
+        recipe = None
+        if remesher and miss < CLOSE_ENOUGH:
+            made_from = remesher.proxy, remesher.field, remesher.factors, self.creases
+            recipe = Recipe(*made_from, quads, cost)
         if remesher and (miss > CLOSE_ENOUGH or remesher.tries == FIRST_LESSON):
             remesher.learn(scatter.points, errors)
         is_astray = misses.astray > MOST_ASTRAY
-        return Candidate(cage, misses.distances, rms, cost, miss, is_astray, lost)
+        return Candidate(cage, misses.distances, rms, cost, miss, is_astray, lost, recipe=recipe)
 
     def _remesher(self, quads: int) -> Steps[QuadRemesher]:
         proxy = yield from proxy_for(self.target.mesh, quads, self.creases, self.steering.guides)
@@ -148,15 +156,36 @@ class CageSearch:
             cage = cage.subdivided(smooth=False)[0]
         return Candidate(cage, np.zeros(1), 0, 0, 0)
 
-    def best(self, quads: int, tries: int) -> Steps[Candidate]:
+    def best(self, quads: int, tries: int, resizes: bool = False) -> Steps[Candidate]:
+        """If it `resizes`, an earlier fit's layout for another count may serve."""
         own = replace(self, solver=replace(self.solver, iterations=0))
-        found, iterations = yield from own._counted(quads, tries)
-        self.solver.iterations += iterations
-        return found
+        key = replace(own, solver=replace(own.solver))  # its count of steps stays at zero
+        slot = Slot("cage", key, quads, tries)
+        counted: tuple[Candidate, int] | None = slot.read()
+        if not counted and resizes and (recipe := recipe_for(key, quads)):
+            counted = yield from own._resized(recipe, quads)
+        if not counted:
+            found = yield from own._best(quads, tries)
+            if found.recipe and tries > 1:
+                keep_recipe(key, found.recipe)
+            slot.write(counted := (replace(found, recipe=None), own.solver.iterations))
+        self.solver.iterations += counted[1]
+        return counted[0]
 
     @remembered
-    def _counted(self, quads: int, tries: int) -> Steps[tuple[Candidate, int]]:
-        return (yield from self._best(quads, tries)), self.solver.iterations
+    def _resized(self, recipe: Recipe, quads: int) -> Steps[tuple[Candidate, int] | None]:
+        """A cage from the `recipe` and LSPIA's steps for it, if it is about as good as its model."""
+        search, found = replace(self, creases=recipe.creases), list[Candidate]()
+        remesher = QuadRemesher(recipe.proxy, quads, recipe.factors)
+        remesher.follow(recipe.field)
+        for reach in (None, COARSER_REACH) if quads < recipe.quads else (None,):
+            yield Progress("Laying out quads", remesher.tries / 2)
+            rival = min([RESIZING_COST * recipe.cost, *(own.cost for own in found)])
+            cage = yield from remesher.cage(reach, rival=rival)
+            if cage and len(rectangles(cage)) < rival:
+                own = yield from search._tried(cage, quads, remesher)
+                found += [own] if own.recipe and own.cost < rival else []
+        return (replace(found[-1], recipe=None), self.solver.iterations) if found else None
 
     def _best(self, quads: int, tries: int) -> Steps[Candidate]:
         if exact := self._exact(quads):

@@ -57,7 +57,7 @@ def smallest_cage(search: CageSearch, most: int, detail: float, share: float) ->
             break
     while True:
         count = max(round(quads * detail**2), FEWEST_QUADS_A_PART)
-        found = yield from search.best(count, tries_for(count, share))
+        found = yield from search.best(count, tries_for(count, share), resizes=detail != 1)
         excess = max(excess_of(found), WANTING**2 * bool(found.is_astray or found.lost_limbs))
         if not checks or detail != 1 or quads >= most or excess < WANTING:
             return found

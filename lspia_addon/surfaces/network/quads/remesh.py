@@ -16,7 +16,7 @@ from ....arrays import TINY, Floats
 from ....geometry.cage import Cage
 from ....steps import Steps
 from ..motorcycle_graph import rectangles
-from .cross_field import cross_field
+from .cross_field import CrossField, cross_field
 from .grid_map import Parametrisation
 from .isolines import extract_cage
 from .lost_limbs import with_lost_limbs
@@ -52,7 +52,6 @@ class QuadRemesher:
     surplus: float = 1.0  # of the map's cells, for the quads that mending takes out
     shortest_limb: float = 0.5  # that is extruded, in sides of an even quad
     limb_quads: int = 0  # extruded on the last cage
-    irregular: int = 0  # vertices of the last field
 
     def __post_init__(self) -> None:
         self.plain = self.sizing = sizing_for(self.proxy, self.quads)
@@ -61,6 +60,9 @@ class QuadRemesher:
         density = self.sizing.cells(self.proxy) / (self.proxy.mesh.areas + TINY)
         by_vertex = self.proxy.at_vertices(density[:, None])[:, 0]
         return (by_vertex + 1e-3 * by_vertex.mean()) ** -0.5  # a vertex may have no area
+
+    def follow(self, field: CrossField) -> None:
+        self.field, self.maps = field, Parametrisation(self.proxy, field)
 
     def cage(
         self, reach: float | None, compares: bool = True, rival: float = np.inf
@@ -75,10 +77,10 @@ class QuadRemesher:
         self.sizing = self.plain.scaled(proxy, self.factors, self.quads)
         if reach:
             field = yield from cross_field(proxy, self.sizing, reach)
-            before, self.irregular = self.irregular, int(field.is_irregular.sum())
-            if rival < np.inf and is_alike and self.quads > LARGE and self.irregular >= before:
+            may_stop = rival < np.inf and is_alike and self.quads > LARGE
+            if may_stop and field.is_irregular.sum() >= self.field.is_irregular.sum():
                 return None
-            self.maps = Parametrisation(proxy, field)
+            self.follow(field)
         wanted = self.sizing.densities(proxy, self.maps.angles)
         recounts = 0
         while True:
