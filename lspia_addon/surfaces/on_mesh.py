@@ -5,7 +5,7 @@ from math import prod
 
 import numpy as np
 
-from ..arrays import norm
+from ..arrays import Floats, norm
 from ..errors import FitError
 from ..fitting import support
 from ..fitting.local_fit import LocalFit
@@ -33,10 +33,16 @@ from .patch.trimming import with_trims
 
 TRIAL_NET = (28, 28)  # a deep shape gets one patch only if a trial on this net is close enough
 TRIAL_RMS = 7e-4  # of the diagonal: a farther trial has pleats, or misses the depths
-IRONING_COST = 1.5  # times the rms: a patch without tangles is worth this much
+IRONING_COST = 1.5  # times the rms: a fit without tangles is worth this much
 STIFFER = (2, 4)  # times a network's bending: it draws lids and lips apart
 ISLANDS = 0.005  # small parts with this share of the area do not rule out one patch
 ASKED_ISLANDS = 0.05  # nor this share, if one patch was asked for
+
+
+def _stays_close(before: Floats, after: Floats, tolerance: float | None) -> bool:
+    """Whether a fit without its tangles is worth these distances."""
+    is_lost = tolerance and meets(before, tolerance) and not meets(after, tolerance)
+    return not is_lost and bool(norm(after) <= IRONING_COST * norm(before))
 
 
 def _checked_patch(
@@ -52,9 +58,7 @@ def _checked_patch(
         return plain
     before, tolerance = local_fit.distances, choices.options.tolerance
     after = yield from distances_after(local_fit.splines[0], spline, target.points, before)
-    if norm(after) > IRONING_COST * norm(before) or (
-        tolerance and meets(before, tolerance) and not meets(after, tolerance)
-    ):
+    if not _stays_close(before, after, tolerance):
         return plain
     local_fit = replace(local_fit, splines=(spline,), distances=after)
     return (yield from checked(local_fit, layout, inspector))
@@ -92,10 +96,7 @@ def _one_patch(
     )
 
 
-def _network(
-    target: Target, own: Support, choices: SurfaceChoices, irons: bool = False
-) -> Steps[Fitted]:
-    """If it `irons`, a network that passes through itself gives way to a stiffer, sound one."""
+def _network(target: Target, choices: SurfaceChoices) -> Steps[tuple[NetworkFit, LocalFit]]:
     if choices.pins:
         raise FitError("Pins apply to one patch, and this scan needs a network; remove the pins.")
     quads, warning = choices.quads, None
@@ -110,17 +111,21 @@ def _network(
     )
     local_fit = yield from fit.run(quads)
     notes = warning, "A network is always cubic." if options.degree != 3 else None
-    local_fit = yield from checked(local_fit.warned(*notes), "network", own)
-    for stiffness in STIFFER if irons and local_fit.shape and local_fit.shape.crossings else ():
-        other = yield from between(0.99, 1, fit.stiffer(stiffness))
-        other = yield from checked(other.warned(*notes), "network", own)
-        is_close = np.linalg.norm(other.distances) < IRONING_COST * np.linalg.norm(
-            local_fit.distances
-        )
-        if is_close and Fitted(other, "network").is_sound:
-            local_fit = other
+    return fit, local_fit.warned(*notes, *choices.unused("network"))
+
+
+def _checked_network(steps: Steps[tuple[NetworkFit, LocalFit]], own: Support) -> Steps[Fitted]:
+    """One that passes through itself gives way to a stiffer one, if that is sound and as close."""
+    fit, plain = yield from steps
+    first = yield from checked(plain, "network", own)
+    for stiffness in STIFFER if first.shape and first.shape.crossings else ():
+        other = yield from between(0.99, 1, fit.patches(stiffness))
+        if not _stays_close(plain.distances, other.distances, fit.options.tolerance):
             break
-    return Fitted(local_fit.warned(*choices.unused("network")), "network")
+        other = yield from checked(replace(other, warnings=plain.warnings), "network", own)
+        if (stiffer := Fitted(other, "network")).is_sound:
+            return stiffer
+    return Fitted(first, "network")
 
 
 def _bridged(target: Target, layout: str, choices: SurfaceChoices) -> Steps[tuple[Target, Support]]:
@@ -142,19 +147,17 @@ def patch_steps(target: Target, layout: str, choices: SurfaceChoices) -> Steps[F
 
 
 def _sound_network(target: Target, choices: SurfaceChoices) -> Steps[Fitted]:
-    """A network of our own choosing gives way to a finer one, if only that is sound."""
+    """Any network may be stiffened; one of our own choosing may also give way to a finer one."""
     target, own = yield from _bridged(target, "network", choices)
-    has_size = bool(choices.quads or choices.control)
-    irons = has_size and not (choices.cage or choices.options.tolerance)
-    fitted = yield from between(0, 0.9, _network(target, own, choices, irons))
+    fitted = yield from between(0, 0.9, _checked_network(_network(target, choices), own))
     first = fitted.local_fit
     is_ours = not (choices.quads or choices.cage or choices.control or choices.options.tolerance)
     if fitted.is_sound or not is_ours or choices.options.detail < 1 or first.cage is None:
         return fitted
     faults = yield from faulty_places(first.splines, own, first.distances)
     quads, steering = finer_layout(target.mesh, len(first.cage.sizes), choices.steering, faults)
-    steps = _network(target, own, replace(choices, quads=quads, steering=steering))
-    finer = yield from between(0.9, 1, steps)
+    steps = _network(target, replace(choices, quads=quads, steering=steering))
+    finer = yield from between(0.9, 1, _checked_network(steps, own))
     return finer if finer.is_sound else fitted
 
 

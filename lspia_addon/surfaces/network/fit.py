@@ -47,6 +47,15 @@ FEWEST_FOR_NOISE = 500  # among fewer points, noise cannot be told from shape
 MOST_NOISE_BENDING = 0.3  # more would smooth the shape away
 
 
+@dataclass(frozen=True, eq=False)
+class FittedCage:
+    """A `layout` whose cage lies on the scan, and that cage's `points` in the `network` over it."""
+
+    layout: CageLayout
+    network: PatchNetwork
+    points: Floats
+
+
 @dataclass(eq=False)
 class NetworkFit:
     """`crease_angle` is in radians; `signs` are a mirror's. The user's `own_cage` is kept."""
@@ -61,7 +70,6 @@ class NetworkFit:
     def __post_init__(self) -> None:
         self.points = self.target.points  # all of them, though a cage may cover fewer
         self.solver, self.variance = ConstrainedSolver(self.options.method), 0.0
-        self.stiffness = 1.0  # multiplies the patches' bending
 
     def _fairing(self, unknowns: int, least: float) -> float:
         """Unless a tolerance asks for it, a net must not follow the scan's noise."""
@@ -74,16 +82,19 @@ class NetworkFit:
     def _bending(self, unknowns: int) -> float:
         """Nor its facets."""
         a_point = 1 if self.options.tolerance else np.clip(unknowns / len(self.target.points), 1, 8)
-        return self.stiffness * self._fairing(unknowns, BENDING * a_point**2)
+        return self._fairing(unknowns, BENDING * a_point**2)
 
     def _constrained(self, *places: Floats) -> ConstrainedSolver:
         mirror = None if self.signs is None else Mirror.of_places(places, self.signs)
         return ConstrainedSolver(self.options.method, constrain=mirror)
 
-    def _fit_patches(self, lines: Floats, network: PatchNetwork, points: Floats) -> Steps[Floats]:
+    def _fit_patches(
+        self, lines: Floats, network: PatchNetwork, points: Floats, stiffness: float
+    ) -> Steps[Floats]:
         every = Kinks.of(network)
         kinks = every.only(every.is_steered)
-        fairing = self._bending(len(points)) * network.bending() + SHEAR_WEIGHT * every.mismatch
+        bending = stiffness * self._bending(len(points))
+        fairing = bending * network.bending() + SHEAR_WEIGHT * every.mismatch
         weights, start = np.full(kinks.count, SEAM_WEIGHT), every.start(points)
         stay = sparse.diags(OFFSET_WEIGHT * (np.arange(len(start)) >= len(points)), format="csr")
 
@@ -108,42 +119,41 @@ class NetworkFit:
         rows = yield from every.closed(rows)
         return solver.constrain(rows) if solver.constrain else rows
 
-    def _fit(self, planned: Steps[CageLayout]) -> Steps[LocalFit]:
-        self.layout = yield from between(0, 0.5, planned)
-        return (yield from self._on_layout())
-
-    def stiffer(self, stiffness: float) -> Steps[LocalFit]:
-        """The last network again, with so many times its bending."""
-        self.stiffness = stiffness
-        return self._on_layout()
-
-    def _on_layout(self) -> Steps[LocalFit]:
-        layout = self.layout
+    def _fit_cage(self, layout: CageLayout) -> Steps[FittedCage]:
         network, subdivide = network_over(layout.cage, signs=self.signs)
         yield None
-        side = np.sqrt(self.target.mesh.areas.sum() / len(layout.cage.sizes))
-        of_cage = self._fairing(len(layout.cage.points), fairing_for((layout.rms or 0) / side))
+        cage, is_new = layout.cage, self.own_cage is None
+        if layout.rms == 0:
+            return FittedCage(layout, network, network.cage.points)
+        side = np.sqrt(self.target.mesh.areas.sum() / len(cage.sizes))
+        fairing = self._fairing(len(cage.points), fairing_for((layout.rms or 0) / side))
 
         def preview(points: Floats) -> tuple[Spline, ...]:
             return network.splines(network.unknowns(subdivide @ points))
 
-        cage, points = layout.cage, network.cage.points
-        rows, is_new = network.unknowns(points), self.own_cage is None
+        scatter, solver = scatter_for(self.target, cage), self._constrained(cage.points)
+        fit = CageFit(scatter, layout.lines, solver, fairing, preview)
+        cage = yield from fit.run(cage, CAGE_ROUNDS * (2 - is_new), is_new)
+        self.solver.iterations += solver.iterations
+        return FittedCage(replace(layout, cage=cage), network, subdivide @ cage.points)
+
+    def patches(self, stiffness: float = 1) -> Steps[LocalFit]:
+        """On the cage of the last `run`, with so many times their usual bending."""
+        layout, network, points = self.fitted.layout, self.fitted.network, self.fitted.points
+        cage, rows = layout.cage, network.unknowns(points)
         if layout.rms != 0:
-            scatter, solver = scatter_for(self.target, cage), self._constrained(cage.points)
-            fit = CageFit(scatter, layout.lines, solver, of_cage, preview)
-            cage = yield from between(0.5, 0.6, fit.run(cage, CAGE_ROUNDS * (2 - is_new), is_new))
-            self.solver.iterations += fit.solver.iterations
-            points, lines = (
-                subdivide @ cage.points,
-                near_lines(layout.lines, replace(cage, guided=None)),
-            )
-            rows = yield from between(0.6, 0.9, self._fit_patches(lines, network, points))
+            lines = near_lines(layout.lines, replace(cage, guided=None))
+            rows = yield from between(0, 0.75, self._fit_patches(lines, network, points, stiffness))
         splines, detail = network.splines(rows), Detail.of(network, points, rows)
-        yield Progress("Measuring", 0.92, None, splines)
+        yield Progress("Measuring", 0.8, None, splines)
         feet = yield from Finder(splines).find(self.points)
         fitted = LocalFit(splines, feet.distances, self.solver.iterations, cage=cage, detail=detail)
         return fitted.warned(layout.warning)
+
+    def _fit(self, planned: Steps[CageLayout]) -> Steps[LocalFit]:
+        layout = yield from between(0, 0.5, planned)
+        self.fitted = yield from between(0.5, 0.6, self._fit_cage(layout))
+        return (yield from between(0.6, 1, self.patches()))
 
     def _to_tolerance(self, planner: CagePlanner) -> Steps[LocalFit]:
         assert self.options.tolerance
@@ -154,10 +164,11 @@ class NetworkFit:
             local_fit = yield from between(done, (1 + done) / 2, self._fit(planned))
             done, goes_on = (1 + done) / 2, stopping.next_count(count, local_fit.distances)
             if stopping.improved:
-                best = local_fit
+                best, its_cage = local_fit, self.fitted
             excess = local_fit.distances / self.options.tolerance
             count, planned = planner.refined(excess, MOST_TOLERANCE_QUADS)
             if not goes_on:
+                self.fitted = its_cage
                 return replace(best, iterations=self.solver.iterations).warned(stopping.warning)
 
     def run(self, quads: int | None) -> Steps[LocalFit]:

@@ -29,6 +29,7 @@ OFFSET_EASE = 4  # an offset moves fewer control points than a vertex does
 DAMPING = 1e-2  # of the first step; it falls wherever a seam stays kinked
 LEAST_DAMPING = 1e-5
 LONGEST_STEP = 0.15  # of a span: beyond it, the linearised angle is wrong
+OVERTURN = np.radians(30)  # a step that opens a kink by more has overshot
 START_DAMPING = 1e-2  # keeps offsets that the seams leave open at zero
 
 
@@ -165,7 +166,11 @@ class Kinks:
             # The places that share unknowns with an open one must not open in its stead.
             is_steered |= is_open & (round_ > 1)
             near = is_steered & (acts @ (moving := acts.T @ is_open > 0) > 0)
-            unknowns = unknowns + self.only(near, moving)._step(unknowns, damping[near])
-            angles = self.angles(unknowns)
+            step, before = self.only(near, moving)._step(unknowns, damping[near]), angles
+            # Where a tangent is very short, a step can turn it over. It is taken back there.
+            while (is_over := ((angles := self.angles(unknowns + step)) > before + OVERTURN)).any():
+                step[held := acts.T @ is_over > 0] = 0
+                damping[acts @ held > 0] = DAMPING
+            unknowns = unknowns + step
             damping = np.where(angles > allowed / 2, damping / 4, damping).clip(LEAST_DAMPING)
         return unknowns
