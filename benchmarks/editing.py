@@ -42,7 +42,7 @@ def _on_fresh_scan(name: str, operator: Callable[[], set[str]]) -> float:
 
 
 def networks() -> None:
-    """The whole fit beside QuadriFlow's quads alone. They take turns, and each one's best counts."""
+    """The whole fit beside QuadriFlow's quads alone. They take turns; the best times count."""
     row("scan", "whole fit", "QuadriFlow", "ratio")
     operators = (
         lambda: bpy.ops.lspia.fit_surface(quads=QUADS),

@@ -1,4 +1,4 @@
-"""Which place on a surface and which point of a scan belong together. Facing alike counts as near."""
+"""The nearest pairs between a surface's places and a scan's points. Facing alike counts as near."""
 
 import numpy as np
 

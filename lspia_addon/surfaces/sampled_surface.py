@@ -8,7 +8,7 @@ from scipy import sparse
 from ..arrays import Floats, Ints, Mask, Sparse, cross, norm, times, unit
 from ..geometry.cage import Cage
 
-# The four uniform cubic B-splines on a span: at a quarter of it, and their change over its first half.
+# The four uniform cubic B-splines at a quarter of a span, and their change over its first half.
 AT_QUARTER = np.array([27, 235, 121, 1]) / 384
 OVER_HALF = np.array([-7, -9, 15, 1]) / 48
 
@@ -79,7 +79,7 @@ def _by_stencil(cage: Cage, corners: Ints) -> list[Sparse]:
 
 
 def _at_corners(cage: Cage) -> SampledSurface:
-    """A place for each half-edge. Only the quads near a line or an irregular vertex are subdivided."""
+    """A place for each half-edge. Only quads near a line or an irregular vertex are subdivided."""
     if cage.semi_sharp or (cage.sizes != 4).any() or not cage.face_counts.all():
         return _by_subdivision(cage, np.ones(len(cage.sizes), bool))
     is_special = (cage.face_counts != 4) | ~cage.kinds[0] | cage.flaws()

@@ -174,7 +174,7 @@ class CageSearch:
 
     @remembered
     def _resized(self, recipe: Recipe, quads: int) -> Steps[tuple[Candidate, int] | None]:
-        """A cage from the `recipe` and LSPIA's steps for it, if it is about as good as its model."""
+        """A cage from the `recipe` and LSPIA's steps for it, if it is about as good as before."""
         search, found = replace(self, creases=recipe.creases), list[Candidate]()
         remesher = QuadRemesher(recipe.proxy, quads, recipe.factors)
         remesher.follow(recipe.field)

@@ -23,9 +23,11 @@ from ...steps import Progress, Steps, between
 from ..closest_point_fit import ClosestPointProblem, iterate_closest_points
 from .cage_fit import FEWEST_PLACES, CageFit, covered_part, fairing_for, near_lines, scatter_for
 from .cage_layout import CageLayout, CagePlanner
+from .cage_search import CLOSE
 from .detail import Detail
 from .kinks import Kinks
 from .patches import PatchNetwork, network_over
+from .quads.remesh import LARGE
 from .steering import Steering
 
 FIRST_TOLERANCE_QUADS = 300  # the first try for a tolerance
@@ -37,6 +39,8 @@ TOLERANCE_SAMPLES = 50_000  # a tolerance is about the worst points, which a thi
 CAGE_ROUNDS = 10  # after those of the search; the user's own cage gets twice as many
 # The weight of distance along the scan, by round.
 PATCH_SLIDING = np.geomspace(0.03, 0.005, 6)
+# A large cage that the search has brought close leaves less to do; a tolerance needs every round.
+SETTLED_CAGE_ROUNDS, SETTLED_SLIDING = 6, np.geomspace(0.015, 0.003, 4)
 BENDING = 1.5e-3  # against one for each unknown's share of the scan: it stops ripples
 SHEAR_WEIGHT = 0.02  # likewise: it keeps the seams' nets in a state that can be closed
 OFFSET_WEIGHT = 0.08  # likewise: offsets that slide freely would fold the net at their vertex
@@ -84,13 +88,23 @@ class NetworkFit:
         a_point = 1 if self.options.tolerance else np.clip(unknowns / len(self.target.points), 1, 8)
         return self._fairing(unknowns, BENDING * a_point**2)
 
+    def _miss(self, layout: CageLayout) -> float:
+        """The search's rms, in sides of a quad."""
+        side = np.sqrt(self.target.mesh.areas.sum() / len(layout.cage.sizes))
+        return float((layout.rms or 0) / side)
+
+    def _is_settled(self, layout: CageLayout) -> bool:
+        is_large = self.own_cage is None and len(layout.cage.sizes) > LARGE
+        return is_large and not self.options.tolerance and self._miss(layout) < CLOSE
+
     def _constrained(self, *places: Floats) -> ConstrainedSolver:
         mirror = None if self.signs is None else Mirror.of_places(places, self.signs)
         return ConstrainedSolver(self.options.method, constrain=mirror)
 
-    def _fit_patches(
-        self, lines: Floats, network: PatchNetwork, points: Floats, stiffness: float
-    ) -> Steps[Floats]:
+    def _fit_patches(self, stiffness: float) -> Steps[Floats]:
+        layout, network, points = self.fitted.layout, self.fitted.network, self.fitted.points
+        lines = near_lines(layout.lines, replace(layout.cage, guided=None))
+        slidings = SETTLED_SLIDING if self._is_settled(layout) else PATCH_SLIDING
         every = Kinks.of(network)
         kinks = every.only(every.is_steered)
         bending = stiffness * self._bending(len(points))
@@ -113,7 +127,7 @@ class NetworkFit:
             self.target.scatter(budget), lines, solver, fair, network.splines, tolerance
         )
         rows = yield from iterate_closest_points(
-            network.sampled(FEWEST_PLACES), start, problem, PATCH_SLIDING, "Fitting the patches"
+            network.sampled(FEWEST_PLACES), start, problem, slidings, "Fitting the patches"
         )
         self.solver.iterations += solver.iterations
         rows = yield from every.closed(rows)
@@ -125,15 +139,15 @@ class NetworkFit:
         cage, is_new = layout.cage, self.own_cage is None
         if layout.rms == 0:
             return FittedCage(layout, network, network.cage.points)
-        side = np.sqrt(self.target.mesh.areas.sum() / len(cage.sizes))
-        fairing = self._fairing(len(cage.points), fairing_for((layout.rms or 0) / side))
+        fairing = self._fairing(len(cage.points), fairing_for(self._miss(layout)))
+        rounds = SETTLED_CAGE_ROUNDS if self._is_settled(layout) else CAGE_ROUNDS * (2 - is_new)
 
         def preview(points: Floats) -> tuple[Spline, ...]:
             return network.splines(network.unknowns(subdivide @ points))
 
         scatter, solver = scatter_for(self.target, cage), self._constrained(cage.points)
         fit = CageFit(scatter, layout.lines, solver, fairing, preview)
-        cage = yield from fit.run(cage, CAGE_ROUNDS * (2 - is_new), is_new)
+        cage = yield from fit.run(cage, rounds, is_new)
         self.solver.iterations += solver.iterations
         return FittedCage(replace(layout, cage=cage), network, subdivide @ cage.points)
 
@@ -142,8 +156,7 @@ class NetworkFit:
         layout, network, points = self.fitted.layout, self.fitted.network, self.fitted.points
         cage, rows = layout.cage, network.unknowns(points)
         if layout.rms != 0:
-            lines = near_lines(layout.lines, replace(cage, guided=None))
-            rows = yield from between(0, 0.75, self._fit_patches(lines, network, points, stiffness))
+            rows = yield from between(0, 0.75, self._fit_patches(stiffness))
         splines, detail = network.splines(rows), Detail.of(network, points, rows)
         yield Progress("Measuring", 0.8, None, splines)
         feet = yield from Finder(splines).find(self.points)

@@ -14,7 +14,7 @@ MOST_RESIZING = 2.5  # times the quads, either way: beyond it, other irregular v
 
 @dataclass(frozen=True, eq=False)
 class Recipe:
-    """`factors` are a remesher's. With these `creases` and about so many `quads`, it had this cost."""
+    """A remesher's state, and the `cost` of its cage with these `creases` and `quads`."""
 
     proxy: Proxy
     field: CrossField

@@ -1,4 +1,4 @@
-"""A network that fails the shape checks gives way to a finer one."""
+"""A network that fails the shape checks gives way to a stiffer or a finer one."""
 
 from dataclasses import replace
 
@@ -7,6 +7,7 @@ import pytest
 import shapes
 
 from lspia_addon import fit_surface
+from lspia_addon.fitting.shape import Faults
 from lspia_addon.geometry.mesh import Mesh
 from lspia_addon.splines.spline import Spline
 from lspia_addon.surfaces import on_mesh
@@ -45,3 +46,40 @@ def test_a_faulty_network_is_fitted_again_with_more_quads_at_the_fault(monkeypat
     report = fit_surface(points, faces).report
     assert (report.unsupported, report.warnings) == (0, ())
     assert [own.is_set for own in steerings] == [False, True]
+
+
+def crossing_below(monkeypatch, least, farther=1):
+    """The stiffnesses that get tried, if a network crosses itself below the `least`."""
+    patches, shape, tried = on_mesh.NetworkFit.patches, Faults.shape, []
+
+    def recorded(self, stiffness=1):
+        tried.append(stiffness)
+        fit = yield from patches(self, stiffness)
+        return fit if stiffness == 1 else replace(fit, distances=farther * fit.distances)
+
+    def crossed(self, distances):
+        return replace(shape(self, distances), crossings=int(tried[-1] < least))
+
+    monkeypatch.setattr(on_mesh.NetworkFit, "patches", recorded)
+    monkeypatch.setattr(Faults, "shape", crossed)
+    return tried
+
+
+@pytest.mark.parametrize("settings", [{"quads": 60}, {}, {"tolerance": 0.05}])
+def test_any_network_that_crosses_itself_is_stiffened_until_it_is_sound(monkeypatch, settings):
+    tried = crossing_below(monkeypatch, 4, farther=0.5)
+    report = fit_surface(*shapes.blob(600), **settings).report
+    assert tried == [1, 2, 4]
+    assert (report.crossings, report.warnings) == (0, ())
+
+
+@pytest.mark.parametrize(("least", "farther", "count"), [(8, 0.5, 3), (2, 2, 2)])
+def test_a_stiffer_one_that_still_crosses_or_is_too_far_is_dropped(
+    monkeypatch, least, farther, count
+):
+    plain = fit_surface(*shapes.blob(600), quads=60).report
+    tried = crossing_below(monkeypatch, least, farther)
+    report = fit_surface(*shapes.blob(600), quads=60).report
+    assert len(tried) == count
+    assert report.rms == pytest.approx(plain.rms)
+    assert "passes through itself" in report.warnings[0]
