@@ -23,9 +23,7 @@ def _anchoring(diagonal: Floats) -> Floats:
 def factorised(matrix: Sparse) -> Callable[[Floats], Floats]:
     """The solver for a Hermitian matrix with no negative eigenvalue."""
     matrix = matrix + sparse.diags(_anchoring(matrix.diagonal()))
-    # A mesh's factors are too sparse to gain from SuperLU's panels and padded supernodes.
-    options = {"SymmetricMode": True}
-    return splu(matrix.tocsc(), "MMD_AT_PLUS_A", 0, relax=1, panel_size=1, options=options).solve
+    return splu(matrix.tocsc(), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True}).solve
 
 
 def minimise(energy: Sparse, values: Floats, fixed: Mask, force: Floats | None = None) -> Floats:

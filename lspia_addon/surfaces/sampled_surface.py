@@ -86,7 +86,7 @@ def _at_corners(cage: Cage) -> SampledSurface:
     is_special[cage.tails[cage.on_lines]] = is_special[cage.heads[cage.on_lines]] = True
     is_special[cage.tails[0]] = True  # so that a torus, too, has something to subdivide
     faces = is_special[cage.quads].any(axis=1)
-    around = np.isin(cage.quads, cage.quads[faces]).any(axis=1)
+    around = np.asarray(np.isin(cage.quads, cage.quads[faces]).any(axis=1))
     part = _by_subdivision(cage.subset(around), faces[around])
     part = part.through(cage.pick(np.unique(cage.quads[around])))
     is_plain = ~faces[cage.face_of]

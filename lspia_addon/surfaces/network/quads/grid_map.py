@@ -108,7 +108,6 @@ class Parametrisation:
         self.jacobian: Sparse = sparse.vstack(
             [along @ self.u, across @ self.v, across @ self.u, along @ self.v], "csr"
         )
-        self._transposed = self.jacobian.T.tocsr()
 
     def _conditions(self, cuts: Ints, is_irregular: Mask) -> Elimination:
         mesh, shifts = self.proxy.mesh, 2 * (self.wedges.max() + 1)
@@ -140,9 +139,8 @@ class Parametrisation:
         """`wanted` (2, f) are the cells for each length along and across the field."""
         cells = self.proxy.mesh.areas * wanted.prod(axis=0)
         scales = weights * cells / np.vstack([wanted**2, wanted.prod(axis=0), wanted.prod(axis=0)])
-        gather = self._transposed.copy()
-        gather.data *= scales.take(gather.indices)
-        return gather @ self.jacobian, gather @ np.append(wanted, 0 * wanted)
+        gather = self.jacobian.T @ sparse.diags(scales.ravel())
+        return (gather @ self.jacobian).tocsr(), gather @ np.append(wanted, 0 * wanted)
 
     def _stiffened(self, wanted: Floats, weights: Floats, unknowns: Floats) -> Floats:
         """Least squares lets a cell grow without bound, where it must not."""

@@ -35,8 +35,8 @@ class Sizing:
 
     def at_corners(self, proxy: Proxy, arms: Floats) -> Floats:
         """(f, 3): the density along one direction in each face's plane."""
-        metrics = self.metric.reshape(-1, 9).take(proxy.mesh.faces, axis=0)
-        squares = np.einsum("fck,fk->fc", metrics, _outer(proxy.in_space(arms)).reshape(-1, 9))
+        directions = proxy.in_space(arms)
+        squares = np.einsum("fi,fcij,fj->fc", directions, self.metric[proxy.mesh.faces], directions)
         return np.sqrt(squares)
 
     def densities(self, proxy: Proxy, angles: Floats) -> Floats:
@@ -46,11 +46,12 @@ class Sizing:
 
     def _principal(self, proxy: Proxy, tensors: Floats) -> tuple[Floats, Floats]:
         """In each face: half the trace, and half the anisotropy at twice its angle."""
-        means = sum(tensors.take(corner, axis=0) for corner in proxy.mesh.faces.T) / 3
-        first, second = proxy.frames[:, 0], proxy.frames[:, 1]
-        of_first, of_second = (np.einsum("fij,fj->fi", means, own) for own in (first, second))
-        along, across = dot(first, of_first), dot(second, of_second)
-        return (along + across) / 2, (along - across) / 2 + 1j * dot(first, of_second)
+        flat = np.einsum(
+            "fai,fij,fbj->fab", proxy.frames, tensors[proxy.mesh.faces].mean(axis=1), proxy.frames
+        )
+        return (flat[:, 0, 0] + flat[:, 1, 1]) / 2, (flat[:, 0, 0] - flat[:, 1, 1]) / 2 + 1j * flat[
+            :, 0, 1
+        ]
 
     def cells(self, proxy: Proxy) -> Floats:
         """For each face."""
