@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import TINY, Floats, cross, dot, norm, rows_at, sum_by, times, unit
-from ..fitting.constrained_solver import ConstrainedSolver
+from ..fitting.constrained_solver import ROUGHLY, ConstrainedSolver
 from ..fitting.least_squares import Pulls, sampled_system, tolerance_boost
 from ..fitting.target import Scatter
 from ..geometry.neighbours import tree_of
@@ -18,7 +18,7 @@ from .pairs import Pairs
 from .sampled_surface import SampledSurface
 
 STEPS_A_ROUND = 20  # of LSPIA; the pairs then change, so none need converge
-ENOUGH = 0.15  # the share of its first residual at which a round ends sooner
+ENOUGH = 0.15  # the share of its first residual at which a fine surface's round ends
 NORMAL_REACH = 1.0  # place spacings that a unit change of normal counts for when points are paired
 SMOOTH_COSINE = 0.85  # normals that differ by more meet at an edge, not on a curve
 BACK_WEIGHT = 0.15  # of the surface's pull on the scan, against the scan's on the surface
@@ -33,6 +33,7 @@ class ClosestPointProblem:
     """What pulls: the scan's `scatter`, and `lines`, points along its borders and creases.
 
     `extra` adds terms that depend on the unknowns, given the share of the rounds done.
+    Where the surface `is_fine` beside the scan's shape, pairs last and rounds may end early.
     """
 
     scatter: Scatter
@@ -41,6 +42,7 @@ class ClosestPointProblem:
     extra: Callable[[Floats, float], System]
     preview: Callable[[Floats], tuple[Spline, ...]]
     tolerance: float | None = None
+    is_fine: bool = False
 
 
 def _heights(along_own: Floats, along_theirs: Floats, agree: Floats) -> Floats:
@@ -91,12 +93,13 @@ def iterate_closest_points(
     corners = surface.corners @ rows
     if holds_corners := len(corners) and len(problem.lines):
         corners = problem.lines[tree_of(problem.lines).query(corners)[1]]
-    pairs = None
+    pairs, enough = None, ENOUGH if problem.is_fine else ROUGHLY
     for index, sliding in enumerate(slidings):
         places, (du, dv) = times(surface.places, rows), surface.tangents(rows)
         vectors = cross(du, dv)
         normals, areas = unit(vectors), norm(vectors)
-        pairs = pairs or Pairs(scatter, NORMAL_REACH * np.sqrt(areas.mean()), count)
+        if pairs is None or not problem.is_fine:
+            pairs = Pairs(scatter, NORMAL_REACH * np.sqrt(areas.mean()), count)
         yield from pairs.renew(places, normals)
         place = np.append(pairs.place, np.arange(count))
         point = np.append(np.arange(len(pairs.place)), pairs.point)
@@ -124,7 +127,7 @@ def iterate_closest_points(
         goals = places + (np.bincount(place, weights * heights) / total)[:, None] * normals
         goals += sum_by(place, beside * slides[:, None], count) / slide[:, None]
         pulls = Pulls(places, goals, total, normals, slide / total)
-        system = sampled_system(surface.places, pulls, glides=True)
+        system = sampled_system(surface.places, pulls, glides=problem.is_fine)
         if len(problem.lines) and surface.line_places.shape[0]:
             system += line_system(surface, rows, problem.lines)
         if holds_corners:  # the lines alone would let an acute one draw back
@@ -136,5 +139,5 @@ def iterate_closest_points(
         if penalty := against_folds(surface, rows, facing, (du, dv)):
             system += penalty
         system += problem.extra(rows, index / max(len(slidings) - 1, 1))
-        rows = yield from problem.solver.advance(rows, system, STEPS_A_ROUND, ENOUGH)
+        rows = yield from problem.solver.advance(rows, system, STEPS_A_ROUND, enough)
     return rows

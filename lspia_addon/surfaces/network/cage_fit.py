@@ -16,6 +16,7 @@ from ...steps import Steps
 from ..closest_point_fit import ClosestPointProblem, iterate_closest_points
 from ..pairs import Pairs
 from ..sampled_surface import sampled_limit_surface
+from .quads.remesh import LARGE
 
 SAMPLES = 12  # a quad, which is one unknown of the cage
 FEWEST_SAMPLES = 5000  # so that a small cage still sees the whole scan
@@ -54,7 +55,9 @@ class CageFit:
             return System.from_matrix(weight * energy, np.zeros_like(rows))
 
         lines = near_lines(self.lines, cage)
-        problem = ClosestPointProblem(self.scatter, lines, self.solver, fair, self.preview)
+        problem = ClosestPointProblem(
+            self.scatter, lines, self.solver, fair, self.preview, is_fine=len(cage.sizes) > LARGE
+        )
         slidings = np.geomspace(SLIDING[is_near], SLIDING[1], rounds)
         surface = sampled_limit_surface(cage, min(FEWEST_PLACES, MOST_PLACES * len(cage.sizes)))
         points = yield from iterate_closest_points(

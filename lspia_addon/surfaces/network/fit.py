@@ -123,8 +123,9 @@ class NetworkFit:
         if tolerance := self.options.tolerance:
             budget = max(budget, min(len(self.target.points), TOLERANCE_SAMPLES))
         yield None
+        scatter, is_fine = self.target.scatter(budget), len(layout.cage.sizes) > LARGE
         problem = ClosestPointProblem(
-            self.target.scatter(budget), lines, solver, fair, network.splines, tolerance
+            scatter, lines, solver, fair, network.splines, tolerance, is_fine
         )
         rows = yield from iterate_closest_points(
             network.sampled(FEWEST_PLACES), start, problem, slidings, "Fitting the patches"
