@@ -16,7 +16,7 @@ from ....arrays import TINY, Floats
 from ....geometry.cage import Cage
 from ....steps import Steps
 from ..motorcycle_graph import rectangles
-from .cross_field import cross_field
+from .cross_field import CrossField, cross_field
 from .grid_map import Parametrisation
 from .isolines import extract_cage
 from .lost_limbs import with_lost_limbs
@@ -34,6 +34,8 @@ LONGER_LIMBS = 4  # times, if they need more: all fingers go, or a fit would dra
 RECOUNTS = 3  # roundings at most, while extruded limbs take the cage over its count
 COMPARED_QUADS, MOST_COMPARED = 5000, 12  # in all the roundings compared, and of those
 MOST_QUADS = 1.1  # of those asked for
+# Quads. A larger cage has room for everything, and its irregular vertices decide its patches.
+LARGE = 1500
 DISTORTION = 3.0  # how much a rounding's own cost counts beside its patches
 BUBBLE = 12  # quads: a piece this small that has come off is left by a fold
 
@@ -59,37 +61,48 @@ class QuadRemesher:
         by_vertex = self.proxy.at_vertices(density[:, None])[:, 0]
         return (by_vertex + 1e-3 * by_vertex.mean()) ** -0.5  # a vertex may have no area
 
-    def cage(self, reach: float | None, compares: bool = True) -> Steps[Cage | None]:
-        """None if it is unsound.
+    def follow(self, field: CrossField) -> None:
+        self.field, self.maps = field, Parametrisation(self.proxy, field)
+
+    def cage(
+        self, reach: float | None, compares: bool = True, rival: float = np.inf
+    ) -> Steps[Cage | None]:
+        """None if it is unsound, or will not have fewer patches than a `rival`.
 
         A larger `reach` gives fewer irregular vertices. Without one, those of the last try stay.
         If it `compares` several roundings, it takes the one that needs the fewest patches.
         """
-        self.has_learnt = False
+        is_alike, self.has_learnt = not self.has_learnt, False
         proxy, self.tries = self.proxy, self.tries + 1
         self.sizing = self.plain.scaled(proxy, self.factors, self.quads)
         if reach:
-            self.maps = Parametrisation(proxy, (yield from cross_field(proxy, self.sizing, reach)))
+            field = yield from cross_field(proxy, self.sizing, reach)
+            may_stop = rival < np.inf and is_alike and self.quads > LARGE
+            if may_stop and field.is_irregular.sum() >= self.field.is_irregular.sum():
+                return None
+            self.follow(field)
         wanted = self.sizing.densities(proxy, self.maps.angles)
         recounts = 0
         while True:
-            cage, recounts = (yield from self._rounded(wanted, compares)), recounts + 1
+            cage, recounts = (yield from self._rounded(wanted, compares, rival)), recounts + 1
             if not (cage and self.limb_quads and len(cage.sizes) > MOST_QUADS * self.quads):
                 return cage
             if recounts == RECOUNTS or self.limb_quads > MOST_FOR_LIMBS * self.quads:
                 self.shortest_limb *= LONGER_LIMBS
                 recounts = self.limb_quads = 0
 
-    def _rounded(self, wanted: Floats, compares: bool) -> Steps[Cage | None]:
+    def _rounded(self, wanted: Floats, compares: bool, rival: float) -> Steps[Cage | None]:
         cells = self.surplus * max(self.quads - self.limb_quads, (1 - MOST_FOR_LIMBS) * self.quads)
         roundings = yield from self.maps.roundings(wanted, cells)
         roundings = roundings[: np.clip(COMPARED_QUADS // self.quads, 1, MOST_COMPARED)]
-        costs = []
+        costs, counts = [], []
         for own in roundings if len(roundings) > 1 and compares else ():
             cage = yield from self._extracted(own.unknowns)
             is_usable = cage is not None and len(cage.sizes) <= MOST_QUADS * self.quads
-            patches = len(rectangles(cage)) if cage and is_usable else np.inf
-            costs.append(np.log(patches) + DISTORTION * own.cost)
+            counts.append(len(rectangles(cage)) if cage and is_usable else np.inf)
+            costs.append(np.log(counts[-1]) + DISTORTION * own.cost)
+        if rival <= min(counts, default=0) < np.inf:  # unfolding leaves the patches as they are
+            return None
         best = roundings[int(np.argmin(costs or [0]))]
         return (yield from self._extracted((yield from self.maps.unfolded(best))))
 
