@@ -21,6 +21,21 @@ def cell_columns(bases: tuple[Basis, ...]) -> Ints:
     return columns
 
 
+def kronecker_layout(
+    bases: Sequence[Basis], pairs: Sequence[tuple[Ints, Ints]]
+) -> tuple[Ints, Ints, Ints]:
+    """The compressed rows of a Kronecker product, from the rows and columns of each factor.
+
+    They are the order in which to take the outer product's entries, their columns, and the starts.
+    """
+    rows = columns = np.zeros(1, np.int32)
+    for basis, (row, column) in zip(bases, pairs, strict=True):
+        rows = (rows[:, None] * basis.count + row.astype(np.int32)).ravel()
+        columns = (columns[:, None] * basis.count + column.astype(np.int32)).ravel()
+    order = np.argsort(rows, kind="stable")
+    return order, columns[order], np.append(0, np.cumsum(np.bincount(rows))).astype(np.int32)
+
+
 def design_matrix(
     bases: Sequence[Basis], params: Floats, derivative: Sequence[int] | None = None
 ) -> Sparse:

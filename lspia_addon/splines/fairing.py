@@ -9,6 +9,7 @@ from scipy import sparse
 
 from ..arrays import TINY, Floats, Ints, Sparse, norm
 from .basis import Basis
+from .design import kronecker_layout
 from .spline import Spline
 
 
@@ -30,18 +31,34 @@ def _products(basis: Basis, derivative: int) -> Sparse:
     return sparse.csr_matrix(rows.T @ sparse.diags(weights * basis.spans) @ rows)
 
 
+@lru_cache(maxsize=64)
+def _bands(basis: Basis, order: int) -> tuple[Ints, Ints, list[Floats]]:
+    """Row and column of each entry that any derivative up to `order` has, and each one's values."""
+    matrices = [_products(basis, level) for level in range(order + 1)]
+    rows, columns = sum(map(abs, matrices[1:]), abs(matrices[0])).sorted_indices().nonzero()
+    return rows, columns, [np.asarray(own[rows, columns]).ravel() for own in matrices]
+
+
+@lru_cache(maxsize=4)
+def _layout(bases: tuple[Basis, ...], order: int) -> tuple[Ints, Ints, Ints]:
+    return kronecker_layout(bases, [_bands(basis, order)[:2] for basis in bases])
+
+
 @lru_cache(maxsize=8)  # a solid has six sides
 def _energy(bases: tuple[Basis, ...], order: int, cell: tuple[float, ...]) -> Sparse:
-    terms = []
+    """A sum of Kronecker products, which share one pattern."""
+    places, columns, starts = _layout(bases, order)
+    entries = np.zeros(len(places))
     for key in np.ndindex(*[order + 1] * len(bases)):
         if sum(key) == order:
             factor = factorial(order) / prod(
                 factorial(level) * side ** (2 * level)
                 for level, side in zip(key, cell, strict=True)
             )
-            axes = [_products(basis, level) for basis, level in zip(bases, key, strict=True)]
-            terms.append(reduce(lambda a, b: sparse.kron(a, b, "csr"), axes[1:], factor * axes[0]))
-    return sum(terms[1:], terms[0]).tocsr()
+            axes = [_bands(basis, order)[2][level] for basis, level in zip(bases, key, strict=True)]
+            entries += reduce(np.multiply.outer, axes[1:], factor * axes[0]).ravel()
+    shape = (len(starts) - 1,) * 2
+    return sparse.csr_matrix((entries.take(places), columns.copy(), starts.copy()), shape)
 
 
 def fairing_matrix(

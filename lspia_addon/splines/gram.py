@@ -17,6 +17,7 @@ from scipy.sparse.linalg import LinearOperator, splu
 from ..arrays import Floats, Ints, Sparse, chunks
 from ..steps import Steps
 from .basis import Basis, scaled_bernstein
+from .design import kronecker_layout
 from .spline import along, locate
 
 SORT_POINTS = 1 << 20  # points sorted at a time: this bounds the memory
@@ -141,13 +142,7 @@ def _spread(bases: Sequence[Basis], moments: Floats, matrices: Sequence[Sparse])
 @lru_cache(maxsize=4)
 def _pattern(bases: tuple[Basis, ...]) -> tuple[Ints, Ints, Ints]:
     """The compressed rows of A^T A: the order of the pairs, their columns, the rows' starts."""
-    rows = columns = np.zeros(1, np.int32)
-    for basis in bases:
-        _, _, row, column = _spreaders(basis)
-        rows = (rows[:, None] * basis.count + row.astype(np.int32)).ravel()
-        columns = (columns[:, None] * basis.count + column.astype(np.int32)).ravel()
-    order = np.argsort(rows, kind="stable")
-    return order, columns[order], np.append(0, np.cumsum(np.bincount(rows))).astype(np.int32)
+    return kronecker_layout(bases, [_spreaders(basis)[2:] for basis in bases])
 
 
 def gram_matrices(

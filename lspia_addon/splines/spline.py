@@ -14,6 +14,7 @@ from ..errors import FitError
 from .basis import Basis, transfer
 
 CHUNK_VALUES = 100_000  # coefficients gathered at a time: they stay in the processor's cache
+LARGEST_TABLE = 400_000  # of a solid's polynomials; beyond, reading its net misses the cache less
 MOST_REMEMBERED = 1024  # parameters of an axis whose matrix is kept: at most 20 MB in all
 
 
@@ -133,22 +134,44 @@ class Spline:
         The key counts the derivatives by axis: a patch gives (0, 0), (1, 0), (0, 1) and so on.
         Each coordinate lies in one run of memory, as in `arrays.cross`.
         """
-        table = self._polynomials
         keys = [key for key in np.ndindex(*[order + 1] * len(self.bases)) if sum(key) <= order]
-        results = np.empty((len(keys), table.shape[-2], len(params)))
-        for part in chunks(len(params), max(CHUNK_VALUES // table[..., 0].size, 1)):
-            cells, places = locate(self.bases, params[part])
-            terms: dict[tuple[int, ...], Floats] = {(): table.take(cells, axis=-1, mode="clip")}
-            for basis, place in zip(self.bases, places, strict=True):
-                levels = _powers(place, basis, order)
+        width = self.control_points.shape[-1]
+        results = np.empty((len(keys), width, len(params)))
+        per_cell = width * prod(degree + 1 for degree in self.degrees)
+        is_large = len(self.bases) == 3 and per_cell * prod(self.spans) > LARGEST_TABLE
+        expanded = self._in_functions if is_large else self._in_powers
+        for part in chunks(len(params), max(CHUNK_VALUES // per_cell, 1)):
+            whole, factors = expanded(params[part], order)
+            terms: dict[tuple[int, ...], Floats] = {(): whole}
+            for levels in factors:
                 terms = {
-                    (*key, level): np.einsum("p...m,pm->...m", coefficients[level:], levels[level])
-                    for key, coefficients in terms.items()
-                    for level in range(order + 1 - sum(key))
+                    (*key, level): np.einsum(
+                        "p...m,pm->...m", own[len(own) - len(factor) :], factor
+                    )
+                    for key, own in terms.items()
+                    for level, factor in enumerate(levels[: order + 1 - sum(key)])
                 }
             for result, key in zip(results, keys, strict=True):
                 result[:, part] = terms[key]
         return {key: result.T for key, result in zip(keys, results, strict=True)}
+
+    def _in_powers(self, params: Floats, order: int) -> tuple[Floats, list[list[Floats]]]:
+        """Each parameter's coefficients, and what multiplies them, by axis and derivative."""
+        cells, places = locate(self.bases, params)
+        return self._polynomials.take(cells, axis=-1, mode="clip"), [
+            _powers(place, basis, order) for basis, place in zip(self.bases, places, strict=True)
+        ]
+
+    def _in_functions(self, params: Floats, order: int) -> tuple[Floats, list[list[Floats]]]:
+        """The same with the control points as coefficients, which needs no table."""
+        acting, factors = np.zeros(len(params), np.intp), []
+        for basis, along_axis in zip(self.bases, params.T, strict=True):
+            span, place = basis.locate(along_axis)
+            acting = acting[..., None, :] * basis.count + basis.indices.T.take(span, 1, mode="clip")
+            table = basis.powers.transpose(1, 2, 0).take(span, axis=2, mode="clip")
+            levels = enumerate(_powers(place, basis, order))
+            factors.append([np.einsum("pfm,pm->fm", table[level:], own) for level, own in levels])
+        return np.moveaxis(self._coordinates.take(acting, axis=1, mode="clip"), 0, -2), factors
 
     def tangents(self, params: Floats) -> tuple[Floats, Floats]:
         """The (m, 3) points and the (m, d, 3) first derivatives."""
@@ -191,6 +214,10 @@ class Spline:
         """The boundary, one dimension lower, on which parameter `axis` equals `end`."""
         points = along(self.bases[axis].matrix(np.array([float(end)])), self.control_points, axis)
         return Spline(self.bases[:axis] + self.bases[axis + 1 :], points.squeeze(axis))
+
+    @cached_property
+    def _coordinates(self) -> Floats:
+        return np.ascontiguousarray(self.rows.T, float)
 
     @cached_property
     def _polynomials(self) -> Floats:
