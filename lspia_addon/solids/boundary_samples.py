@@ -16,18 +16,12 @@ from ..steps import Steps
 from ..surfaces.patch.energy import FOLD_STIFFNESS, Feet, PatchEnergy
 from ..surfaces.patch.samples import Samples
 from ..surfaces.patch.sites import GridSites
-from .sides import SIDES, boundary, outward
+from .sides import SIDES, boundary, outward, side_indices
 
 PROBE_WEIGHT = 0.25  # more than a patch's: a limb's long cells bulge more easily
 # A net of so few control points has whole limbs in one cell, so its sites lie closer.
 COARSE_NET, FINE_CUTS = 2000, 4
 COARSE_FOLDS = 1  # its fold penalty is softer too, as a limb needs tight bends
-
-
-def side_indices(shape: tuple[int, ...]) -> list[Ints]:
-    """The flat indices of each side's control points."""
-    index = np.arange(np.prod(shape)).reshape(shape)
-    return [index.take(-end, axis).ravel() for axis, end in SIDES]
 
 
 @dataclass(eq=False)
@@ -117,20 +111,20 @@ class BoundarySamples:
             pick = picker(index, solid.size)
             fairings += [pick.T @ fairing @ pick for fairing in part.fairings]
 
+        order, ends = np.concatenate(indices), np.cumsum([len(index) for index in indices])
+
         def total(values: list[Floats]) -> Floats:
-            result = np.zeros((solid.size, *values[0].shape[1:]))
-            for index, value in zip(indices, values, strict=True):
-                result[index] += value
-            return result
+            """The sum of the sides' (k, n) values."""
+            return np.array([np.bincount(order, own, solid.size) for own in np.hstack(values)])
+
+        def apply(rows: Floats) -> Floats:
+            sides = np.split(rows.T.take(order, axis=1).astype(float), ends[:-1], axis=1)
+            return total([part.apply(own.T).T for part, own in zip(parts, sides, strict=True)]).T
 
         return System(
-            lambda rows: total(
-                [
-                    part.apply(rows.take(index, axis=0))
-                    for part, index in zip(parts, indices, strict=True)
-                ]
-            ),
-            total([part.target for part in parts]),
-            total([part.masses for part in parts]),
+            apply,
+            total([part.target.T for part in parts]).T,
+            total([part.masses[None] for part in parts])[0],
             tuple(fairings),
+            total([np.asarray(part.spare).reshape(9, -1) for part in parts]).reshape(3, 3, -1),
         )

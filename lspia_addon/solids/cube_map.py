@@ -17,8 +17,6 @@ from .stretch import relax_stretch
 
 NORMAL_SAY = (0.5, 0.2, 0.0)  # how much a face's own direction counts, tried in turn
 TURN_STEPS = np.radians([15, 15, 8, 8, 4])  # nudges of the cube's orientation, from coarse to fine
-# By round: how far a flipped face's stretch is from infinite.
-SOFTNESS = np.array([0.1, 0.05, 0.05])
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,9 +88,7 @@ def _relaxed(
     wanted = wanted + 0.05 * wanted.mean()
     areas = wanted * (np.prod(spans) / spans)[sides // 2] / np.bincount(sides, wanted, 6)[sides]
     fixed = ~np.isnan(held)
-    places = yield from relax_stretch(
-        mesh, np.where(fixed, held, places), areas, SOFTNESS, normals, fixed
-    )
+    places = yield from relax_stretch(mesh, np.where(fixed, held, places), areas, normals, fixed)
     return CubeChart(mesh, sides, (places / spans).clip(0, 1))
 
 

@@ -19,35 +19,25 @@ from ..fitting.prepare import prepare
 from ..fitting.result import Fit, on_one_piece
 from ..fitting.symmetry import mirror_signs
 from ..fitting.target import Target
-from ..geometry.decimate import decimate
 from ..geometry.frame import Frame
 from ..geometry.holes import is_hole
 from ..geometry.mesh import Mesh
-from ..geometry.neighbours import tree_of
-from ..geometry.remesh import flip_to_delaunay
 from ..limits import MAX_LATTICE_POINTS
-from ..memory import remembered
 from ..settings.declarations import DEGREE, DETAIL, METHOD
 from ..splines.design import design_matrix
 from ..splines.lattice import Lattice
 from ..splines.spline import Spline
 from ..steps import Progress, Steps, between, blocking, drain
 from . import refinement
-from .box import Box, smallest_box
-from .cube_map import automatic_chart, marked_chart
+from .ball import ball_steps
+from .box import smallest_box
 from .enclosing_box import enclosing_solid
 from .inversion import invert
 from .jacobians import scaled_jacobians
-from .lattice_fairing import fair_lattice
-from .lattice_fit import fitted_lattice
-from .net_size import AUTOMATIC_COUNT, net_for
 from .pose import lattice_counts, posing_net, posing_steps
 from .sides import boundary
 from .tetrahedra import holds_tets, tet_faces, tets_of
-from .volume_fit import VolumeFit
 
-# Of the mesh that is mapped to the cube; the fit then corrects the parameters.
-PROXY_VERTICES = 4000
 WIDEST_OPENING = 1.6  # a border's length over the root of the area: beyond this a scan is a sheet
 LEAST_FULLNESS = 1e-3  # the volume over the area to the power 1.5; a ball has 0.094
 
@@ -77,58 +67,6 @@ def _closed(target: Target, pinched: bool) -> Steps[tuple[Target, str | None]]:
     if mesh.volume < 0:
         target = replace(target, mesh=Mesh(mesh.points, np.ascontiguousarray(mesh.faces[:, ::-1])))
     return target.subdivided(30), None
-
-
-@remembered
-def _proxy(mesh: Mesh) -> Steps[Mesh]:
-    return flip_to_delaunay((yield from decimate(mesh, PROXY_VERTICES)).mesh, 0.9)
-
-
-def _ball_steps(
-    target: Target,
-    control: tuple[int, ...] | None,
-    options: FitOptions,
-    signs: Floats | None,
-    marks: tuple[Floats, Ints] | None,
-    adaptive: bool,
-) -> Steps[LocalFit]:
-    yield Progress("Mapping to a cube", 0.0)
-    proxy = yield from _proxy(target.mesh)
-    box = smallest_box(proxy.points, None if signs is None else (signs < 0) * 1.0)
-    if control:  # the net's longest direction goes along the shape's
-        axes = box.axes[np.argsort(box.sides)[np.argsort(np.argsort(control, kind="stable"))]]
-        box = Box.along(axes * np.array([[np.linalg.det(axes)], [1], [1]]), proxy.points)
-    net = control or net_for(
-        box.sides,
-        round(AUTOMATIC_COUNT * (8 if options.tolerance else options.detail**3)),
-        options.degree,
-    )
-    spans = np.array(net, float) - min(options.degree, 2) + 1
-    if marks:
-        chart = yield from marked_chart(
-            proxy,
-            marks[1][tree_of(marks[0]).query(proxy.points[proxy.faces].mean(axis=1))[1]],
-            spans,
-        )
-    else:
-        turning = np.eye(3) if signs is None else np.rint(box.axes @ (signs < 0))[None]
-        chart = yield from automatic_chart(proxy, box, spans, turning)
-    fit = VolumeFit(target, chart, options, signs, roaming=marks is None)
-    if adaptive and options.tolerance:
-        steps = refinement.adaptive(fit, box.sides, options.tolerance)
-    else:
-        steps = (
-            refinement.to_tolerance(fit, box.sides)
-            if options.tolerance and not control
-            else refinement.on_net(fit, net)
-        )
-    local_fit = yield from between(0.1, 0.75, steps)
-    if not adaptive and max(local_fit.splines[0].shape) <= MAX_LATTICE_POINTS:
-        # A count or a tolerance asks for accuracy above all.
-        make = fitted_lattice if control or options.tolerance else fair_lattice
-        lattice = yield from between(0.75, 1, make(fit, local_fit.splines[0]))
-        local_fit = replace(local_fit, lattice=lattice)
-    return replace(local_fit, iterations=fit.solver.iterations)
 
 
 def _box_steps(
@@ -280,7 +218,7 @@ def solid_steps(
             steps = _box_steps(frame.local(inside), target.points, net, degree, why)
         else:
             local_marks = marks and (frame.local(marks[0]), marks[1])
-            steps = _ball_steps(
+            steps = ball_steps(
                 target, net, options.scaled(frame.size), signs, local_marks, adaptive
             )
     local_fit = yield from between(0.05, 0.95, frame.world_steps(steps))
@@ -288,7 +226,8 @@ def solid_steps(
     yield Progress("Measuring", 0.95)
     solid = local_fit.splines[0]
     facts |= _solid_facts(
-        solid, (yield from invert(solid, frame.local(cloud[spread(len(cloud), 50_000)])))[0]
+        solid,
+        (yield from invert(solid, frame.local(cloud[spread(len(cloud), 50_000)]), rough=True))[0],
     )
     if lattice := local_fit.lattice:
         distances = local_fit.distances

@@ -6,8 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import TINY, Floats, Ints, Mask, Sparse, dot, norm
-from .stretch import softened
-from .untangle import cross_columns
+from .columns import cofactors_of, softened
 
 
 def outer_points(shape: tuple[int, ...]) -> Mask:
@@ -47,11 +46,9 @@ class GridShape:
             corners.append([edges[tuple(map(slice, first, first + cells))] for first in firsts])
         self.corner_edges: Ints = np.reshape(corners, (3, -1))  # (axis, 8 corners x cells)
 
-    def _corners(self, directions: Floats) -> tuple[Floats, list[Floats]]:
+    def _corners(self, directions: Floats) -> tuple[Floats, Floats]:
         """Each corner's scaled Jacobian, and its slopes by the corner's three unit edges."""
-        columns = [np.ascontiguousarray(directions.T).take(own, 1) for own in self.corner_edges]
-        cofactors = [cross_columns(columns[axis - 2], columns[axis - 1]) for axis in range(3)]
-        return np.einsum("km,km->m", columns[0], cofactors[0]), cofactors
+        return cofactors_of(directions.T.take(self.corner_edges, axis=1).swapaxes(0, 1))
 
     def folded(self, points: Floats) -> float:
         """The share of the cells at one of whose corners the three edges are left-handed."""
@@ -73,7 +70,7 @@ class GridShape:
         if not softness and volumes.min() <= 0:
             return np.inf, np.zeros_like(points)
         sizes, roots = softened(volumes, softness)
-        slopes = np.hstack(cofactors) * np.tile(-1 / (8 * sizes * roots), 3)
+        slopes = (cofactors / (-8 * sizes * roots)).swapaxes(0, 1).reshape(3, -1)
         owners = self.corner_edges.ravel()
         forces = np.column_stack([np.bincount(owners, own, len(edges)) for own in slopes])
         forces -= directions * dot(forces, directions)[:, None]

@@ -2,23 +2,33 @@
 
 import numpy as np
 
-from ..arrays import TINY, Floats, dot, norm
+from ..arrays import TINY, Floats
 from ..splines.spline import Spline, centres
+from ..steps import Steps, drain
+from .columns import cross_columns
+from .jacobian_grid import centred_net, slabs_of
 
 JACOBIAN_GRID = 60  # places an axis; the report's figures are defined on this grid
+NEAREST_CHECKED = 0.002  # to a side, where most inversions begin
 
 
-def scaled_volumes(du: Floats, dv: Floats, dw: Floats) -> Floats:
-    """det J over the lengths of its columns: 1 is a cuboid."""
-    scaled: Floats = dot(np.cross(du, dv), dw) / (norm(du) * norm(dv) * norm(dw) + TINY)
+def scaled_volumes(columns: Floats) -> Floats:
+    """Of (column, coordinate, m) Jacobians, det J over its columns' lengths: 1 is a cuboid."""
+    volumes = np.einsum("km,km->m", cross_columns(columns[0], columns[1]), columns[2])
+    lengths = np.sqrt(np.einsum("ckm,ckm->cm", columns, columns))
+    scaled: Floats = volumes / (lengths.prod(axis=0) + TINY)
     return scaled
 
 
-def scaled_jacobians_at(solid: Spline, axes: list[Floats]) -> Floats:
-    """The same for a solid, on the grid of these parameters."""
-    return scaled_volumes(*(solid.grid(axes, key) for key in np.eye(3, dtype=int).tolist()))
+def scaled_jacobians_at(solid: Spline, params: Floats) -> Steps[Floats]:
+    """The same for a solid, on the grid that has these parameters along each axis."""
+    net, parts = centred_net(solid.rows, solid.shape), []
+    for slab in slabs_of(solid.bases, [params] * 3):
+        yield None
+        parts.append(scaled_volumes(slab.columns(net)))
+    return np.concatenate(parts).reshape((len(params),) * 3)
 
 
 def scaled_jacobians(solid: Spline, count: int = JACOBIAN_GRID) -> Floats:
     """The same at the centres of a count^3 grid."""
-    return scaled_jacobians_at(solid, [centres(count)] * 3)
+    return drain(scaled_jacobians_at(solid, centres(count)))

@@ -20,14 +20,14 @@ from .weak_spots import WeakSpots
 
 # The weights of the grid's skew, against the shape energy, and the softness of each. They are
 # tried in turn, each from the last one's result.
-LADDER = ((0.01, 0.5), (0.03, 0.25), (0.08, 0.15), (0.2, 0.08))
+LADDER = ((0.01, 0.5), (0.03, 0.25), (0.08, 0.15), (0.2, 0.08), (0.5, 0.08))
 SKEW_STIFFNESS = 3.0  # about the diagonal of the skew's Hessian, in cells
 SHORTEST_EDGE = 0.15  # of a cell: an edge counts as no less, so that a backward one can turn over
 BENDING = 0.02  # more costs accuracy and unfolds no cell
 ACCURACY_SPARED = 1.08  # the rms may grow to the solid's, or by this factor from the best so far
 MEASURED = 3000  # points: they give the rms to a few percent
 # Of the diagonal: a point that is farther outside the scan is drawn in, and ends within about 0.1.
-LEASH, LEASH_WEIGHT = 0.065, 25.0
+LEASH, LEASH_WEIGHT = 0.065, 75.0
 # At its sides, Blender adds half a rest cell to a lattice's slope, which can turn a blade or a
 # finger inside out. A rest box of this share cures that, but costs some single precision.
 SMALL_REST = 0.03
@@ -105,15 +105,14 @@ def _faired(
     return replace(lattice, points=kept.points(pushed.rows)), left
 
 
-def fair_lattice(fit: VolumeFit, solid: Spline) -> Steps[Lattice]:
-    """For the default net: as tidy as its accuracy allows, with no place inverted."""
+def fair_lattice(fit: VolumeFit, solid: Spline) -> Steps[tuple[Lattice, int]]:
+    """For the default net: as tidy as its accuracy allows. Also how many places stay inverted."""
+    return _faired(fit, solid, Lattice.like(solid), FIRMNESS[:1])
+
+
+def forced_lattice(fit: VolumeFit, solid: Spline) -> Steps[tuple[Lattice, int]]:
+    """The same on a small rest box, and with accuracy giving way until no place is inverted."""
     like = Lattice.like(solid)
-    first, left = yield from between(0, 0.8, _faired(fit, solid, like, FIRMNESS[:1]))
-    if not left:
-        return first
     edges = SMALL_REST * like.edges
     small = Lattice(like.points, like.origin + (like.edges - edges).sum(axis=0) / 2, edges)
-    second, fewer = yield from between(
-        0.8, 1, _faired(fit, solid, small.nearest_to(solid), FIRMNESS)
-    )
-    return second if fewer < left else first
+    return _faired(fit, solid, small.nearest_to(solid), FIRMNESS)

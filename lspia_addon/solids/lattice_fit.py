@@ -16,15 +16,19 @@ from .upright import untangled
 from .volume_fit import LATTICE, VolumeFit
 
 MOST_REACH = 0.08  # of the diagonal: no lattice point lies much farther outside the scan
+ROUGHLY = 1.0  # a first search may find up to twice the distance, which is far faster deep inside
 SPIKE_ROUNDS = 4  # drawing one spike in can raise another beside it
 
 
 def _without_spikes(lattice: Lattice, scan: Floats, reach: float) -> Steps[tuple[Lattice, Mask]]:
     """The lattice with its spikes drawn in to `reach` from the scan, and which those were."""
     points = lattice.points.reshape(-1, 3).copy()
-    distances, found = tree_of(scan).query(points)
+    tree = tree_of(scan)
+    distances, found = tree.query(points, eps=ROUGHLY)
     spikes = distances > reach
     spikes[spikes] = (yield from invert(lattice.as_spline(), points[spikes]))[1] > 1e-6
+    distances[spikes], found[spikes] = tree.query(points[spikes])
+    spikes &= distances > reach
     anchors = scan[found[spikes]]
     points[spikes] = anchors + (points[spikes] - anchors) * (reach / distances[spikes, None])
     return replace(lattice, points=points.reshape(lattice.points.shape)), spikes

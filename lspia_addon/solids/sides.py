@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from ..splines.spline import Spline
 
 SIDES = [(axis, end) for axis in range(3) for end in (0, 1)]
@@ -11,6 +11,12 @@ SIDES = [(axis, end) for axis in range(3) for end in (0, 1)]
 def boundary(solid: Spline) -> list[Spline]:
     """The six sides, in the order of SIDES, with the solid's other two parameters in order."""
     return [solid.face(axis, end) for axis, end in SIDES]
+
+
+def side_indices(shape: tuple[int, ...]) -> list[Ints]:
+    """The flat indices of each side's control points."""
+    index = np.arange(np.prod(shape)).reshape(shape)
+    return [index.take(-end, axis).ravel() for axis, end in SIDES]
 
 
 def outward(side: int) -> int:

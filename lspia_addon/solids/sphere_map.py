@@ -13,8 +13,6 @@ from ..steps import Steps
 from .stretch import relax_stretch
 
 COARSEST = 300  # vertices of the first map, which is quick to unfold at this size
-FIRST_SOFTNESS = np.geomspace(0.1, 0.01, 10)  # by round: that map may start with many flipped faces
-SOFTNESS = np.array([0.05, 0.02, 0.02])  # by round: a finer map starts nearly unfolded
 
 
 def _lifted(plane: Floats) -> Floats:
@@ -53,14 +51,14 @@ def sphere_map(mesh: Mesh, density: Floats) -> Steps[Floats]:
     `density` is the vertices' claim to area.
     """
     if len(mesh.points) <= COARSEST:
-        sphere, softness = _conformal(mesh, mesh.vertex_areas * density), FIRST_SOFTNESS
+        sphere = _conformal(mesh, mesh.vertex_areas * density)
     else:
         coarse = yield from decimate(mesh, len(mesh.points) // 4)
         if len(coarse.source) == len(mesh.points):
             return _conformal(mesh, mesh.vertex_areas * density)
-        sphere, softness = np.zeros_like(mesh.points), SOFTNESS
+        sphere = np.zeros_like(mesh.points)
         means = np.bincount(coarse.owner, density) / np.bincount(coarse.owner)
         sphere[coarse.source] = yield from sphere_map(flip_to_delaunay(coarse.mesh, 0.8), means)
         sphere = unit(minimise(mesh.laplacian(positive_cotangents(mesh)), sphere, norm(sphere) > 0))
     wanted = (mesh.areas + 0.05 * mesh.areas.mean()) * density[mesh.faces].mean(axis=1)
-    return (yield from relax_stretch(mesh, sphere, 4 * np.pi * wanted / wanted.sum(), softness))
+    return (yield from relax_stretch(mesh, sphere, 4 * np.pi * wanted / wanted.sum()))

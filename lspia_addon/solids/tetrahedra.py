@@ -1,8 +1,10 @@
 """Tetrahedra and their triangles."""
 
+from itertools import combinations
+
 import numpy as np
 
-from ..arrays import Floats, Ints, Mask, dot, runs
+from ..arrays import Floats, Ints, Mask, cross, dot, rows_at, runs
 from ..geometry.mesh import Mesh
 
 OUTWARD = np.array([[1, 2, 3], [0, 3, 2], [0, 1, 3], [0, 2, 1]])  # face k is opposite corner k
@@ -10,33 +12,36 @@ OUTWARD = np.array([[1, 2, 3], [0, 3, 2], [0, 1, 3], [0, 2, 1]])  # face k is op
 
 def triangle_ids(triangles: Ints) -> Ints:
     """A number from 0 up for each triangle, shared by those on the same three vertices."""
-    a, b, c = np.sort(triangles, axis=1).astype(np.int64).T
-    count = int(c.max()) + 1
-    return np.unique(
-        np.unique(a * count + b, return_inverse=True)[1] * count + c, return_inverse=True
-    )[1]
+    a, b, c = np.ascontiguousarray(triangles.T, np.int64)
+    low, high = np.minimum(np.minimum(a, b), c), np.maximum(np.maximum(a, b), c)
+    count = int(high.max()) + 1
+    edges = low * count + (a + b + c - low - high)
+    if count**3 > np.iinfo(np.int64).max:
+        edges = np.unique(edges, return_inverse=True)[1]
+    return np.unique(edges * count + high, return_inverse=True)[1]
 
 
 def _heights(points: Floats, tets: Ints) -> Floats:
     """Six times each tetrahedron's signed volume."""
-    a, b, c, d = (points[corner] for corner in tets.T)
-    return dot(np.cross(b - a, c - a), d - a)
+    a, b, c, d = (rows_at(points, corner) for corner in tets.T)
+    return dot(cross(b - a, c - a), d - a)
 
 
 def tet_faces(points: Floats, tets: Ints) -> tuple[Ints, Mask]:
     """Every triangle once, and which are on the boundary. Those face outward."""
-    tets = tets[(np.diff(np.sort(tets, axis=1), axis=1) > 0).all(axis=1)]
+    tets = tets[np.all([a != b for a, b in combinations(tets.T, 2)], axis=0)]
     if not len(tets):
         return np.empty((0, 3), np.intp), np.empty(0, bool)
     tets = np.where((_heights(points, tets) < 0)[:, None], tets[:, [1, 0, 2, 3]], tets)
-    faces = tets[:, OUTWARD].reshape(-1, 3)
+    faces = tets.take(OUTWARD.ravel(), axis=1).reshape(-1, 3)
     ids = triangle_ids(faces)
     # Of a tetrahedron that is listed twice, one copy counts.
     lowest = np.sort(ids.reshape(-1, 4), axis=1)[:, :2]
     once = np.unique(lowest @ [len(faces), 1], return_index=True)[1]
-    ids, faces = ids.reshape(-1, 4)[once], faces.reshape(-1, 4, 3)[once]
-    _, first, uses = np.unique(ids, return_index=True, return_counts=True)
-    return faces.reshape(-1, 3)[first], uses == 1
+    counted = (4 * once[:, None] + np.arange(4)).ravel()
+    ids, first = ids[counted], np.full(ids.max() + 1, len(ids))
+    np.minimum.at(first, ids, np.arange(len(ids)))
+    return faces.take(counted[first], axis=0), np.bincount(ids) == 1
 
 
 def holds_tets(points: Floats, faces: Ints) -> bool:

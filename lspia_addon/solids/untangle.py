@@ -2,103 +2,96 @@
 
 At each place of a grid it is |J| / chi(det J)^(1/3), with chi(d) = (d + sqrt(e^2 + d^2)) / 2.
 That is finite for an inverted cell, and becomes a barrier as e shrinks (Garanzha and others,
-"Foldover-free maps in 50 lines of code").
+"Foldover-free maps in 50 lines of code"). A second term keeps the scaled Jacobian clear of zero.
+Single precision halves the time, and is enough.
 """
 
 from collections.abc import Sequence
+from math import prod
 
 import numpy as np
 
-from ..arrays import Floats, chunks
+from ..arrays import Floats
 from ..splines.basis import Basis
 from ..splines.spline import centres
 from ..steps import Steps
-from .stretch import softened
+from .columns import cofactors_of, softened
+from .jacobian_grid import centred_net, slabs_of
+from .jacobians import NEAREST_CHECKED
 
 MOST_PLACES = 96  # an axis
 SHRINK_COST = 0.05  # keeps cells from shrinking to a point
-LARGE_NET = 2000  # control points: beyond, single precision halves the time, and is enough
-SLAB_PLACES = 16_000  # worked on at a time: they stay in the cache
-EDGE_PLACE = 0.006  # the outermost places; on the boundary itself a smooth cube edge has no volume
+# A cell that has shrunk to a point costs the root of a third of this, however soft the barrier.
+COLLAPSE_COST = 5.0
+# A place whose scaled Jacobian is below this costs more: the margin keeps those beside it upright.
+MARGIN, MARGIN_WEIGHT = 0.25, 40.0
+FIRM = 0.01  # the softness from which that weight is whole: before, cells must turn over freely
+SHORTEST = 0.2  # of a cell: a derivative counts as no less there, so it can pass through zero
+# In all. A small net has whole limbs in one cell, and turns over between places that lie far apart.
+FEWEST_PLACES = 12_000
+# The outermost places of a larger net; on the boundary itself a smooth cube edge has no volume.
+EDGE_PLACE = 0.006
 
 
-def _places(basis: Basis, density: float) -> Floats:
+def _places(basis: Basis, density: float, edge: float) -> Floats:
     inner = centres(int(np.clip(density * basis.spans, 6, MOST_PLACES)))
-    edge = min(EDGE_PLACE, inner[0] / 2)
+    edge = min(edge, inner[0] / 2)
+    inner[0] = (edge + inner[1]) / 2  # a clamped span is the freest, so its places lie evenly
+    inner[-1] = 1 - inner[0]
     return np.concatenate([[edge], inner, [1 - edge]])
-
-
-def cross_columns(a: Floats, b: Floats) -> Floats:
-    """Cross products of (3, m) arrays."""
-    product = np.empty_like(a)
-    for axis in range(3):
-        np.multiply(a[axis - 2], b[axis - 1], out=product[axis])
-        product[axis] -= a[axis - 1] * b[axis - 2]
-    return product
 
 
 class ShapeEnergy:
     """The energy on one net, in which a cell of side `side` has a Jacobian of one."""
 
     def __init__(self, bases: Sequence[Basis], density: float, side: float) -> None:
-        places = [_places(basis, density) for basis in bases]
         self.shape = tuple(basis.count for basis in bases)
-        self.kind = np.float32 if np.prod(self.shape) > LARGE_NET else np.float64
-        self.values = [
-            basis.matrix(at).toarray().astype(self.kind)
-            for basis, at in zip(bases, places, strict=True)
-        ]
-        self.slopes = [
-            (basis.matrix(at, 1).toarray() / (basis.spans * side)).astype(self.kind)
-            for basis, at in zip(bases, places, strict=True)
-        ]
-        self.weight = float(
-            np.prod([basis.spans / len(at) for basis, at in zip(bases, places, strict=True)])
-        )
-        self.softness, self._acts = 0.1, (self.values[0] != 0) | (self.slopes[0] != 0)
-
-    def _factors(self, direction: int) -> list[Floats]:
-        return [(self.slopes if axis == direction else self.values)[axis] for axis in range(3)]
+        dense = (FEWEST_PLACES / prod(basis.spans for basis in bases)) ** (1 / 3)
+        edge = NEAREST_CHECKED if dense > 2 else EDGE_PLACE
+        places = [_places(basis, max(density, dense), edge) for basis in bases]
+        self.share = prod(basis.spans / len(at) for basis, at in zip(bases, places, strict=True))
+        self.softness = 0.1
+        self._slabs = list(slabs_of(bases, places, side, np.float32))
 
     def __call__(self, rows: Floats, stiffness: bool = False) -> Steps[tuple[float, Floats]]:
         """The energy and its gradient or, with `stiffness`, about its Hessian's diagonal."""
-        net = (
-            (rows - rows.mean(axis=0)).T.astype(self.kind, order="C").reshape(3, self.shape[0], -1)
-        )
+        net = centred_net(rows, self.shape, np.float32)
         total, result = 0.0, np.zeros_like(net)
-        counts = [len(values) for values in self.values]
-        for slab in chunks(counts[0], max(SLAB_PLACES // (counts[1] * counts[2]), 1)):
-            first, last = np.flatnonzero(self._acts[slab].any(axis=0))[[0, -1]]
-            acting = slice(first, last + 1)
-            factors = [(u[slab, acting], v, w) for u, v, w in map(self._factors, range(3))]
-            columns = [
-                (
-                    (v @ (u @ net[:, acting]).reshape(-1, *self.shape[1:])).reshape(
-                        -1, self.shape[2]
-                    )
-                    @ w.T
-                ).reshape(3, -1)
-                for u, v, w in factors
-            ]
-            cofactors = [cross_columns(columns[axis - 2], columns[axis - 1]) for axis in range(3)]
-            volume = np.einsum("km,km->m", columns[0], cofactors[0])
-            squares = sum(np.einsum("km,km->m", column, column) for column in columns) + SHRINK_COST
-            chi, root = softened(volume, float(self.softness))
-            density = np.sqrt(squares / 3) * np.exp(np.log(chi) / -3)  # faster than a cube root
-            total += float(density.sum(dtype=float))
-            by_length, by_volume = density / squares, density / root / 3
-            for (u, v, w), column, cofactor in zip(factors, columns, cofactors, strict=True):
-                if stiffness:
-                    field = np.tile(
-                        by_length + by_volume / root * np.einsum("km,km->m", cofactor, cofactor),
-                        (3, 1),
-                    )
-                    u, v, w = u * u, v * v, w * w
-                else:
-                    field = by_length * column - by_volume * cofactor
-                back = v.T @ (field.reshape(-1, counts[2]) @ w).reshape(
-                    -1, counts[1], self.shape[2]
-                )
-                result[:, acting] += u.T @ back.reshape(3, len(u), -1)
+        for slab in self._slabs:
+            energy, field = self._at_places(slab.columns(net), stiffness)
+            total += energy
+            (slab.squared() if stiffness else slab).gather(field, result)
             yield None
-        return self.weight * total, self.weight * result.reshape(3, -1).T.astype(float)
+        return self.share * total, self.share * result.reshape(3, -1).T
+
+    def _at_places(self, columns: Floats, stiffness: bool) -> tuple[float, Floats]:
+        """The sum over (column, coordinate, m) Jacobians, and its slopes, which overwrite them."""
+        volume, cofactors = cofactors_of(columns)
+        lengths = np.einsum("ckm,ckm->cm", columns, columns)  # squared
+        shrink_cost = max(SHRINK_COST, COLLAPSE_COST * (self.softness / 2) ** (2 / 3))
+        squares = lengths.sum(axis=0) + shrink_cost
+        chi, root = softened(volume, self.softness)
+        density = np.sqrt(squares / 3) * np.exp(np.log(chi) / -3)  # faster than a cube root
+        by_lengths, by_volume = np.tile(density / squares, (3, 1)), density / root / 3
+
+        lengths += SHORTEST**2
+        wanted = MARGIN * np.sqrt(lengths.prod(axis=0))
+        weak = np.flatnonzero(volume < wanted)
+        lacking, wanted = 1 - volume[weak] / wanted[weak], wanted[weak]
+        # Its cost is quartic while the place is upright, and quadratic beyond.
+        weight, ramp = MARGIN_WEIGHT * min(FIRM / self.softness, 1), np.minimum(lacking, 1) ** 2
+        costs = (lacking**2 - ramp) / 2 + ramp**2 / 4
+        total = float(density.sum(dtype=float) + weight * costs.sum(dtype=float))
+        if stiffness:
+            by_volume /= root
+            by_volume[weak] += weight * ramp / wanted**2
+            areas = np.einsum("ckm,ckm->cm", cofactors, cofactors)
+            columns[:] = (by_lengths + by_volume * areas)[:, None]
+            return total, columns
+        force = weight * ramp * lacking
+        by_volume[weak] += force / wanted
+        by_lengths[:, weak] += force * (1 - lacking) / lengths[:, weak]
+        columns *= by_lengths[:, None]
+        cofactors *= by_volume
+        columns -= cofactors
+        return total, columns

@@ -1,27 +1,28 @@
 """A solid for a closed mesh of genus zero: fit the boundary, fill the inside, and untangle."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
-from ..arrays import Floats, Sparse
+from ..arrays import Floats, Sparse, times
 from ..fitting.constrained_solver import ConstrainedSolver
 from ..fitting.least_squares import tolerance_boost
-from ..fitting.multilevel import START_SMOOTHING, coarse_to_fine
 from ..fitting.options import FitOptions
 from ..fitting.symmetry import Mirror
 from ..fitting.target import Target
 from ..geometry.neighbours import nearest, tree_of
+from ..solver.iterations import by_direction, inner
 from ..solver.lbfgs import descend
-from ..solver.system import System
+from ..solver.system import System, absolute_row_sums
 from ..splines.basis import Basis
-from ..splines.fairing import fairing_matrix
 from ..splines.spline import Spline
 from ..steps import Progress, Steps
-from .boundary_samples import BoundarySamples, side_indices
+from .boundary_samples import BoundarySamples
 from .cube_map import CubeChart
+from .first_solid import first_solid
+from .sides import side_indices
 from .untangle import ShapeEnergy
 
 SAMPLES = 10  # for each control point of the boundary
@@ -32,6 +33,7 @@ SLIDING = 0.005
 DIAGONAL_SHARE = 0.2  # about the diagonal of A^T A over its row sums
 MOST_SAMPLES = 80_000  # bounds the time of a round
 DESCENT_STEPS = 25  # a round; the parameters then change, so none need converge
+LARGE_NET, BRIEF = 2000, 14  # control points; such a net's cells are mild, and need fewer steps
 
 
 class Penalty(Protocol):
@@ -50,20 +52,37 @@ class Schedule:
     weights: tuple[float, float]
     softness: tuple[float, float]
     density: float = 2.0
+    steps: int = DESCENT_STEPS  # on a large net
 
 
 # From a tangled start: a high weight and a soft barrier let inverted cells turn over.
-UNTANGLE = Schedule(10, (2e-2, 4e-3), (0.3, 1e-2))
+UNTANGLE = Schedule(10, (2e-2, 4e-3), (0.3, 1e-2), steps=BRIEF)
 # From an untangled solid, on the same net or a finer one.
-REFINE = Schedule(6, (4e-3, 2e-3), (1e-2, 1e-3))
+REFINE = Schedule(5, (4e-3, 2e-3), (1e-2, 1e-3), steps=BRIEF)
 # One of a T-spline's many small refinements, so it is short.
 STEP = Schedule(4, (2e-3, 2e-3), (3e-3, 1e-3), 1.5)
 # In Blender's basis, which differs from the solid's near the sides only.
-LATTICE = Schedule(3, (2e-3, 2e-3), (3e-3, 1e-3))
+LATTICE = Schedule(3, (2e-3, 2e-3), (3e-3, 1e-3), steps=BRIEF)
 # For the last inverted places: a hard barrier on a dense grid.
 POLISH = Schedule(2, (2e-3, 2e-3), (3e-4, 1e-4), 3.5)
 # With a penalty on the weak spots, which are sought again after each round.
 SPOTS = Schedule(1, (2e-3, 2e-3), (1e-3, 1e-3))
+
+
+def _scales(
+    diagonal: Floats, system: System, subspace: Sparse | None
+) -> Callable[[Floats], Floats]:
+    """About the inverse Hessian, from the shape's `diagonal` and the sides' system.
+
+    A control point is light along its side, so it glides there in a few steps.
+    """
+    masses, spare = system.masses, np.asarray(system.spare)
+    if subspace is not None:
+        gather, rows = abs(subspace.T), spare.reshape(9, -1) * absolute_row_sums(subspace)
+        diagonal, masses = gather @ diagonal, system.restricted(subspace).masses
+        spare = (gather @ rows.T).T.reshape(3, 3, -1)
+    masses = diagonal + DIAGONAL_SHARE * masses
+    return by_direction(masses, DIAGONAL_SHARE * spare, masses > 0, np.float32)
 
 
 class VolumeFit:
@@ -98,20 +117,8 @@ class VolumeFit:
         self.samples: BoundarySamples | None = None
 
     def start(self, bases: tuple[Basis, ...]) -> Steps[Spline]:
-        """LSPIA at the chart's parameters.
-
-        The inside has no data: it is stretched between the sides.
-        """
-        solid = yield from coarse_to_fine(
-            bases, self.params, self.places, None, START_SMOOTHING, self.solver
-        )
-        self.solver.fixed = np.isin(
-            np.arange(solid.size), np.concatenate(side_indices(solid.shape))
-        )
-        membrane = System.from_matrix(fairing_matrix(bases, 1), np.zeros_like(solid.rows))
-        solid = yield from self.solver.improve(solid, membrane, 100)
-        self.solver.fixed, self.samples = None, None
-        return solid
+        self.samples = None
+        return first_solid(bases, self.params, self.sides, self.places, self.solver)
 
     def _samples_for(self, solid: Spline) -> Steps[BoundarySamples]:
         """Samples enough for this net, with their parameters from the last ones."""
@@ -147,6 +154,7 @@ class VolumeFit:
         weights, softness = (
             np.geomspace(*ends, schedule.rounds) for ends in (schedule.weights, schedule.softness)
         )
+        steps = schedule.steps if solid.size > LARGE_NET else DESCENT_STEPS
         for index in range(schedule.rounds):
             error = yield from samples.correct(solid)
             yield Progress("Fitting and untangling", index / schedule.rounds, error, (solid,))
@@ -155,9 +163,9 @@ class VolumeFit:
                     samples.boost, samples.distances, self.options.tolerance
                 )
             system = yield from samples.system(solid, self.options, SLIDING, coarseness)
-            shape.softness = softness[index]
+            shape.softness = float(softness[index])
             rows = yield from self._descended(
-                solid.rows, system, shape, weights[index] * side**2, subspace, penalties
+                solid.rows, system, shape, weights[index] * side**2, subspace, penalties, steps
             )
             solid = Spline.from_rows(solid.bases, mirror(rows) if mirror else rows)
         return solid
@@ -173,24 +181,26 @@ class VolumeFit:
         weight: float,
         subspace: Sparse | None,
         penalties: Sequence[Penalty],
+        steps: int,
     ) -> Steps[Floats]:
-        pull = system.target
+        rows, pull = np.asfortranarray(rows), system.target
+        gather = None if subspace is None else subspace.T.tocsr()
 
         def energy(change: Floats) -> Steps[tuple[float, Floats]]:
-            move = change if subspace is None else subspace @ change
-            value, gradient = yield from shape(rows + move)
-            for own, slope in (penalty(rows + move) for penalty in penalties):
+            move = change if subspace is None else times(subspace, change)
+            value, gradient = yield from shape(moved := rows + move)
+            for own, slope in (penalty(moved) for penalty in penalties):
                 value, gradient = value + own, gradient + slope
-            response = system.apply(move)
-            gradient = weight * gradient + response - pull
-            value = weight * value + float(np.sum(move * (response / 2 - pull)))
-            return value, gradient if subspace is None else subspace.T @ gradient
+            resisting = system.apply(move) - pull
+            value = weight * value + inner(move, resisting - pull) / 2
+            gradient = weight * gradient + resisting
+            gradient = gradient if gather is None else times(gather, gradient)
+            return value, gradient.astype(np.float32)
 
-        diagonal, masses = (yield from shape(rows, stiffness=True))[1], system.masses
+        diagonal = (yield from shape(rows, stiffness=True))[1][:, :1]
         diagonal = weight * (diagonal + sum(penalty.stiffness for penalty in penalties))
-        if subspace is not None:
-            diagonal, masses = abs(subspace.T) @ diagonal, system.restricted(subspace).masses
-        diagonal += DIAGONAL_SHARE * masses[:, None]
-        change = yield from descend(energy, np.zeros(diagonal.shape), 1 / diagonal, DESCENT_STEPS)
-        self.solver.iterations += DESCENT_STEPS
-        return rows + (change if subspace is None else subspace @ change)
+        scales = _scales(diagonal[:, 0], system, subspace)
+        start = np.zeros((len(rows) if subspace is None else subspace.shape[1], 3), np.float32, "F")
+        change = yield from descend(energy, start, scales, steps)
+        self.solver.iterations += steps
+        return np.ascontiguousarray(rows + (change if subspace is None else subspace @ change))

@@ -10,10 +10,9 @@ from ..arrays import Floats, Sparse, dot, norm
 from ..splines.design import design_matrix
 from ..splines.spline import Spline, centres
 from ..steps import Steps
-from .jacobians import JACOBIAN_GRID, scaled_jacobians_at, scaled_volumes
+from .jacobians import JACOBIAN_GRID, NEAREST_CHECKED, scaled_jacobians_at, scaled_volumes
 
-# The report's grid, and a place nearer each side, where most inversions begin.
-CHECKED = np.concatenate([[0.002], centres(JACOBIAN_GRID), [0.998]])
+CHECKED = np.concatenate([[NEAREST_CHECKED], centres(JACOBIAN_GRID), [1 - NEAREST_CHECKED]])
 BLOCK = 3  # places an axis, of which the weakest stands for all
 NEW_SPOTS, MOST_SPOTS = 300, 2400  # the weakest of each search, and the latest of all searches
 SUSPECT = 0.25  # a block whose weakest place is below this is searched between the places
@@ -32,7 +31,7 @@ def _weakest_near(solid: Spline, params: Floats) -> Steps[tuple[Floats, Floats]]
         yield None
         tries = (params[:, None] + step * ways).clip(CHECKED[0], CHECKED[-1])
         tangents = solid.tangents(tries.reshape(-1, 3))[1]
-        jacobians = scaled_volumes(*tangents.transpose(1, 0, 2)).reshape(tries.shape[:2])
+        jacobians = scaled_volumes(tangents.transpose(1, 2, 0)).reshape(tries.shape[:2])
         params = tries[rows, jacobians.argmin(axis=1)]
     return params, jacobians.min(axis=1)
 
@@ -47,11 +46,7 @@ class WeakSpots:
 
     def search(self, solid: Spline) -> Steps[int]:
         """Take in the weakest places of the solid. Returns the number of inverted ones."""
-        jacobians = np.empty((len(CHECKED),) * 3)
-        for start in range(0, len(CHECKED), 4 * BLOCK):
-            yield None
-            slab = slice(start, start + 4 * BLOCK)
-            jacobians[slab] = scaled_jacobians_at(solid, [CHECKED[slab], CHECKED, CHECKED])
+        jacobians = yield from scaled_jacobians_at(solid, CHECKED)
         weak = np.argwhere(jacobians < SUSPECT)
         weak = weak[np.argsort(jacobians[tuple(weak.T)], kind="stable")]
         blocks = np.ravel_multi_index(tuple(weak.T // BLOCK), jacobians.shape)

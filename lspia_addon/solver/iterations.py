@@ -12,6 +12,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from ..arrays import Floats, Mask, cross, dot
 from ..errors import FitError
@@ -74,12 +75,14 @@ def _conjugate(
         direction = differences + residual / previous * direction
 
 
-def _by_direction(masses: Floats, spare: Floats, free: Mask) -> Callable[[Floats], Floats]:
+def by_direction(
+    masses: Floats, spare: Floats, free: Mask, kind: DTypeLike = float
+) -> Callable[[Floats], Floats]:
     """The weighted average, with each control point's mass less what is `spare` in a direction."""
     masses = np.where(free, masses, 1)
     rows = (np.eye(3)[..., None] - spare / masses).transpose(0, 2, 1)
     cofactors = np.array([cross(rows[k - 2], rows[k - 1]).T for k in range(3)])
-    inverse = cofactors * (free / (masses * dot(rows[0], cofactors[0].T)))
+    inverse = (cofactors * (free / (masses * dot(rows[0], cofactors[0].T)))).astype(kind)
     return lambda gathered: np.einsum("ijn,jn->in", inverse, gathered.T).T
 
 
@@ -110,7 +113,7 @@ def iterate(
     control_points = np.array(initial, float, order="F")
     if method == "accelerated":
         if preconditioner is None and system.spare is not None:
-            preconditioner = _by_direction(system.masses, system.spare, free)
+            preconditioner = by_direction(system.masses, system.spare, free)
         residuals = _conjugate(system, control_points, preconditioner or step.__mul__)
     else:
         residuals = _progressive(system, control_points, step)
