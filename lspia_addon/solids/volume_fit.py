@@ -58,7 +58,7 @@ class Schedule:
 # From a tangled start: a high weight and a soft barrier let inverted cells turn over.
 UNTANGLE = Schedule(10, (2e-2, 4e-3), (0.3, 1e-2), steps=BRIEF)
 # From an untangled solid, on the same net or a finer one.
-REFINE = Schedule(5, (4e-3, 2e-3), (1e-2, 1e-3), steps=BRIEF)
+REFINE = Schedule(5, (4e-3, 2e-3), (1e-2, 1e-3), steps=20)
 # One of a T-spline's many small refinements, so it is short.
 STEP = Schedule(4, (2e-3, 2e-3), (3e-3, 1e-3), 1.5)
 # In Blender's basis, which differs from the solid's near the sides only.
