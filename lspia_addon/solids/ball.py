@@ -20,15 +20,17 @@ from ..steps import Progress, Steps, between
 from . import refinement
 from .box import Box, smallest_box
 from .cube_map import automatic_chart, marked_chart
+from .jacobians import scaled_jacobians
 from .lattice_fairing import fair_lattice, forced_lattice
 from .lattice_fit import fitted_lattice
 from .net_size import AUTOMATIC_COUNT, net_for
+from .upright import FIRMNESS
 from .volume_fit import VolumeFit
 
 # Of the mesh that is mapped to the cube; the fit then corrects the parameters. A cube edge that
-# winds round a finger leaves a twist which no descent undoes. The coarser meshes have other maps
-# and fewer fingers, and are tried in turn while a default lattice stays inverted.
-PROXY_VERTICES = (4000, 1200, 400)
+# winds round a finger leaves a twist which no descent undoes. The coarser mesh has another map
+# and fewer fingers, and is tried if a default lattice stays inverted.
+PROXY_VERTICES = (4000, 1200)
 
 Charted = tuple[VolumeFit, Box, tuple[int, ...]]  # with the net that suits the box
 
@@ -78,7 +80,10 @@ def _with_fair_lattice(
     for vertices in proxies:
         start, middle, end = (0.9, 0.9, 0.9) if tries else (0.1, 0.6, 0.9)
         fit, _, net = yield from between(start, start, charted(vertices))
-        local_fit = yield from between(start, middle, refinement.on_net(fit, net))
+        steps = refinement.on_net(fit, net, FIRMNESS[:1] if tries else FIRMNESS)
+        local_fit = yield from between(start, middle, steps)
+        if tries and scaled_jacobians(local_fit.splines[0]).min() <= 0:
+            continue
         lattice, left = yield from between(middle, end, fair_lattice(fit, local_fit.splines[0]))
         tries.append((left, fit, replace(local_fit, lattice=lattice)))
         if not left:

@@ -15,7 +15,7 @@ from ..steps import Steps, between
 from .jacobians import scaled_jacobians
 from .net_size import AUTOMATIC_COUNT, net_for
 from .sides import boundary, on_cube
-from .upright import untangled, upright
+from .upright import FIRMNESS, untangled, upright
 from .volume_fit import REFINE, STEP, UNTANGLE, VolumeFit
 
 MOST_FOR_TOLERANCE = 40_000  # control points: twice the paper's example, and minutes of work
@@ -28,7 +28,9 @@ def feet_on(solid: Spline, points: Floats) -> Steps[Feet]:
     return Finder(boundary(solid)).find(points)
 
 
-def on_net(fit: VolumeFit, control: tuple[int, ...]) -> Steps[LocalFit]:
+def on_net(
+    fit: VolumeFit, control: tuple[int, ...], firmnesses: tuple[float, ...] = FIRMNESS
+) -> Steps[LocalFit]:
     bases = tuple(Basis(count, fit.options.degree) for count in control)
     fine = np.prod([basis.spans for basis in bases]) > UNTANGLE_SPANS
     first = tuple(basis.with_spans(-(-basis.spans // 2)) for basis in bases) if fine else bases
@@ -36,7 +38,7 @@ def on_net(fit: VolumeFit, control: tuple[int, ...]) -> Steps[LocalFit]:
     if fine and scaled_jacobians(solid).min() <= 0:  # a finer net would only lock the tangle in
         solid, _ = yield from between(0.35, 0.35, upright(fit, solid, firmnesses=(1,)))
     solid = yield from between(0.35, 0.8, fit.optimised(solid.in_bases(bases), REFINE))
-    solid = yield from between(0.8, 1, untangled(fit, solid))
+    solid = yield from between(0.8, 1, untangled(fit, solid, firmnesses=firmnesses))
     return LocalFit((solid,), (yield from feet_on(solid, fit.target.points)).distances)
 
 

@@ -71,11 +71,14 @@ def upright(
 
 
 def untangled(
-    fit: VolumeFit, solid: Spline, subspace: sparse.csr_matrix | None = None
+    fit: VolumeFit,
+    solid: Spline,
+    subspace: sparse.csr_matrix | None = None,
+    firmnesses: Sequence[float] = FIRMNESS,
 ) -> Steps[Spline]:
     """More rounds on a denser grid, with more weight on cell shape, while any cell is inverted."""
     if solid.size <= SMALL_NET:
-        return (yield from upright(fit, solid, subspace))[0]
+        return (yield from upright(fit, solid, subspace, firmnesses=firmnesses))[0]
     for attempt in range(MOST_POLISHES):
         yield None
         if scaled_jacobians(solid).min() > 0:
