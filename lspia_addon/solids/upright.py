@@ -76,7 +76,10 @@ def untangled(
     subspace: sparse.csr_matrix | None = None,
     firmnesses: Sequence[float] = FIRMNESS,
 ) -> Steps[Spline]:
-    """More rounds on a denser grid, with more weight on cell shape, while any cell is inverted."""
+    """More rounds on a denser grid, with more weight on cell shape, while any cell is inverted.
+
+    What is left lies between that grid's places, and is pushed.
+    """
     if solid.size <= SMALL_NET:
         return (yield from upright(fit, solid, subspace, firmnesses=firmnesses))[0]
     for attempt in range(MOST_POLISHES):
@@ -86,4 +89,4 @@ def untangled(
         weight = POLISH.weights[0] * 2.5**attempt
         steps = fit.optimised(solid, replace(POLISH, weights=(weight, weight)), subspace)
         solid = yield from between(attempt / MOST_POLISHES, (attempt + 1) / MOST_POLISHES, steps)
-    return solid
+    return (yield from between(1, 1, upright(fit, solid, subspace, firmnesses=firmnesses[:1])))[0]
