@@ -18,12 +18,15 @@ from .speed import MILLION, scattered
 Input = tuple[Floats, Ints | None, dict[str, Any]]  # points, faces and keywords
 
 
+def _report(fit: Callable[..., Any], *data: Any, **options: Any) -> Any:
+    return fit(*data, **options).report
+
+
 def _compare(job: str, fit: Callable[..., Any], made: Callable[[int], Input], count: int) -> None:
     runs = []
     for size in (count, 10 * count):
         points, faces, options = made(size)
-        work = partial(fit, points, faces, **options)
-        runs.append((len(points), *timed(lambda work=work: work().report, 2)))
+        runs.append((len(points), *timed(partial(_report, fit, points, faces, **options), 2)))
     small, large = (run[3] for run in runs)
     assert small.layout == large.layout and large.rms < 1.15 * small.rms + 1e-6 * small.diagonal
     cells = [f"{size:,}: {seconds:.3g} s, {memory:.0f} MB" for size, seconds, memory, _ in runs]
@@ -69,11 +72,13 @@ def parts() -> None:
 
     def scanned(count: int) -> Input:
         cell = scans.CELL * np.sqrt(len(scans.scan()[0]) / count)
-        return *scans.scanned(scans.block, (0, 0, 0), (45, 33, 13), cell), {}
+        points, faces = scans.scanned(scans.block, (0, 0, 0), (45, 33, 13), cell)
+        return points, faces, {}
 
     def exported(count: int) -> Input:
         shaft = import_module("parts.models").MODELS["shaft"][0]()
-        return *pieces.meshed(shaft, np.sqrt(45 / count)), {}
+        points, faces = pieces.meshed(shaft, np.sqrt(45 / count))
+        return points, faces, {}
 
     _compare("a part from a block's scan", fit_part, scanned, 100_000)
     _compare("a part from a shaft's export", fit_part, exported, 5000)
