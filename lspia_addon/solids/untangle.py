@@ -29,13 +29,12 @@ FIRM = 0.01  # the softness from which that weight is whole: before, cells must 
 SHORTEST = 0.2  # of a cell: a derivative counts as no less there, so it can pass through zero
 # In all. A small net has whole limbs in one cell, and turns over between places that lie far apart.
 FEWEST_PLACES = 12_000
-# The outermost places of a larger net; on the boundary itself a smooth cube edge has no volume.
-EDGE_PLACE = 0.006
 
 
-def _places(basis: Basis, density: float, edge: float) -> Floats:
+def _places(basis: Basis, density: float) -> Floats:
+    """They stop short of the boundary, on which a smooth cube edge has no volume."""
     inner = centres(int(np.clip(density * basis.spans, 6, MOST_PLACES)))
-    edge = min(edge, inner[0] / 2)
+    edge = min(NEAREST_CHECKED, inner[0] / 2)
     inner[0] = (edge + inner[1]) / 2  # a clamped span is the freest, so its places lie evenly
     inner[-1] = 1 - inner[0]
     return np.concatenate([[edge], inner, [1 - edge]])
@@ -47,8 +46,7 @@ class ShapeEnergy:
     def __init__(self, bases: Sequence[Basis], density: float, side: float) -> None:
         self.shape = tuple(basis.count for basis in bases)
         dense = (FEWEST_PLACES / prod(basis.spans for basis in bases)) ** (1 / 3)
-        edge = NEAREST_CHECKED if dense > 2 else EDGE_PLACE
-        places = [_places(basis, max(density, dense), edge) for basis in bases]
+        places = [_places(basis, max(density, dense)) for basis in bases]
         self.share = prod(basis.spans / len(at) for basis, at in zip(bases, places, strict=True))
         self.softness = 0.1
         self._slabs = list(slabs_of(bases, places, side, np.float32))
