@@ -12,20 +12,27 @@ JACOBIAN_GRID = 60  # places an axis; the report's figures are defined on this g
 NEAREST_CHECKED = 0.002  # to a side, where most inversions begin
 
 
-def scaled_volumes(columns: Floats) -> Floats:
-    """Of (column, coordinate, m) Jacobians, det J over its columns' lengths: 1 is a cuboid."""
+def scaled_volumes(columns: Floats, shortest: Floats | float = 0.0) -> Floats:
+    """Of (column, coordinate, m) Jacobians, det J over its columns' lengths: 1 is a cuboid.
+
+    Each column counts as no less than its `shortest`, so that a collapsed cell comes out small.
+    """
     volumes = np.einsum("km,km->m", cross_columns(columns[0], columns[1]), columns[2])
-    lengths = np.sqrt(np.einsum("ckm,ckm->cm", columns, columns))
+    lengths = np.sqrt(
+        np.einsum("ckm,ckm->cm", columns, columns) + np.reshape(shortest, (-1, 1)) ** 2
+    )
     scaled: Floats = volumes / (lengths.prod(axis=0) + TINY)
     return scaled
 
 
-def scaled_jacobians_at(solid: Spline, params: Floats) -> Steps[Floats]:
+def scaled_jacobians_at(
+    solid: Spline, params: Floats, shortest: Floats | float = 0.0
+) -> Steps[Floats]:
     """The same for a solid, on the grid that has these parameters along each axis."""
     net, parts = centred_net(solid.rows, solid.shape), []
     for slab in slabs_of(solid.bases, [params] * 3):
         yield None
-        parts.append(scaled_volumes(slab.columns(net)))
+        parts.append(scaled_volumes(slab.columns(net), np.divide(shortest, solid.spans)))
     return np.concatenate(parts).reshape((len(params),) * 3)
 
 

@@ -13,6 +13,7 @@ from ..steps import Steps
 from .jacobians import JACOBIAN_GRID, NEAREST_CHECKED, scaled_jacobians_at, scaled_volumes
 
 CHECKED = np.concatenate([[NEAREST_CHECKED], centres(JACOBIAN_GRID), [1 - NEAREST_CHECKED]])
+AXES = np.eye(3, dtype=int).tolist()
 BLOCK = 3  # places an axis, of which the weakest stands for all
 NEW_SPOTS, MOST_SPOTS = 300, 2400  # the weakest of each search, and the latest of all searches
 SUSPECT = 0.25  # a block whose weakest place is below this is searched between the places
@@ -24,16 +25,36 @@ DAMPING = 5e-4  # on moves, in cells; without it a hard push would outweigh the 
 ACTIVE_SHARE = 0.01  # about how much of their full stiffness the spots have at one time
 
 
-def _weakest_near(solid: Spline, params: Floats) -> Steps[tuple[Floats, Floats]]:
+def _weakest_near(
+    solid: Spline, params: Floats, shortest: Floats | float
+) -> Steps[tuple[Floats, Floats]]:
     """From each of these places, downhill: the place reached, and its scaled Jacobian."""
     ways, rows = np.vstack([np.zeros(3), np.eye(3), -np.eye(3)]), np.arange(len(params))
     for step in 0.5 ** np.arange(1, CLOSER + 1).repeat(2) / JACOBIAN_GRID:
         yield None
         tries = (params[:, None] + step * ways).clip(CHECKED[0], CHECKED[-1])
         tangents = solid.tangents(tries.reshape(-1, 3))[1]
-        jacobians = scaled_volumes(tangents.transpose(1, 2, 0)).reshape(tries.shape[:2])
+        jacobians = scaled_volumes(tangents.transpose(1, 2, 0), shortest).reshape(tries.shape[:2])
         params = tries[rows, jacobians.argmin(axis=1)]
     return params, jacobians.min(axis=1)
+
+
+def _weakest(solid: Spline, shortest: Floats | float) -> Steps[tuple[Floats, Floats, int]]:
+    """The weakest places, their scaled Jacobians, and how many inverted ones were met."""
+    jacobians = yield from scaled_jacobians_at(solid, CHECKED, shortest)
+    weak = np.argwhere(jacobians < SUSPECT)
+    weak = weak[np.argsort(jacobians[tuple(weak.T)], kind="stable")]
+    blocks = np.ravel_multi_index(tuple(weak.T // BLOCK), jacobians.shape)
+    weakest = weak[np.sort(np.unique(blocks, return_index=True)[1])[:NEW_SPOTS]]
+    if not len(weakest):
+        return np.empty((0, 3)), np.empty(0), 0
+    places, least = yield from _weakest_near(solid, CHECKED[weakest], shortest)
+    return places, least, int(np.count_nonzero(jacobians <= 0) + np.count_nonzero(least <= 0))
+
+
+def _usual_lengths(solid: Spline) -> Floats:
+    """Of the derivative along each axis."""
+    return np.array([norm(solid.grid([centres(8)] * 3, axis)).mean() for axis in AXES])
 
 
 class WeakSpots:
@@ -46,16 +67,13 @@ class WeakSpots:
 
     def search(self, solid: Spline) -> Steps[int]:
         """Take in the weakest places of the solid. Returns the number of inverted ones."""
-        jacobians = yield from scaled_jacobians_at(solid, CHECKED)
-        weak = np.argwhere(jacobians < SUSPECT)
-        weak = weak[np.argsort(jacobians[tuple(weak.T)], kind="stable")]
-        blocks = np.ravel_multi_index(tuple(weak.T // BLOCK), jacobians.shape)
-        weakest = weak[np.sort(np.unique(blocks, return_index=True)[1])[:NEW_SPOTS]]
-        if not len(weakest):
-            return 0
-        places, least = yield from _weakest_near(solid, CHECKED[weakest])
-        self.params = np.vstack([self.params, places[least < WANTED]])[-MOST_SPOTS:]
-        return int(np.count_nonzero(jacobians <= 0) + np.count_nonzero(least <= 0))
+        places, least, count = yield from _weakest(solid, 0.0)
+        places = places[least < WANTED]
+        if not count:  # a fold can be far thinner than the grid where a derivative nearly vanishes
+            hidden, least, count = yield from _weakest(solid, SHORTEST * _usual_lengths(solid))
+            places = np.vstack([places, hidden[least <= 0]])
+        self.params = np.vstack([self.params, places])[-MOST_SPOTS:]
+        return count
 
     def adapt(self, has_helped: bool) -> None:
         """The next push is harder; or after one that went too far, shorter."""
@@ -66,9 +84,8 @@ class WeakSpots:
         """The penalty, made ready for a descent from this solid."""
         if not len(self.params):
             return self
-        axes = np.eye(3, dtype=int).tolist()
-        usual = np.array([norm(solid.grid([centres(8)] * 3, axis)).mean() for axis in axes])
-        slopes = [design_matrix(solid.bases, self.params, axis) for axis in axes]
+        usual = _usual_lengths(solid)
+        slopes = [design_matrix(solid.bases, self.params, axis) for axis in AXES]
         self._slopes = sparse.vstack([own / usual[k] for k, own in enumerate(slopes)], "csr")
         self._start, self._damping = solid.rows, self.caution / np.mean(usual / solid.spans) ** 2
         squares = norm(self._slopes @ solid.rows) ** 2 + SHORTEST**2

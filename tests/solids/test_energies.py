@@ -7,6 +7,7 @@ from lspia_addon.geometry.mesh import Mesh
 from lspia_addon.solids.jacobians import scaled_jacobians
 from lspia_addon.solids.sphere_map import sphere_map
 from lspia_addon.solids.untangle import ShapeEnergy
+from lspia_addon.solids.weak_spots import WeakSpots
 from lspia_addon.splines.basis import Basis
 from lspia_addon.splines.design import design_matrix
 from lspia_addon.splines.spline import centres, grid_params
@@ -58,3 +59,18 @@ def test_long_limbs_reach_the_sphere_unflipped():
     mesh = Mesh(points * limbs, faces)
     sphere = drain(sphere_map(mesh, np.ones(len(points))))
     assert (np.linalg.det(sphere[faces]) > 0).all()
+
+
+def test_the_search_finds_a_thin_fold_where_a_derivative_vanishes():
+    def along_u(dip):
+        bases = (Basis(4),) * 3
+        rows = grid_params([basis.greville for basis in bases])
+        # Its slope is (u - 1/2)^2 - dip, and the report's places lie 1/120 from the middle.
+        rows[:, 0] = (
+            np.array([-1, 1, -1, 1])[np.rint(3 * rows[:, 0]).astype(int)] / 24 - dip * rows[:, 0]
+        )
+        return Spline.from_rows(bases, rows)
+
+    assert scaled_jacobians(along_u(3e-5)).min() > 0.99
+    assert drain(WeakSpots().search(along_u(3e-5))) > 0
+    assert drain(WeakSpots().search(along_u(-3e-5))) == 0
