@@ -151,6 +151,10 @@ def held(begin: Callable[[], None]) -> Script:
     yield from warm()
     importlib.import_module(f"{EXTENSION}.operators.ration")._frames.clear()  # so it comes at once
     begin()
+    for run in modal().running:  # here, or a short fit would end while one frame is drawn
+        while not (run.splines or run.is_done):
+            run._step()
+        _signal_child(signal.SIGSTOP)
     yield from until(lambda: "LSPIA Preview" in bpy.data.objects or not modal().running)
     _signal_child(signal.SIGSTOP)
     assert modal().running, "it is over without a preview"
