@@ -160,6 +160,7 @@ def other_fits() -> Script:
     area = viewport()[0]
     area.type = "IMAGE_EDITOR"
     area.spaces[0].image, area.spaces[0].show_region_ui = image, True
+    yield from wait()  # Blender crashes if it must show a redo panel in an editor not yet drawn
     yield from finished("fit_image")
     assert area.spaces[0].image.name == "Grid Fit"
     yield from press("F9")
