@@ -22,8 +22,10 @@ def _cancel_pairs(faces: Ints) -> Ints:
     """Of the faces on the same three vertices, one in the direction that most have, or none."""
     a, b, c = faces.T
     turn = np.where((a < b).astype(int) + (b < c) + (c < a) == 2, 1, -1)
-    unique, group = np.unique(np.sort(faces, axis=1), axis=0, return_inverse=True)
-    votes = np.bincount(group.ravel(), turn)
+    corners = np.sort(faces, axis=1)
+    order = np.lexsort(corners.T[::-1])
+    starts = np.flatnonzero(np.diff(corners[order], axis=0, prepend=-1).any(axis=1))
+    unique, votes = corners[order[starts]], np.add.reduceat(turn[order], starts)
     return np.vstack([unique[votes > 0], unique[votes < 0][:, ::-1]])
 
 

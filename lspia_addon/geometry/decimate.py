@@ -169,13 +169,13 @@ def decimate(
     vertex_count: int,
     evenness: float = 0.05,
     lines: Ints = NO_EDGES,
-    hasty: bool = False,
+    hasty_above: float = np.inf,
 ) -> Steps[Decimated]:
     """About `vertex_count` of a clean mesh's vertices, or as few as its topology allows.
 
     A higher `evenness` gives triangles of more equal size; a lower one follows the shape closer.
-    The (e, 2) edges of `lines` stay chains of edges. If `hasty`, neighbouring collapses share a
-    pass, which halves the time and leaves less regular triangles.
+    The (e, 2) edges of `lines` stay chains of edges. While there are `hasty_above` times too many
+    vertices, neighbouring collapses share a pass: twice as fast, with less regular triangles.
     """
     source = owner = np.arange(len(mesh.points))
     if len(source) <= vertex_count:
@@ -186,8 +186,9 @@ def decimate(
         count = len(mesh.points)
         if count <= 1.05 * vertex_count or idle == 5:
             break
+        is_hasty = count > hasty_above * vertex_count
         becomes = _collapse(
-            mesh, quadrics, distinct_edges(owner[lines]), count - vertex_count, rng, hasty
+            mesh, quadrics, distinct_edges(owner[lines]), count - vertex_count, rng, is_hasty
         )
         stays = becomes == np.arange(count)
         idle = idle + 1 if stays.all() else 0

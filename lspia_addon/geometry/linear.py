@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -13,6 +14,8 @@ from scipy.sparse.linalg import splu
 from ..arrays import Floats, Ints, Mask, Sparse
 
 WIDEST_BAND = 250  # for a wider one, a sparse factorisation is faster
+# Columns that SuperLU works on together. A mesh has few alike, and the default is half as fast.
+PANEL = 2
 
 
 def _anchoring(diagonal: Floats) -> Floats:
@@ -20,10 +23,31 @@ def _anchoring(diagonal: Floats) -> Floats:
     return 1e-13 * diagonal + 1e-200
 
 
+def _factors(matrix: Sparse, order: str) -> Any:
+    matrix = matrix + sparse.diags(_anchoring(matrix.diagonal()))
+    return splu(matrix.tocsc(), order, 0, PANEL, PANEL, options={"SymmetricMode": True})
+
+
 def factorised(matrix: Sparse) -> Callable[[Floats], Floats]:
     """The solver for a Hermitian matrix with no negative eigenvalue."""
-    matrix = matrix + sparse.diags(_anchoring(matrix.diagonal()))
-    return splu(matrix.tocsc(), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True}).solve
+    return _factors(matrix, "MMD_AT_PLUS_A").solve
+
+
+class Pattern:
+    """For matrices whose entries stand in the same places, and so share an order of elimination."""
+
+    def __init__(self) -> None:
+        self.ranks: Ints | None = None
+
+    def factorised(self, matrix: Sparse) -> Callable[[Floats], Floats]:
+        if (ranks := self.ranks) is None:
+            factors = _factors(matrix, "MMD_AT_PLUS_A")
+            self.ranks = factors.perm_c.copy()
+            return factors.solve
+        order, rows = np.argsort(ranks), sparse.csr_matrix(matrix)
+        rows = sparse.csr_matrix((rows.data, ranks[rows.indices], rows.indptr), rows.shape)
+        solve = _factors(rows[order], "NATURAL").solve
+        return lambda force: solve(force.take(order, axis=0)).take(ranks, axis=0)
 
 
 def minimise(energy: Sparse, values: Floats, fixed: Mask, force: Floats | None = None) -> Floats:

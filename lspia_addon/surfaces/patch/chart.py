@@ -70,7 +70,7 @@ def _lengths(mesh: Mesh, params: Floats, periodic: bool) -> tuple[float, float]:
 
 
 def _proxy(mesh: Mesh) -> Steps[Decimated]:
-    found = yield from decimate(mesh, PROXY_VERTICES, hasty=True)
+    found = yield from decimate(mesh, PROXY_VERTICES, hasty_above=0)
     return Decimated(flip_to_delaunay(found.mesh, 0.9), found.source, found.owner)
 
 
