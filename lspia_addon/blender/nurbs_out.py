@@ -89,6 +89,7 @@ def _add_net(data: Any, shape: tuple[int, ...]) -> None:
     meshes.write(points, "select", np.arange(len(points)) >= shape[0] * shape[1], bool)
     if columns > shape[1]:
         bpy.ops.curve.delete(type="VERT")
+    data.splines[-1].hide = True  # or Blender tessellates it again after each later one
 
 
 def _net(patch: Spline) -> Floats:
@@ -115,4 +116,5 @@ def surface_data(name: str, patches: Sequence[Spline]) -> Any:
             raise RuntimeError(f"Blender joined {patch.shape} rows into another net.")
         meshes.write(nurbs.points, "co", _with_weights(_net(patch)))
         _set_bases(nurbs, patch)
+        nurbs.hide = False
     return data

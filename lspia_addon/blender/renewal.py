@@ -151,7 +151,8 @@ class Renewal:
 
     def _hold(self, hanging: dict[Any, Floats]) -> None:
         """Put children of single points back where they were."""
-        bpy.context.view_layer.update()
+        if hanging:
+            bpy.context.view_layer.update()
         for child, wanted in hanging.items():
             inverse, basis = np.array(child.matrix_parent_inverse), np.array(child.matrix_basis)
             miss = basis @ np.linalg.pinv(np.array(child.matrix_world)) @ wanted
