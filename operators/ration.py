@@ -1,4 +1,4 @@
-"""Previews, rationed by what they cost.
+"""Previews and status texts, rationed by what they cost.
 
 A graphics card draws at no cost to the fit. In software, a frame takes every core for a fifth of a
 second or more. Costs are seconds of the whole machine.
@@ -15,6 +15,8 @@ FRAMES_A_PREVIEW = 8  # Blender draws a changed scene so often, to smooth its ed
 # Before the first preview. A result waits for one frame at most, which then adds a quarter.
 FIRST_FRAMES = 4
 PREVIEW_SECONDS = 0.1  # between previews at least: often enough to look live
+STATUS_SECONDS = 0.4  # between the status bar's texts at least: slow enough to read
+STATUS_SHARE = 0.15  # of a run's time at most, since a new text redraws the whole window
 
 _frames: deque[float] = deque(maxlen=FRAMES_A_PREVIEW)  # `machine_seconds` at the last ones
 
@@ -31,6 +33,10 @@ def note_frame() -> None:
 def frame_cost() -> float:
     """The least of the last, since other work may lie between two frames."""
     return min((after - before for before, after in pairwise(_frames)), default=0.0)
+
+
+def status_seconds(frame: float) -> float:
+    return max(STATUS_SECONDS, frame / STATUS_SHARE)
 
 
 @dataclass

@@ -13,7 +13,7 @@ from ..lspia_addon.blender.record import PREVIEW
 from ..lspia_addon.child import end_children
 from ..lspia_addon.steps import Progress
 from .attention import Attention, is_an_addons, running_tools
-from .ration import PREVIEW_SECONDS, Ration, frame_cost, machine_seconds, note_frame
+from .ration import PREVIEW_SECONDS, Ration, frame_cost, machine_seconds, note_frame, status_seconds
 from .status import Status
 
 if TYPE_CHECKING:
@@ -22,7 +22,6 @@ if TYPE_CHECKING:
 
 TICK_SECONDS = 0.016  # one frame at 60 Hz
 TIMER_SECONDS = 0.001  # Blender draws and handles events between ticks in any case
-STATUS_SECONDS = 0.4  # a new text redraws the whole window
 INSTANT_SECONDS = 0.1  # a wait that nobody notices; a job that ends within it needs no showing
 
 running: list[Run] = []
@@ -123,7 +122,7 @@ class Run:
         text += f"   Deviation {length_text(news.error)}" if news.error else ""
         too_early = "   Nothing to keep yet" * (self.was_asked and not self.is_keeping)
         self._say(text, "   Enter: keep" if self.can_keep else too_early, is_tool_running)
-        self._status_due = now + STATUS_SECONDS
+        self._status_due = now + status_seconds(_frame_cost())
 
     def advance(self, context: Any) -> bool:
         """Work for one tick. Returns whether the result can enter the scene now."""

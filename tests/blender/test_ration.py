@@ -41,3 +41,8 @@ def test_other_work_between_frames_is_not_taken_for_drawing(module, monkeypatch)
     for _ in range(5):
         module.note_frame()
     assert module.frame_cost() == 0.25
+
+
+def test_the_status_bar_changes_seldom_where_frames_are_dear(module):
+    assert module.status_seconds(0) == module.status_seconds(0.01) < 0.5
+    assert 0.3 / module.status_seconds(0.3) < module.SHARE
