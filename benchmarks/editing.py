@@ -91,9 +91,9 @@ def cage() -> None:
 
 
 def _refit_row(name: str, operator: str, tolerance: float, changes: dict[str, list[float]]) -> None:
-    """A refit for each factor on a setting, each from the same first fit."""
-    memories = scene.library("blender.memories")
+    """A refit for each factor on a setting, each from the same first fit. The best times count."""
     _open(name)
+    memories = scene.library("blender.memories")
     scan = bpy.context.object
     settings = {"smoothness": 1, "detail": 1, "tolerance": tolerance * scan.dimensions.length}
 
@@ -101,13 +101,18 @@ def _refit_row(name: str, operator: str, tolerance: float, changes: dict[str, li
         scene.select(scan)
         return _seconds(partial(getattr(bpy.ops.lspia, operator), **(settings | changed)))
 
-    first, main, memory = fit(), bpy.context.object, memories.memory_of(scan.session_uid)
+    def refit(**changed: float) -> float:
+        memories.keep_memory(scan.session_uid, memory)
+        for setting, value in (settings | changed).items():
+            setattr(scene.select(main).lspia.settings, setting, value)
+        bpy.context.view_layer.update()  # as a window has, before the button is pressed
+        return _seconds(bpy.ops.lspia.refit)
+
+    first = min(fit() for _ in range(REPEATS))
+    main, memory = bpy.context.object, memories.memory_of(scan.session_uid)
     label = f"{name}, {main.lspia.report['layout']}"
     for key, factor in [(key, own) for key, factors in changes.items() for own in factors]:
-        memories.keep_memory(scan.session_uid, memory)
-        for setting, value in (settings | {key: settings[key] * factor}).items():
-            setattr(scene.select(main).lspia.settings, setting, value)
-        again = _seconds(bpy.ops.lspia.refit)
+        again = min(refit(**{key: settings[key] * factor}) for _ in range(REPEATS))
         fit(**{key: settings[key] * factor})
         ours, fresh = main.lspia.report, bpy.context.object.lspia.report
         assert ours["tolerance_met"] or not fresh["tolerance_met"]

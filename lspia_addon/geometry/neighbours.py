@@ -23,13 +23,3 @@ def nearest(tree: Tree, points: Floats, count: int = 1) -> Steps[Ints]:
         yield None
         found[part] = tree.query(points[part], count)[1].reshape(-1, count)
     return found[:, 0] if count == 1 else found
-
-
-def nearest_and_lead(tree: Tree, points: Floats) -> Steps[tuple[Ints, Floats]]:
-    """Each point's nearest neighbour, and how much farther the next one is."""
-    found, leads = np.empty(len(points), np.intp), np.empty(len(points))
-    for part in chunks(len(points), QUERIES):
-        yield None
-        distances, indices = tree.query(points[part], 2)
-        found[part], leads[part] = indices[:, 0], distances[:, 1] - distances[:, 0]
-    return found, leads

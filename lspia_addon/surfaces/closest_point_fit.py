@@ -126,6 +126,8 @@ def iterate_closest_points(
         total, slide = np.bincount(place, weights) + TINY, np.bincount(place, slides) + TINY
         goals = places + (np.bincount(place, weights * heights) / total)[:, None] * normals
         goals += sum_by(place, beside * slides[:, None], count) / slide[:, None]
+        drift = pairs.drift(places)  # a kept pair must not tether its place
+        goals += drift - dot(drift, normals)[:, None] * normals
         pulls = Pulls(places, goals, total, normals, slide / total)
         system = sampled_system(surface.places, pulls, glides=problem.is_fine)
         if len(problem.lines) and surface.line_places.shape[0]:

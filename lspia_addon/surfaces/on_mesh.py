@@ -22,7 +22,7 @@ from .layout import choose_layout, holes_to_fill, is_deep
 from .network.cage_layout import CONTROL_POINTS_A_QUAD
 from .network.cage_search import FEWEST_QUADS_A_PART
 from .network.fit import NetworkFit
-from .network.second_try import finer_layout
+from .network.second_try import finer_at_faults, finer_layout
 from .outcome import PLEATS, Fitted, checked
 from .patch.chart import disc_chart, tube_chart
 from .patch.fit import PatchFit
@@ -35,6 +35,7 @@ TRIAL_NET = (28, 28)  # a deep shape gets one patch only if a trial on this net 
 TRIAL_RMS = 7e-4  # of the diagonal: a farther trial has pleats, or misses the depths
 IRONING_COST = 1.5  # times the rms: a fit without tangles is worth this much
 STIFFER = (2, 4)  # times a network's bending: it draws lids and lips apart
+FEW_CROSSINGS = 2  # with more, the count is too low for the shape, however it is spread
 ISLANDS = 0.005  # small parts with this share of the area do not rule out one patch
 ASKED_ISLANDS = 0.05  # nor this share, if one patch was asked for
 
@@ -147,18 +148,26 @@ def patch_steps(target: Target, layout: str, choices: SurfaceChoices) -> Steps[F
 
 
 def _sound_network(target: Target, choices: SurfaceChoices) -> Steps[Fitted]:
-    """Any network may be stiffened; one of our own choosing may also give way to a finer one."""
+    """Any network may be stiffened, and one of our own size may give way to a finer one.
+
+    With a given count, a crossing or two get more of its quads: mostly a limb's root is pinched.
+    """
     target, own = yield from _bridged(target, "network", choices)
     fitted = yield from between(0, 0.9, _checked_network(_network(target, choices), own))
-    first = fitted.local_fit
-    is_ours = not (choices.quads or choices.cage or choices.control or choices.options.tolerance)
-    if fitted.is_sound or not is_ours or choices.options.detail < 1 or first.cage is None:
+    first, crossings = fitted.local_fit, fitted.crossings
+    is_ours = not (choices.quads or choices.control or choices.options.tolerance)
+    may_grow = is_ours and choices.options.detail >= 1 and not fitted.is_sound
+    may_shift = choices.quads and 0 < crossings <= FEW_CROSSINGS
+    if choices.cage or first.cage is None or not (may_grow or may_shift):
         return fitted
     faults = yield from faulty_places(first.splines, own, first.distances)
-    quads, steering = finer_layout(target.mesh, len(first.cage.sizes), choices.steering, faults)
+    wrong = target.mesh, len(first.cage.sizes), choices.steering, faults
+    quads, steering = finer_layout(*wrong) if may_grow else finer_at_faults(*wrong)
+    quads = choices.quads or quads
     steps = _network(target, replace(choices, quads=quads, steering=steering))
     finer = yield from between(0.9, 1, _checked_network(steps, own))
-    return finer if finer.is_sound else fitted
+    is_no_worse = may_grow or set(finer.local_fit.warnings) <= set(first.warnings)
+    return finer if finer.is_sound and is_no_worse else fitted
 
 
 @remembered

@@ -38,6 +38,10 @@ class Fitted:
         return self.local_fit.shape.wrong if self.local_fit.shape else 0
 
     @property
+    def crossings(self) -> int:
+        return self.local_fit.shape.crossings if self.local_fit.shape else 0
+
+    @property
     def size(self) -> int:
         return sum(spline.size for spline in self.local_fit.splines)
 

@@ -4,37 +4,39 @@ import numpy as np
 
 from ..arrays import Floats, Ints, norm
 from ..fitting.target import Scatter
-from ..geometry.neighbours import nearest_and_lead, tree_of
+from ..geometry.neighbours import nearest, tree_of
 from ..steps import Steps
 
-# Of a place's move: what a pair may lose of its lead, going straight from one partner to the other.
-LEAD_LOSS = 2
+# Of the reach. After a shorter move a pair is still within a cell, where its heights hold.
+STALE = 0.25
 
 
 class Pairs:
     """Each scan point's `place`, and each place's scan `point`, for a surface that moves.
 
-    A unit change of normal counts as a distance of `reach`. A pair is sought again only when the
-    place's moves have used up its lead over the next best.
+    A unit change of normal counts as a distance of `reach`, which is about the places' spacing.
+    A place's pairs are sought again only when it has moved far from where they were found.
     """
 
     def __init__(self, scatter: Scatter, reach: float, places: int) -> None:
         self.reach = reach
         self.tree = tree_of(np.hstack([scatter.points, reach * scatter.normals]))
-        self.own = np.zeros((places, 6))
+        self.found_at = np.full((places, 6), np.inf)
         self.place: Ints = np.zeros(len(scatter.points), np.intp)
         self.point: Ints = np.zeros(places, np.intp)
-        self.leads = np.zeros(len(self.place)), np.zeros(places)
+
+    def drift(self, places: Floats) -> Floats:
+        """How far each place has moved since its pairs were found."""
+        return places - self.found_at[:, :3]
 
     def renew(self, places: Floats, normals: Floats) -> Steps[None]:
-        before, self.own = self.own, np.hstack([places, self.reach * normals])
-        losses = LEAD_LOSS * norm(self.own - before)
-        own, theirs = tree_of(self.own), self.tree
-        for partners, leads, loss, asking, tree in (
-            (self.place, self.leads[0], losses[self.place], theirs, own),
-            (self.point, self.leads[1], losses, own, theirs),
+        now = np.hstack([places, self.reach * normals])
+        if not (is_stale := norm(now - self.found_at) > STALE * self.reach).any():
+            return
+        self.found_at[is_stale], own, theirs = now[is_stale], tree_of(now), self.tree
+        for partners, is_due, asking, tree in (
+            (self.place, is_stale[self.place], theirs, own),
+            (self.point, is_stale, own, theirs),
         ):
-            leads -= loss
-            due = asking.indices[leads[asking.indices] <= 0]  # neighbours in turn are found faster
-            points = asking.data.take(due, axis=0)
-            partners[due], leads[due] = yield from nearest_and_lead(tree, points)
+            due = asking.indices[is_due[asking.indices]]  # neighbours in turn are found faster
+            partners[due] = yield from nearest(tree, asking.data.take(due, axis=0))

@@ -81,6 +81,19 @@ def test_a_patch_goes_on_from_its_earlier_nets_and_is_as_good_as_a_fresh_one(cal
     assert ours["control_points"] < 1.2 * theirs["control_points"], "a row each way, at most"
 
 
+@pytest.mark.parametrize(
+    ("first", "second", "most"),
+    [({"tolerance": 0.001}, {"tolerance": 0.0008}, 2), ({"detail": 1.2}, {"detail": 1.05}, 1)],
+)
+def test_a_patch_fits_no_net_that_an_earlier_one_shows_to_be_too_coarse(calls, first, second, most):
+    scan = scene.add_mesh(*rippled())
+    bpy.ops.lspia.fit_surface(**first)
+    main = bpy.context.object
+    again, anew, fresh = refit_beside_fresh(main, scan, calls, **second)
+    assert again["optimised"] <= most < anew["optimised"]
+    assert main.lspia.report["rms"] < 1.15 * fresh.lspia.report["rms"]
+
+
 def test_a_net_of_the_old_settings_is_never_the_result(calls):
     scan = scene.add_mesh(*rippled())
     bpy.ops.lspia.fit_surface(tolerance=0.02)

@@ -1,6 +1,7 @@
 """The quad cage for a whole scan: all its parts, its creases and its mirror."""
 
 from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 import numpy as np
 
@@ -24,6 +25,8 @@ MOST_AUTOMATIC = (500, 2000)  # quads with no settings: for a coarse mesh, and f
 PLAIN_SHARE = 0.2  # the user is told if more of the quads than this do not follow the shape
 GROWTH_POWER, GROWTH = 1.3, (1.4, 4)  # of a part's quads with its error, and the factor's bounds
 MIRROR_SPACING = 0.002  # of the places along the mirror's cut
+
+Cages: TypeAlias = dict[int, tuple[int, Candidate]]  # by part: the count asked for, and its cage
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +101,7 @@ class CagePlanner:
             if mesh.parts.any()
             else np.zeros(len(points), int)
         )
-        self._found: dict[int, tuple[int, Candidate]] = {}  # by part: the last count, and its cage
+        self.found: Cages = {}  # the last
         # Small parts bend more for their area.
         areas = mesh.vertex_areas * self.steering.density_at(mesh.points)
         self.shares = np.bincount(mesh.parts, areas) ** 0.8
@@ -138,10 +141,10 @@ class CagePlanner:
         return [max(round(count), FEWEST_QUADS_A_PART) for count in counts]
 
     def _kept(self, index: int, quads: int, tries: int, resizes: bool = False) -> Steps[Candidate]:
-        if self._found.get(index, (0,))[0] != quads:
+        if self.found.get(index, (0,))[0] != quads:
             found = yield from self.searches[index].best(quads, tries, resizes)
-            self._found[index] = quads, found
-        return self._found[index][1]
+            self.found[index] = quads, found
+        return self.found[index][1]
 
     def of_size(self, quads: int) -> Steps[CageLayout]:
         parts = enumerate(zip(self._counts(quads), self.shares, strict=True))
@@ -152,13 +155,13 @@ class CagePlanner:
 
         `excess` are the last layout's distances over that tolerance. The other parts stay.
         """
-        counts = np.array([max(asked, len(own.cage.sizes)) for asked, own in self._found.values()])
-        reaches = np.array([reach(np.append(0, excess[self._part_of == i])) for i in self._found])
+        counts = np.array([max(asked, len(own.cage.sizes)) for asked, own in self.found.values()])
+        reaches = np.array([reach(np.append(0, excess[self._part_of == i])) for i in self.found])
         reaches[reaches.argmax()] = max(reaches.max(), 1.01)  # so that a search always moves on
         grown = counts * (reaches**GROWTH_POWER).clip(*GROWTH)
         room = most / self.copies - counts[reaches <= 1].sum()
         grown *= min(room / (grown[reaches > 1].sum() + 1), 1)
-        asked = [own[0] for own in self._found.values()]
+        asked = [own[0] for own in self.found.values()]
         counts = np.where(reaches > 1, np.maximum(grown, counts), asked).astype(int).tolist()
         parts = enumerate(zip(counts, self.shares, strict=True))
         steps = [self._kept(i, n, min(tries_for(n, share), 2), True) for i, (n, share) in parts]

@@ -22,7 +22,9 @@ from .recipes import Recipe, keep_recipe, recipe_for
 from .steering import Steering
 
 # Of the cross field, by try. Without one, the irregular vertices stay and the quads are respaced.
-REACHES = (2.0, 3.5, None, 2.6, None, 1.2, None)
+REACHES = ((2.0,), (3.5,), (), (2.6,), (), (1.2,), ())
+# A large cage has room for any field, so the simpler of two is taken, and one cage is fitted.
+LARGE_REACHES = ((3.5, 2.0), (2.6,), (), (1.2,), ())
 SPARE_TRIES = 3  # while no cage is sound, or all are poor
 ROUNDS = 6  # of fitting, after which cages can be told apart
 # A cage costs its patches, and twice as much with an rms of this share of a quad's side. The
@@ -95,14 +97,15 @@ class CageSearch:
         errors = scatter.weights * misses.distances**2
         rms, excess = float(np.sqrt(errors.sum())), len(cage.sizes) / (MOST_QUADS * quads)
         miss = (rms + EXACT) / (CLOSE * np.sqrt(area / quads))
-        cost = len(rectangles(cage)) * (1 + miss**MISS_POWER) * (1 + ASTRAY_COST * misses.astray)
+        patches = len(rectangles(cage))
+        cost = patches * (1 + miss**MISS_POWER) * (1 + ASTRAY_COST * misses.astray)
         cost *= 2 * excess if excess > 1 else 1
         cost *= LOSS_COST ** (lost + abs(cage.genus - self.target.mesh.genus))
         miss = max(miss, misses.astray / MOST_ASTRAY)
         recipe = None
         if remesher and miss < CLOSE_ENOUGH:
             made_from = remesher.proxy, remesher.field, remesher.factors, self.creases
-            recipe = Recipe(*made_from, quads, cost)
+            recipe = Recipe(*made_from, quads, cost, patches)
         if remesher and (miss > CLOSE_ENOUGH or remesher.tries == FIRST_LESSON):
             remesher.learn(scatter.points, errors)
         is_astray = misses.astray > MOST_ASTRAY
@@ -115,13 +118,15 @@ class CageSearch:
     def _more(self, remesher: QuadRemesher, found: list[Candidate], tries: int) -> Steps[None]:
         """Add to what has been `found`, up to this try."""
         quads = remesher.quads
+        # Once a large cage is close, another try differs from it by chance alone.
+        reaches, ample = (LARGE_REACHES, CLOSE_ENOUGH) if quads > LARGE else (REACHES, AMPLE)
         while remesher.tries < tries + SPARE_TRIES:
             fitting = [own for own in found if len(own.cage.sizes) <= MOST_QUADS * quads]
             is_enough = tries == 1 or any(own.miss < 1 for own in fitting)
-            if any(own.miss < AMPLE or (remesher.tries >= tries and is_enough) for own in fitting):
+            if any(own.miss < ample or (remesher.tries >= tries and is_enough) for own in fitting):
                 break
             yield Progress("Laying out quads", min(remesher.tries / tries, 1))
-            smoothing = REACHES[remesher.tries % len(REACHES)]
+            smoothing = reaches[remesher.tries % len(reaches)]
             if not (smoothing or remesher.has_learnt):  # it would only repeat the last
                 remesher.tries += 1
                 continue
@@ -175,17 +180,18 @@ class CageSearch:
     @remembered
     def _resized(self, recipe: Recipe, quads: int) -> Steps[tuple[Candidate, int] | None]:
         """A cage from the `recipe` and LSPIA's steps for it, if it is about as good as before."""
-        search, found = replace(self, creases=recipe.creases), list[Candidate]()
-        remesher = QuadRemesher(recipe.proxy, quads, recipe.factors)
-        remesher.follow(recipe.field)
-        for reach in (None, COARSER_REACH) if quads < recipe.quads else (None,):
+        search, rival = replace(self, creases=recipe.creases), RESIZING_COST * recipe.cost
+        remesher = QuadRemesher(recipe.proxy, quads, recipe.factors, recipe.patches)
+        coarser = (yield from remesher.fields(COARSER_REACH)) if quads < recipe.quads else []
+        for field in sorted([recipe.field, *coarser], key=lambda own: own.irregular_count):
             yield Progress("Laying out quads", remesher.tries / 2)
-            rival = min([RESIZING_COST * recipe.cost, *(own.cost for own in found)])
-            cage = yield from remesher.cage(reach, rival=rival)
+            remesher.follow(field)
+            cage = yield from remesher.cage((), rival=rival)
             if cage and len(rectangles(cage)) < rival:
                 own = yield from search._tried(cage, quads, remesher)
-                found += [own] if own.recipe and own.cost < rival else []
-        return (replace(found[-1], recipe=None), self.solver.iterations) if found else None
+                if own.recipe and own.cost < rival:
+                    return replace(own, recipe=None), self.solver.iterations
+        return None
 
     def _best(self, quads: int, tries: int) -> Steps[Candidate]:
         if exact := self._exact(quads):

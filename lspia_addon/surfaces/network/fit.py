@@ -26,6 +26,7 @@ from .cage_layout import CageLayout, CagePlanner
 from .cage_search import CLOSE
 from .detail import Detail
 from .kinks import Kinks
+from .ladder import Ladder, Rung
 from .patches import PatchNetwork, network_over
 from .quads.remesh import LARGE
 from .steering import Steering
@@ -173,16 +174,26 @@ class NetworkFit:
         assert self.options.tolerance
         stopping = StoppingRule(self.options, MOST_TOLERANCE_QUADS, "quads")
         count = max(FIRST_TOLERANCE_QUADS, FIRST_QUADS_A_PART * len(planner.searches))
-        planned, done = planner.of_size(count), 0.0
+        ladder = Ladder(
+            self.target, self.crease_angle, self.signs, self.steering, self.solver.method
+        )
+        planned, done, smoothing = planner.of_size(count), 0.0, self.options.smoothing_or(1)
+        if rung := ladder.start(self.options.tolerance, smoothing):
+            planner.found = dict(rung.cages)
+            excess = rung.distances / self.options.tolerance
+            count, planned = planner.refined(excess, MOST_TOLERANCE_QUADS)
         while True:
             local_fit = yield from between(done, (1 + done) / 2, self._fit(planned))
             done, goes_on = (1 + done) / 2, stopping.next_count(count, local_fit.distances)
+            ladder.rungs.append(Rung(dict(planner.found), local_fit.distances, smoothing))
             if stopping.improved:
                 best, its_cage = local_fit, self.fitted
             excess = local_fit.distances / self.options.tolerance
             count, planned = planner.refined(excess, MOST_TOLERANCE_QUADS)
             if not goes_on:
                 self.fitted = its_cage
+                if not stopping.warning:
+                    ladder.keep()
                 return replace(best, iterations=self.solver.iterations).warned(stopping.warning)
 
     def run(self, quads: int | None) -> Steps[LocalFit]:

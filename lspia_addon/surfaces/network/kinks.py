@@ -7,6 +7,7 @@ the angle is measured along the seams, and brought down by Gauss-Newton steps.
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain, repeat
 
 import numpy as np
 from scipy import sparse
@@ -30,6 +31,7 @@ DAMPING = 1e-2  # of the first step; it falls wherever a seam stays kinked
 LEAST_DAMPING = 1e-5
 LONGEST_STEP = 0.15  # of a span: beyond it, the linearised angle is wrong
 OVERTURN = np.radians(30)  # a step that opens a kink by more has overshot
+SHORTER, MOST_SHORTENINGS = 0.4, 6  # a step that is dropped at once comes again in the next round
 START_DAMPING = 1e-2  # keeps offsets that the seams leave open at zero
 
 
@@ -167,9 +169,10 @@ class Kinks:
             is_steered |= is_open & (round_ > 1)
             near = is_steered & (acts @ (moving := acts.T @ is_open > 0) > 0)
             step, before = self.only(near, moving)._step(unknowns, damping[near]), angles
-            # Where a tangent is very short, a step can turn it over. It is taken back there.
+            # Where a tangent is very short, a step can turn it over. It is cut short there.
+            shortenings = chain(repeat(SHORTER, MOST_SHORTENINGS), repeat(0))
             while (is_over := ((angles := self.angles(unknowns + step)) > before + OVERTURN)).any():
-                step[held := acts.T @ is_over > 0] = 0
+                step[held := acts.T @ is_over > 0] *= next(shortenings)
                 damping[acts @ held > 0] = DAMPING
             unknowns = unknowns + step
             damping = np.where(angles > allowed / 2, damping / 4, damping).clip(LEAST_DAMPING)

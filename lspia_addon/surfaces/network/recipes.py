@@ -14,7 +14,7 @@ MOST_RESIZING = 2.5  # times the quads, either way: beyond it, other irregular v
 
 @dataclass(frozen=True, eq=False)
 class Recipe:
-    """A remesher's state, and the `cost` of its cage with these `creases` and `quads`."""
+    """A remesher's state, and what its cage came to with these `creases` and `quads`."""
 
     proxy: Proxy
     field: CrossField
@@ -22,6 +22,7 @@ class Recipe:
     creases: Ints
     quads: int
     cost: float
+    patches: int
 
     def serves(self, quads: int) -> bool:
         has_room = VERTICES_A_QUAD * quads <= len(self.proxy.mesh.points)

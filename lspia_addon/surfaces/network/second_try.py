@@ -25,6 +25,13 @@ def finer_layout(
     """The count and steering to follow a cage of `quads` that is wrong at the places `faults`."""
     if FINER * quads <= MOST_ALL_OVER:
         return FINER * quads, steering
+    return finer_at_faults(mesh, quads, steering, faults)
+
+
+def finer_at_faults(
+    mesh: Mesh, quads: int, steering: Steering, faults: Floats
+) -> tuple[int, Steering]:
+    """The same, with a count that leaves the quads elsewhere as large as they are."""
     sides = tree_of(faults).query(mesh.points)[0] / np.sqrt(mesh.areas.sum() / quads)
     before = steering.density_at(mesh.points)
     after = (before * AT_FAULTS ** np.interp(sides, (NEAR, FAR), (1, 0))).clip(max=FULL_DENSITY)

@@ -209,8 +209,17 @@ class PatchFit:
     ) -> Steps[tuple[Net, str | None]]:
         stopping, tolerance = StoppingRule(self.options, most), self.options.tolerance
         spline, done, bias = None, 0.0, 1.0
+
+        def is_good(net: Net) -> bool:
+            return stopping.is_good(net.distances[judged])
+
+        while (
+            not tolerance and stopping.has_room(count) and (old := trail.outgrown(count, is_good))
+        ):
+            trail.nets.append(old)
+            spline, self.chart, count = old.spline, old.chart, min(2 * count, most)
         while True:
-            net = trail.replayed(count) or (
+            net = trail.replayed(count, is_good) or (
                 yield from between(done, done + (1 - done) / 5, self._next_net(spline, count, bias))
             )
             trail.nets.append(net)

@@ -10,6 +10,7 @@ import numpy as np
 from ...arrays import TINY, Floats, Ints, cross, dot, norm, rows_at, sum_by, unit
 from ...fitting.target import Target
 from ...geometry.neighbours import Tree, nearest, tree_of
+from ...memory import remembered
 from ...splines.spline import Spline, centres
 from ...steps import Steps
 from .chart import relative_trust
@@ -44,6 +45,7 @@ class ScanNormals:
     face_count: int
 
 
+@remembered
 def scan_normals(target: Target) -> Steps[ScanNormals]:
     mesh = target.mesh
     faces, barycentrics = mesh.sample(PLACES, jittered=True)

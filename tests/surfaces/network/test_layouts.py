@@ -159,7 +159,7 @@ def test_any_lumpy_shape_gets_a_sound_cage_of_its_own_topology(seed, quads, name
     rng, (points, faces) = np.random.default_rng(seed), getattr(shapes, name)()
     mesh = Mesh(points + 0.1 * np.sin(points @ rng.normal(0, 1.5, (3, 3))), faces)
     proxy = drain(proxy_for(mesh, quads, NO_EDGES, np.empty((0, 2, 3))))
-    cage = drain(QuadRemesher(proxy, quads, np.ones(len(proxy.mesh.points))).cage(2))
+    cage = drain(QuadRemesher(proxy, quads, np.ones(len(proxy.mesh.points))).cage([2]))
     assert not cage.flaws().any()
     assert (cage.genus, cage.border_count) == (mesh.genus, len(mesh.loops))
     assert 0.7 * quads <= len(cage.sizes) <= 1.1 * quads

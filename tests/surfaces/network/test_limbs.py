@@ -50,7 +50,7 @@ def test_each_finger_gets_quads_within_the_count(udder, seed, quads):
     mesh = Mesh(*udder)
     mesh = Mesh(mesh.points + 0.05 * np.sin(mesh.points[:, ::-1] + seed), mesh.faces)
     proxy = drain(proxy_for(mesh, quads, NO_EDGES, np.empty((0, 2, 3))))
-    cage = drain(QuadRemesher(proxy, quads, np.ones(len(proxy.mesh.points))).cage(2, False))
+    cage = drain(QuadRemesher(proxy, quads, np.ones(len(proxy.mesh.points))).cage([2], False))
     assert not cage.flaws().any()
     assert cage.genus == 0
     assert len(cage.sizes) <= 1.1 * quads

@@ -7,7 +7,7 @@ import pytest
 import shapes
 
 from lspia_addon import fit_surface
-from lspia_addon.fitting.shape import Faults
+from lspia_addon.fitting.shape import Faults, Inspector
 from lspia_addon.geometry.mesh import Mesh
 from lspia_addon.splines.spline import Spline
 from lspia_addon.surfaces import on_mesh
@@ -80,6 +80,26 @@ def test_a_stiffer_one_that_still_crosses_or_is_too_far_is_dropped(
     plain = fit_surface(*shapes.blob(600), quads=60).report
     tried = crossing_below(monkeypatch, least, farther)
     report = fit_surface(*shapes.blob(600), quads=60).report
-    assert len(tried) == count
+    assert len(tried) == 2 * count, "on either of two layouts"
     assert report.rms == pytest.approx(plain.rms)
     assert "passes through itself" in report.warnings[0]
+
+
+@pytest.mark.parametrize(("crossings", "layouts"), [(1, 2), (on_mesh.FEW_CROSSINGS + 1, 1)])
+def test_a_given_count_is_laid_out_again_round_a_crossing(monkeypatch, crossings, layouts):
+    run, faults, runs = on_mesh.NetworkFit.run, Inspector.faults, []
+
+    def recorded(self, quads):
+        runs.append((quads, self.steering.is_set))
+        return run(self, quads)
+
+    def first_crosses(self, splines):
+        found = yield from faults(self, splines)
+        wrong = replace(found, crossing=np.arange(3), crossings=crossings)
+        return wrong if len(runs) == 1 else found
+
+    monkeypatch.setattr(on_mesh.NetworkFit, "run", recorded)
+    monkeypatch.setattr(Inspector, "faults", first_crosses)
+    report = fit_surface(*shapes.blob(600), quads=60).report
+    assert runs == [(60, False), (60, True)][:layouts]
+    assert report.quads <= 66 and bool(report.warnings) == (layouts == 1)

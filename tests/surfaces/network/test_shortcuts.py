@@ -8,7 +8,7 @@ import shapes
 from scipy.spatial import cKDTree
 
 from lspia_addon import fit_surface
-from lspia_addon.arrays import unit
+from lspia_addon.arrays import norm, unit
 from lspia_addon.fitting.least_squares import Pulls, sampled_system
 from lspia_addon.fitting.target import Scatter
 from lspia_addon.geometry.cage import Cage
@@ -19,6 +19,7 @@ from lspia_addon.steps import drain
 from lspia_addon.surfaces import pairs, sampled_surface
 from lspia_addon.surfaces.fit import surface_steps
 from lspia_addon.surfaces.network import cage_search, kinks
+from lspia_addon.surfaces.network import fit as network_fit
 from lspia_addon.surfaces.network.patches import network_over
 from lspia_addon.surfaces.network.quads import remesh
 
@@ -67,16 +68,38 @@ def test_a_network_bends_as_its_patches_do():
     assert np.vdot(rows, network.bending() @ rows) == pytest.approx(sum(energies))
 
 
-def test_kept_pairs_are_those_of_a_new_search(monkeypatch):
-    rng, asked = np.random.default_rng(0), counted(monkeypatch, pairs, "nearest_and_lead")
+def test_kept_pairs_stay_near_those_of_a_new_search(monkeypatch):
+    rng, asked, reach = np.random.default_rng(0), counted(monkeypatch, pairs, "nearest"), 0.1
     points, places = unit(rng.normal(size=(3000, 3))), unit(rng.normal(size=(1000, 3)))
-    kept = pairs.Pairs(Scatter(points, points, *np.ones((3, len(points)))), 0.1, len(places))
-    for shift in (0, 0.2, 0.003, 0.003):
+    kept = pairs.Pairs(Scatter(points, points, *np.ones((3, len(points)))), reach, len(places))
+    for shift in (0, 0.2, *[0.004] * 20):
         places = unit(places + np.array([shift, 0, 0]))
         drain(kept.renew(places, places))
-        assert (kept.point == cKDTree(points).query(places)[1]).all()
-        assert np.mean(kept.place == cKDTree(places).query(points)[1]) > 0.999
-    assert len(asked[-2][1]) < len(points) / 2 and len(asked[-1][1]) < len(places) / 2
+        assert norm(kept.drift(places)).max() <= pairs.STALE * reach
+        further = norm(points[kept.point] - places) - cKDTree(points).query(places)[0]
+        assert further.max() <= 2 * pairs.STALE * reach and np.median(further) < 0.02 * reach
+        further = norm(places[kept.place] - points) - cKDTree(places).query(points)[0]
+        assert np.quantile(further, 0.99) < 2 * pairs.STALE * reach
+    assert sum(len(own[1]) for own in asked) < 6 * (len(points) + len(places))
+
+
+def test_a_large_cage_is_fitted_once_and_as_closely_as_with_new_pairs(monkeypatch):
+    points, faces = shapes.blob(6000)
+    points = points * (1 + 0.03 * np.sin(12 * points[:, :1]) * np.cos(9 * points[:, 1:2]))
+    tried = counted(monkeypatch, cage_search.CageSearch, "_tried")
+    kept = fit_surface(points, faces, quads=1600).report
+    assert len(tried) == 1 and not kept.warnings
+    monkeypatch.setattr(pairs, "STALE", 0)
+    assert kept.rms < 1.02 * fit_surface(points, faces, quads=1600).report.rms
+
+
+def test_a_large_cage_that_misses_gets_another_try(monkeypatch):
+    tried = counted(monkeypatch, cage_search.CageSearch, "_tried")
+    monkeypatch.setattr(cage_search, "LARGE", 100)
+    monkeypatch.setattr(cage_search, "CLOSE_ENOUGH", 0)
+    monkeypatch.setattr("lspia_addon.surfaces.network.cage_layout.tries_for", lambda *_: 3)
+    fit_surface(*shapes.blob(600), quads=150)
+    assert len(tried) > 1
 
 
 def test_gliding_reaches_the_same_answer_in_fewer_steps():
@@ -111,6 +134,16 @@ def test_a_closing_step_that_overturns_a_seam_is_taken_back(monkeypatch):
     assert np.abs(closed - start).max() < 0.02
 
 
+def test_a_closing_step_that_always_overshoots_still_closes_the_seam(monkeypatch):
+    network = network_over(rough_cube(2))[0]
+    seams, step = kinks.Kinks.of(network), kinks.Kinks._step
+    start = network.unknowns(network.cage.points)
+    monkeypatch.setattr(kinks.Kinks, "_step", lambda *args: 3 * step(*args))
+    monkeypatch.setattr(kinks, "OVERTURN", kinks.FAIR_KINK / 2)
+    assert seams.angles(start).max() > 10 * kinks.FAIR_KINK
+    assert seams.angles(drain(seams.closed(start))).max() < seams.angles(start).max() / 5
+
+
 def test_a_last_cage_with_too_many_patches_is_not_fitted(monkeypatch):
     points, faces = shapes.blob(600)
     cage, tried = remesh.QuadRemesher.cage, counted(monkeypatch, cage_search.CageSearch, "_tried")
@@ -118,11 +151,11 @@ def test_a_last_cage_with_too_many_patches_is_not_fitted(monkeypatch):
     monkeypatch.setattr(cage_search, "AMPLE", 0)
     rivals = []
 
-    def then_many_patches(self, reach, compares, rival):
+    def then_many_patches(self, reaches, compares, rival):
         rivals.append(rival)
         if len(rivals) > 1:
             monkeypatch.setattr(cage_search, "rectangles", lambda _: range(1000))
-        return cage(self, reach, compares)
+        return cage(self, reaches, compares)
 
     monkeypatch.setattr(remesh.QuadRemesher, "cage", then_many_patches)
     pieces = fit_surface(points, faces, quads=150).report.pieces
@@ -145,3 +178,23 @@ def test_a_refit_resizes_its_cage_unless_that_is_worse(monkeypatch, detail):
     assert again.rms < 1.2 * fresh.rms and again.control_points < 1.2 * fresh.control_points
     monkeypatch.setattr(cage_search, "RESIZING_COST", 0)
     assert fit(memory, detail=detail)[0].report.rms == pytest.approx(fresh.rms) and searches
+
+
+def test_a_refit_to_a_tighter_tolerance_skips_the_cages_that_missed_it(monkeypatch):
+    points, faces = shapes.torus(90, 40)
+    points[:, 2] += 0.05 * np.sin(9 * points[:, 0]) * np.cos(7 * points[:, 1])
+    monkeypatch.setattr(network_fit, "FIRST_TOLERANCE_QUADS", 80)
+    fitted = counted(monkeypatch, network_fit.NetworkFit, "_fit_cage")
+
+    def fit(memory, **settings):
+        fitted.clear()
+        result, memory = drain(with_memory(memory, surface_steps(points, faces, **settings)))
+        assert result.report.tolerance_met
+        return [len(own[1].cage.sizes) for own in fitted], memory
+
+    first, memory = fit({}, tolerance=0.004)
+    assert len(first) > 1
+    assert min(fit(memory, tolerance=0.0025)[0]) > first[-2]
+    assert fit(memory, tolerance=0.004)[0] == first[-1:]
+    assert fit(memory, tolerance=0.2)[0] == first[:1]
+    assert fit(memory, tolerance=0.004, smoothing=0.5)[0][0] == first[0], "it may come closer"

@@ -10,7 +10,6 @@ import numpy as np
 from scipy import sparse
 
 from ....arrays import TINY, Floats, Ints, Mask, Sparse, dot, norm
-from ....geometry.linear import factorised
 from ....geometry.mesh import components, next_half_edge
 from ....steps import Steps
 from .proxy import Proxy
@@ -32,6 +31,10 @@ class CrossField:
     angles: Floats
     turns: Ints
     is_irregular: Mask  # by vertex
+
+    @property
+    def irregular_count(self) -> int:
+        return int(self.is_irregular.sum())
 
 
 def _opening(proxy: Proxy) -> Floats:
@@ -108,7 +111,8 @@ def cross_field(proxy: Proxy, sizing: Sizing, reach: float) -> Steps[CrossField]
         yield None
         if stage == 2:
             transport = flat + _grading(proxy, sizing, np.angle(crosses) / 4)
-        solve = factorised(_laplacian(proxy, transport) + sparse.diags(masses + stiffness))
+        matrix = _laplacian(proxy, transport) + sparse.diags(masses + stiffness)
+        solve = proxy.face_pattern.factorised(matrix)
         for _ in range(ROUNDS if stage else FIRST_ROUNDS):
             yield None
             crosses = solve(masses * crosses + pulls)

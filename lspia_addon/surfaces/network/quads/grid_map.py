@@ -5,6 +5,7 @@ quadrangulation). Irregular vertices land on grid points, and lines on grid line
 plane are complex numbers u + iv.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +13,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order
 
 from ....arrays import Floats, Ints, Mask, Sparse
-from ....geometry.linear import factorised, minimise
+from ....geometry.linear import Pattern
 from ....geometry.mesh import Mesh, components, next_half_edge
 from ....steps import Steps
 from .cross_field import CrossField
@@ -108,6 +109,8 @@ class Parametrisation:
         self.jacobian: Sparse = sparse.vstack(
             [along @ self.u, across @ self.v, across @ self.u, along @ self.v], "csr"
         )
+        self._transposed: Sparse = self.jacobian.T.tocsr()
+        self._all, self._real = Pattern(), Pattern()  # of all unknowns, and without the whole ones
 
     def _conditions(self, cuts: Ints, is_irregular: Mask) -> Elimination:
         mesh, shifts = self.proxy.mesh, 2 * (self.wedges.max() + 1)
@@ -139,8 +142,14 @@ class Parametrisation:
         """`wanted` (2, f) are the cells for each length along and across the field."""
         cells = self.proxy.mesh.areas * wanted.prod(axis=0)
         scales = weights * cells / np.vstack([wanted**2, wanted.prod(axis=0), wanted.prod(axis=0)])
-        gather = self.jacobian.T @ sparse.diags(scales.ravel())
-        return (gather @ self.jacobian).tocsr(), gather @ np.append(wanted, 0 * wanted)
+        gather = self._transposed.copy()
+        gather.data *= scales.take(gather.indices)
+        return gather @ self.jacobian, gather @ np.append(wanted, 0 * wanted)
+
+    def _for_real(self, matrix: Sparse) -> tuple[Callable[[Floats], Floats], Sparse]:
+        """The solver for the unknowns that need not be whole, and their coupling to the others."""
+        rows = matrix[~self.is_whole]
+        return self._real.factorised(rows[:, ~self.is_whole]), rows[:, self.is_whole]
 
     def _stiffened(self, wanted: Floats, weights: Floats, unknowns: Floats) -> Floats:
         """Least squares lets a cell grow without bound, where it must not."""
@@ -161,11 +170,11 @@ class Parametrisation:
         for _ in range(SPACING_ROUNDS):
             yield None
             matrix, target = self._normal_equations(wanted, weights)
-            weights = self._stiffened(wanted, weights, factorised(matrix)(target))
+            weights = self._stiffened(wanted, weights, self._all.factorised(matrix)(target))
         yield None
         matrix, target = self._normal_equations(wanted, weights)
         real, whole = np.flatnonzero(~self.is_whole), np.flatnonzero(self.is_whole)
-        solve, coupling = factorised(matrix[real][:, real]), matrix[real][:, whole]
+        solve, coupling = self._for_real(matrix)
         yield None
         rest, response = solve(target[real]), solve(coupling.toarray())
         stiffness = matrix[whole][:, whole].toarray() - coupling.T @ response
@@ -191,12 +200,13 @@ class Parametrisation:
 
     def unfolded(self, rounding: Rounding) -> Steps[Floats]:
         """Its unknowns, with the same whole ones, and with fewer folds and overlarge cells."""
-        unknowns, weights = rounding.unknowns, rounding.weights
+        unknowns, weights, is_real = rounding.unknowns.copy(), rounding.weights, ~self.is_whole
         for _ in range(UNFOLDING_ROUNDS):
             yield None
             weights = self._stiffened(rounding.wanted, weights, unknowns)
             matrix, target = self._normal_equations(rounding.wanted, weights)
-            unknowns = minimise(matrix, unknowns, self.is_whole, target)
+            solve, coupling = self._for_real(matrix)
+            unknowns[is_real] = solve(target[is_real] - coupling @ unknowns[self.is_whole])
         return unknowns
 
     def grid(self, unknowns: Floats) -> GridMap:

@@ -1,4 +1,4 @@
-"""The mesh on which a layout is worked out: a few fair triangles for each quad."""
+"""The mesh on which a layout is worked out: about two fair triangles for each quad."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,10 +8,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
-from ....arrays import TINY, Floats, Ints, Sparse, sum_by, unit
+from ....arrays import TINY, Floats, Ints, Sparse, dot, sum_by, unit
 from ....geometry.decimate import decimate
 from ....geometry.holes import fill_holes
-from ....geometry.linear import factorised
+from ....geometry.linear import Pattern, factorised
 from ....geometry.mesh import Mesh, components, distinct_edges, next_half_edge, pair_keys
 from ....geometry.neighbours import Tree, tree_of
 from ....geometry.remesh import edge_lengths, flip_to_delaunay, split_edges
@@ -19,9 +19,10 @@ from ....steps import Steps
 from .lines import border_step, guide_tangents, smooth_tangents
 
 CREASE, GUIDE = 2, 1  # the marks of lines; where two merge, the higher stays
-VERTICES_A_QUAD = 1.5  # enough to place an irregular vertex within its quad
+VERTICES_A_QUAD = 0.75  # before long edges are split; twice as many give no better cage
 FEWEST_VERTICES = 1500  # a small cage still has to see the whole shape
 EVENNESS = 0.01  # low, so that fingers and blades keep their triangles
+HASTY_ABOVE = 3  # times the vertices; the careful passes after that even the triangles out
 LONGEST = 1.6  # an edge, over the root of each vertex's area: a bit above an even mesh's
 BESIDE_GUIDES = 0.3  # of that, so that a path of edges can follow one
 FLAT_COSINE = 0.9  # a flip across more of a bend would change the shape
@@ -50,10 +51,21 @@ class Proxy:
         first = unit(np.cross(normals, np.eye(3)[np.abs(normals).argmin(axis=1)]))
         return np.stack([first, np.cross(normals, first)], axis=1)
 
+    @cached_property
+    def frame_products(self) -> Floats:
+        """(3, f, 9): what takes a tensor to its entries 00, 11 and 01 in each face's frame."""
+        first, second = self.frames[:, [0, 1, 0]], self.frames[:, [0, 1, 1]]
+        return np.einsum("fai,faj->afij", first, second, order="C").reshape(3, -1, 9)
+
+    @cached_property
+    def face_pattern(self) -> Pattern:
+        """Of the matrices that link each face to its neighbours."""
+        return Pattern()
+
     def in_plane(self, vectors: Floats) -> Floats:
         """For one vector a face, or one a half-edge."""
         own = vectors.reshape(len(self.frames), -1, 3)
-        return (np.einsum("fai,fci->fca", self.frames, own) @ [1, 1j]).ravel()
+        return (dot(own, self.frames[:, :1]) + 1j * dot(own, self.frames[:, 1:])).ravel()
 
     def in_space(self, directions: Floats) -> Floats:
         own = directions.reshape(len(self.frames), -1, 1)
@@ -151,7 +163,7 @@ def proxy_for(scan: Mesh, quads: int, creases: Ints, guides: Floats) -> Steps[Pr
         max(int(VERTICES_A_QUAD * quads), min(40 * quads, FEWEST_VERTICES)),
     )
     scan = yield from _without_small_holes(scan, side)
-    coarse = yield from decimate(scan, count, EVENNESS, creases)
+    coarse = yield from decimate(scan, count, EVENNESS, creases, HASTY_ABOVE)
     usual, near = LONGEST * np.sqrt(scan.areas.sum() / count), tree_of(guides.mean(axis=1))
 
     def longest(middles: Floats) -> Floats:

@@ -8,6 +8,7 @@ isolines       the cage, read from that map
 lost_limbs     fingers that were too thin for the map, extruded from the cage
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -47,6 +48,7 @@ class QuadRemesher:
     proxy: Proxy
     quads: int
     factors: Floats
+    few_patches: int = 0  # a rounding with no more is taken at once
     tries: int = 0
     has_learnt: bool = True  # since the last try
     surplus: float = 1.0  # of the map's cells, for the quads that mending takes out
@@ -64,23 +66,24 @@ class QuadRemesher:
     def follow(self, field: CrossField) -> None:
         self.field, self.maps = field, Parametrisation(self.proxy, field)
 
+    def fields(self, *reaches: float) -> Steps[list[CrossField]]:
+        self.sizing, found = self.plain.scaled(self.proxy, self.factors, self.quads), []
+        for reach in reaches:
+            found.append((yield from cross_field(self.proxy, self.sizing, reach)))
+        return found
+
     def cage(
-        self, reach: float | None, compares: bool = True, rival: float = np.inf
+        self, reaches: Sequence[float], compares: bool = True, rival: float = np.inf
     ) -> Steps[Cage | None]:
         """None if it is unsound, or will not have fewer patches than a `rival`.
 
-        A larger `reach` gives fewer irregular vertices. Without one, those of the last try stay.
+        Of the fields with these `reaches`, it follows the one with the fewest irregular vertices.
+        Without any, those of the last try stay.
         If it `compares` several roundings, it takes the one that needs the fewest patches.
         """
-        is_alike, self.has_learnt = not self.has_learnt, False
-        proxy, self.tries = self.proxy, self.tries + 1
-        self.sizing = self.plain.scaled(proxy, self.factors, self.quads)
-        if reach:
-            field = yield from cross_field(proxy, self.sizing, reach)
-            may_stop = rival < np.inf and is_alike and self.quads > LARGE
-            if may_stop and field.is_irregular.sum() >= self.field.is_irregular.sum():
-                return None
-            self.follow(field)
+        proxy, self.tries, self.has_learnt = self.proxy, self.tries + 1, False
+        if fields := (yield from self.fields(*reaches)):
+            self.follow(min(fields, key=lambda own: own.irregular_count))
         wanted = self.sizing.densities(proxy, self.maps.angles)
         recounts = 0
         while True:
@@ -101,6 +104,8 @@ class QuadRemesher:
             is_usable = cage is not None and len(cage.sizes) <= MOST_QUADS * self.quads
             counts.append(len(rectangles(cage)) if cage and is_usable else np.inf)
             costs.append(np.log(counts[-1]) + DISTORTION * own.cost)
+            if counts[-1] <= self.few_patches:
+                break
         if rival <= min(counts, default=0) < np.inf:  # unfolding leaves the patches as they are
             return None
         best = roundings[int(np.argmin(costs or [0]))]

@@ -35,9 +35,8 @@ class Sizing:
 
     def at_corners(self, proxy: Proxy, arms: Floats) -> Floats:
         """(f, 3): the density along one direction in each face's plane."""
-        directions = proxy.in_space(arms)
-        squares = np.einsum("fi,fcij,fj->fc", directions, self.metric[proxy.mesh.faces], directions)
-        return np.sqrt(squares)
+        metrics = self.metric.reshape(-1, 9).take(proxy.mesh.faces, axis=0)
+        return np.sqrt(dot(metrics, _outer(proxy.in_space(arms)).reshape(-1, 1, 9)))
 
     def densities(self, proxy: Proxy, angles: Floats) -> Floats:
         """(2, f): along and across a field."""
@@ -46,12 +45,9 @@ class Sizing:
 
     def _principal(self, proxy: Proxy, tensors: Floats) -> tuple[Floats, Floats]:
         """In each face: half the trace, and half the anisotropy at twice its angle."""
-        flat = np.einsum(
-            "fai,fij,fbj->fab", proxy.frames, tensors[proxy.mesh.faces].mean(axis=1), proxy.frames
-        )
-        return (flat[:, 0, 0] + flat[:, 1, 1]) / 2, (flat[:, 0, 0] - flat[:, 1, 1]) / 2 + 1j * flat[
-            :, 0, 1
-        ]
+        means = tensors.reshape(-1, 9).take(proxy.mesh.faces.T, axis=0).mean(axis=0)
+        along, across, mixed = dot(proxy.frame_products, means)
+        return (along + across) / 2, (along - across) / 2 + 1j * mixed
 
     def cells(self, proxy: Proxy) -> Floats:
         """For each face."""
