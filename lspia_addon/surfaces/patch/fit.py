@@ -31,7 +31,8 @@ from .trail import Net, Trail, aim_of
 
 # The net glides the same way for many rounds, so momentum saves a third of them.
 GIVEN = Schedule(9, momentum=0.75)
-GROWING = Schedule(8, momentum=0.5)  # fewer rounds, as each net starts from the last
+GROWING = Schedule(8, momentum=0.5)  # fewer rounds, as a finer net may follow
+ONWARD = Schedule(6, momentum=0.75)  # from a fitted net; a tolerance's weights need more rounds
 SAMPLES = 12  # a control point: enough to average the noise
 FEWEST_SAMPLES = 4000  # so that a small net still sees the whole scan
 MOST_SAMPLES = 400_000  # bounds the time of a round
@@ -191,13 +192,12 @@ class PatchFit:
     def _next_net(self, last: Spline | None, count: int, bias: float) -> Steps[Net]:
         bases = net_for(self.chart, count, self.options.degree, bias)
         # A small net has dragged the parameters far from the shape: begin again from the chart.
-        spline = (
-            (yield from self.start(bases))
-            if last is None or last.size <= 4 * FIRST_COUNT
-            else last.in_bases(bases)
-        )
+        if last is None or last.size <= 4 * FIRST_COUNT:
+            spline, schedule = (yield from self.start(bases)), GROWING
+        else:
+            spline, schedule = last.in_bases(bases), GROWING if self.options.tolerance else ONWARD
         samples = self.samples(spline, spline.size)
-        spline, samples = yield from self.optimised(spline, samples, GROWING)
+        spline, samples = yield from self.optimised(spline, samples, schedule)
         if spline.size > 4 * FIRST_COUNT:
             self.follow(samples)
         feet = yield from Finder([spline]).find(self.target.points)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from ...arrays import TINY, Floats, cross, dot, norm, rows_at, unit
+from ...arrays import TINY, Floats, Ints, cross, dot, norm, rows_at, unit
 from ...geometry.neighbours import nearest
 from ...solver.system import System
 from ...steps import Steps
@@ -16,6 +16,7 @@ GROWTH = 0.3  # of that, the most that a round adds, at one for each radian of t
 FAINT = 0.01  # of that: a cell with less is left out
 ROUGH = 0.2  # radians: where the scan's normals spread this much, the penalty is halved
 THINNESS = 0.01  # of a cell's squared sides, added to each, or a collapsed cell stalls the solver
+STALE = 0.15  # of the reach over which the scan's normals are averaged
 # From a cell's four corners to its mean side along u, and along v.
 ALONG = np.array([[-1, -1, 1, 1], [-1, 1, -1, 1]]) / 2
 STEEPEST = 0.6  # bounds a spline's squared rise along a cell, over its control points' mean square
@@ -33,12 +34,21 @@ class PleatPenalty:
         self.gained = np.zeros(len(sites.quads))
         # The data of an element weighs one for each finest cell, and its slopes count by its size.
         self.weights = STIFFNESS * sites.elements[self.quads].mean(axis=0)
+        self.found: Ints = np.zeros(len(sites.quads), np.intp)
+        self.found_at = np.full((3, len(sites.quads)), np.inf).T
+
+    def _under(self, middles: Floats) -> Steps[Ints]:
+        """The scan's place for each cell. It is sought again only for those that have moved."""
+        moved = np.flatnonzero(norm(middles - self.found_at) > STALE * self.scan.reach)
+        self.found_at[moved] = middles[moved]
+        self.found[moved] = yield from nearest(self.scan.tree, middles[moved])
+        return self.found
 
     def system(self, places: Floats) -> Steps[System | None]:
         """The penalty on the sites' move from these `places`, or None while the patch is fair."""
         corners = places.T.take(self.quads, axis=1)
         du, dv = (ALONG @ corners).transpose(1, 2, 0)
-        found = yield from nearest(self.scan.tree, corners.mean(axis=1).T)
+        found = yield from self._under(corners.mean(axis=1).T)
         own, normals = unit(cross(du, dv)), rows_at(self.scan.normals, found)
         # A smooth patch over a coarse mesh rightly turns from each facet.
         free = np.maximum(FREE_TILT, self.scan.facets[found])
