@@ -100,6 +100,8 @@ class _Attempts:
     def tight(self, model: PartMesh) -> Steps[PartMesh]:
         """With the last gaps closed. That is too slow for each attempt, and changes no loop."""
         part, faces = model.part, list(model.part.faces)
+        if not any(isinstance(face.surface, Freeform) for face in faces):
+            return model
         for index, face in enumerate(faces):
             if isinstance(face.surface, Freeform):
                 own = Mesh(model.mesh.points, model.mesh.faces[model.owners == index])

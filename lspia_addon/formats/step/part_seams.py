@@ -174,9 +174,9 @@ class Seamed:
             for place, (_, way) in reversed([use for use in enumerate(loop) if use[1][0] == edge]):
                 loop.insert(place + way, (added, way))
 
-    def _gaps(self, edge: int, sides: Ints, params: Floats) -> Floats:
-        """How far the edge lies from the farther of its faces."""
-        points, found = self.edges[edge].curve(params), []
+    def _gaps(self, edge: int, sides: Ints) -> Floats:
+        """How far the edge lies from the farther of its faces, at the places ALONG it."""
+        points, found = self.edges[edge].curve(ALONG), []
         for surface in (self.faces[side].surface for side in sides[sides >= 0]):
             distances, normals = surface.measure(points)
             # A spline face's edge is traced straight above or below its points.
@@ -190,7 +190,7 @@ class Seamed:
         A reader finds an edge's tolerance from its ends and a few places between. If it misses the
         worst, the pieces that a cut leaves of the edge are beyond that tolerance, and invalid.
         """
-        gaps = self._gaps(edge, sides, ALONG)
+        gaps = self._gaps(edge, sides)
         if gaps.max() > max(WIDE_GAP, *gaps[[0, -1]]) and 1 < gaps.argmax() < len(ALONG) - 2:
             self._split(edge, float(ALONG[gaps.argmax()]))
 
