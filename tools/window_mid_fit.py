@@ -158,7 +158,7 @@ def saving() -> Script:
 def enter() -> Script:
     yield from new_scan(*sample_scans.pebbled_ball(1400))  # too few for a sketch
     start("fit_surface", quads=300)
-    yield from until(lambda: "Laying out quads" in _run().status.text)
+    yield from until(lambda: _run().news.stage == "Laying out quads" and bool(_run().status.text))
     assert "Enter" not in _run().status.text, "Enter is not offered with nothing to keep"
     yield from press("ESC")
     yield from started(quads=300)

@@ -58,6 +58,7 @@ def test_surfaces(bases):
     shape = tuple(basis.count for basis in bases)
     spline = Spline(bases, np.random.default_rng(0).random((*shape, 3)))
     obj = linked(nurbs_out.surface_data("Test", [spline]))
+    assert not any(own.hide for own in (obj.data.splines[0], *obj.data.splines[0].points))
     counts = [obj.data.resolution_u * count for count in shape]
     expected = spline.grid([samples(bases[0], counts[0]), 1 - samples(bases[1], counts[1])])
     np.testing.assert_allclose(scene.evaluated(obj)[0], expected.reshape(-1, 3), atol=2e-5)
