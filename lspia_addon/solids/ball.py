@@ -20,11 +20,12 @@ from ..steps import Progress, Steps, between
 from . import refinement
 from .box import Box, smallest_box
 from .cube_map import automatic_chart, marked_chart
-from .jacobians import scaled_jacobians
+from .jacobians import inversion_warning
 from .lattice_fairing import fair_lattice, forced_lattice
 from .lattice_fit import fitted_lattice
 from .net_size import AUTOMATIC_COUNT, net_for
-from .upright import FIRMNESS
+from .refinement import Searched
+from .upright import FIRMNESS, MOST_PUSHED
 from .volume_fit import VolumeFit
 
 # Of the mesh that is mapped to the cube; the fit then corrects the parameters. A cube edge that
@@ -72,27 +73,34 @@ def _charted(
     return VolumeFit(target, chart, options, signs, roaming=marks is None), box, net
 
 
+def _faults(own: Searched) -> tuple[int, int]:
+    return own.in_solid, own.in_lattice
+
+
 def _with_fair_lattice(
     charted: Callable[[int], Steps[Charted]], proxies: tuple[int, ...]
-) -> Steps[LocalFit]:
-    """From the first proxy whose lattice is upright; or else from the best, by force."""
-    tries: list[tuple[int, VolumeFit, LocalFit]] = []
+) -> Steps[tuple[VolumeFit, Searched]]:
+    """From the first proxy whose solid and lattice are upright; or else from the best, by force."""
+    tries: list[tuple[VolumeFit, Searched]] = []
     for vertices in proxies:
         start, middle, end = (0.9, 0.9, 0.9) if tries else (0.1, 0.6, 0.9)
         fit, _, net = yield from between(start, start, charted(vertices))
-        steps = refinement.on_net(fit, net, FIRMNESS[:1] if tries else FIRMNESS)
-        local_fit = yield from between(start, middle, steps)
-        if tries and scaled_jacobians(local_fit.splines[0]).min() <= 0:
-            continue
-        lattice, left = yield from between(middle, end, fair_lattice(fit, local_fit.splines[0]))
-        tries.append((left, fit, replace(local_fit, lattice=lattice)))
-        if not left:
+        own = yield from between(start, middle, refinement.on_net(fit, net, FIRMNESS[:1]))
+        if not own.in_solid:
+            lattice = yield from between(middle, end, fair_lattice(fit, own.solid))
+            own = own.with_lattice(*lattice)
+        tries.append((fit, own))
+        if not any(_faults(own)):
             break
-    left, fit, local_fit = min(tries, key=lambda own: own[0])
-    if left:
-        lattice, fewer = yield from between(0.9, 1, forced_lattice(fit, local_fit.splines[0]))
-        local_fit = replace(local_fit, lattice=lattice) if fewer < left else local_fit
-    return replace(local_fit, iterations=sum(own[1].solver.iterations for own in tries))
+    fit, best = min(tries, key=lambda pair: _faults(pair[1]))
+    fit.solver.iterations = sum(other.solver.iterations for other, _ in tries)
+    if best.in_solid:
+        best = yield from between(0.9, 0.9, refinement.finished(fit, best.solid, FIRMNESS[1:]))
+        best = best.with_lattice(*(yield from between(0.9, 0.9, fair_lattice(fit, best.solid))))
+    if best.in_lattice:
+        forced = best.with_lattice(*(yield from between(0.9, 1, forced_lattice(fit, best.solid))))
+        best = min(best, forced, key=_faults)
+    return fit, best
 
 
 def ball_steps(
@@ -106,14 +114,24 @@ def ball_steps(
     """`marks` are places on the faces, and the side that the user has given each."""
     charted = partial(_charted, target, control, options, signs, marks)
     if not control and not options.tolerance:  # either asks for accuracy above all
-        return (yield from _with_fair_lattice(charted, PROXY_VERTICES[: 1 if marks else None]))
-    fit, box, net = yield from charted(PROXY_VERTICES[0])
-    if adaptive and options.tolerance:
-        steps = refinement.adaptive(fit, box.sides, options.tolerance)
+        fit, own = yield from _with_fair_lattice(charted, PROXY_VERTICES[: 1 if marks else None])
     else:
-        steps = refinement.on_net(fit, net) if control else refinement.to_tolerance(fit, box.sides)
-    local_fit = yield from between(0.1, 0.75, steps)
-    if not adaptive and max(local_fit.splines[0].shape) <= MAX_LATTICE_POINTS:
-        lattice = yield from between(0.75, 1, fitted_lattice(fit, local_fit.splines[0]))
-        local_fit = replace(local_fit, lattice=lattice)
-    return replace(local_fit, iterations=fit.solver.iterations)
+        fit, box, net = yield from charted(PROXY_VERTICES[0])
+        if adaptive and options.tolerance:
+            steps = refinement.adaptive(fit, box.sides, options.tolerance)
+        else:
+            steps = (
+                refinement.on_net(fit, net) if control else refinement.to_tolerance(fit, box.sides)
+            )
+        own = yield from between(0.1, 0.75, steps)
+        if not adaptive and max(own.solid.shape) <= MAX_LATTICE_POINTS:
+            lattice = yield from between(
+                0.75, 1, fitted_lattice(fit, own.solid, own.in_solid <= MOST_PUSHED)
+            )
+            own = own.with_lattice(*lattice)
+    local_fit = replace(own.local_fit, iterations=fit.solver.iterations)
+    if own.in_solid:
+        return local_fit.warned(inversion_warning(own.solid))
+    if own.in_lattice and local_fit.lattice:
+        return local_fit.warned(inversion_warning(local_fit.lattice.as_spline(), "lattice's solid"))
+    return local_fit

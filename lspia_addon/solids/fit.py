@@ -37,7 +37,6 @@ from .jacobians import scaled_jacobians
 from .pose import lattice_counts, posing_net, posing_steps
 from .sides import boundary
 from .tetrahedra import holds_tets, tet_faces, tets_of
-from .weak_spots import WeakSpots
 
 WIDEST_OPENING = 1.6  # a border's length over the root of the area: beyond this a scan is a sheet
 LEAST_FULLNESS = 1e-3  # the volume over the area to the power 1.5; a ball has 0.094
@@ -89,21 +88,6 @@ def _solid_facts(solid: Spline, params: Floats) -> dict[str, Any]:
         "min_scaled_jacobian": float(jacobians.min()),
         "inverted": float(np.mean(jacobians <= 0)),
     }
-
-
-def _inversion_warning(
-    solid: Spline, lattice: Lattice | None, inverted: float
-) -> Steps[str | None]:
-    """`inverted` is the solid's share on the report's grid, which a thin fold can slip through."""
-    remedy = "try more control points, or mark the six sides."
-    named = {"solid": solid} | ({"lattice's solid": lattice.as_spline()} if lattice else {})
-    for name, own in named.items():
-        if share := inverted if own is solid else np.mean(scaled_jacobians(own) <= 0):
-            return f"{100 * share:.2g} % of the {name} is inverted; {remedy}"
-    for name, own in named.items():
-        if (yield from WeakSpots().search(own)):
-            return f"The {name} is inverted in a place too small to measure; {remedy}"
-    return None
 
 
 def _inverse(solid: Spline, frame: Frame, points: Floats) -> tuple[Ints, Floats]:
@@ -257,7 +241,6 @@ def solid_steps(
             "lattice_rms": float(np.sqrt(np.mean(distances**2))) * frame.size,
             "lattice_max": float(distances.max()) * frame.size,
         }
-    local_fit = local_fit.warned((yield from _inversion_warning(solid, lattice, facts["inverted"])))
     if not pose:  # a posing lattice encloses every point
         outside = replace(local_fit, splines=tuple(boundary(solid)))
         outside, all_facts = yield from prepared.kept.accounted(outside, cloud)

@@ -25,17 +25,23 @@ def scaled_volumes(columns: Floats, shortest: Floats | float = 0.0) -> Floats:
     return scaled
 
 
-def scaled_jacobians_at(
-    solid: Spline, params: Floats, shortest: Floats | float = 0.0
-) -> Steps[Floats]:
+def scaled_jacobians_at(solid: Spline, params: Floats) -> Steps[Floats]:
     """The same for a solid, on the grid that has these parameters along each axis."""
     net, parts = centred_net(solid.rows, solid.shape), []
     for slab in slabs_of(solid.bases, [params] * 3):
         yield None
-        parts.append(scaled_volumes(slab.columns(net), np.divide(shortest, solid.spans)))
+        parts.append(scaled_volumes(slab.columns(net)))
     return np.concatenate(parts).reshape((len(params),) * 3)
 
 
 def scaled_jacobians(solid: Spline, count: int = JACOBIAN_GRID) -> Floats:
     """The same at the centres of a count^3 grid."""
     return drain(scaled_jacobians_at(solid, centres(count)))
+
+
+def inversion_warning(solid: Spline, name: str = "solid") -> str:
+    """For a solid that is known to be inverted. A thin fold can slip through the report's grid."""
+    remedy = "try more control points, or mark the six sides."
+    if share := np.mean(scaled_jacobians(solid) <= 0):
+        return f"{100 * share:.2g} % of the {name} is inverted; {remedy}"
+    return f"The {name} is inverted in a place too small to measure; {remedy}"

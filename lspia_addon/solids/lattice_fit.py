@@ -9,8 +9,8 @@ from ..geometry.neighbours import tree_of
 from ..splines.lattice import Lattice
 from ..splines.spline import Spline
 from ..steps import Steps, between
+from .folds import folds_of
 from .inversion import invert
-from .jacobians import scaled_jacobians
 from .lattice_fairing import point_moves
 from .upright import untangled
 from .volume_fit import LATTICE, VolumeFit
@@ -34,8 +34,11 @@ def _without_spikes(lattice: Lattice, scan: Floats, reach: float) -> Steps[tuple
     return replace(lattice, points=points.reshape(lattice.points.shape)), spikes
 
 
-def fitted_lattice(fit: VolumeFit, solid: Spline) -> Steps[Lattice]:
-    """The lattice for a solid, fitted to the scan again in Blender's own basis."""
+def fitted_lattice(fit: VolumeFit, solid: Spline, is_upright: bool) -> Steps[tuple[Lattice, int]]:
+    """The lattice for a solid, fitted to the scan again in Blender's own basis.
+
+    Also how many places stay inverted. They are mended only if the solid has next to none.
+    """
     lattice, held = Lattice.like(solid), np.zeros(solid.size, bool)
     everything = point_moves(lattice.shape)
     lattice, spikes = yield from _without_spikes(lattice, fit.target.mesh.points, MOST_REACH)
@@ -45,11 +48,15 @@ def fitted_lattice(fit: VolumeFit, solid: Spline) -> Steps[Lattice]:
         refitted = yield from between(
             start, end, fit.optimised(lattice.as_spline(), LATTICE, everything[:, ~held])
         )
-        if scaled_jacobians(solid).min() > 0:
-            refitted = yield from between(end, end, untangled(fit, refitted, everything[:, ~held]))
+        left = None
+        if is_upright:
+            mending = untangled(fit, refitted, everything[:, ~held])
+            refitted, left = yield from between(end, end, mending)
         lattice, spikes = yield from _without_spikes(
             lattice.nearest_to(refitted), fit.target.mesh.points, 1.1 * MOST_REACH
         )
         if not spikes.any():
             break
-    return lattice
+    if left is None or spikes.any():
+        left = (yield from folds_of(lattice.as_spline())).count
+    return lattice, left

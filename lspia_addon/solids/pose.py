@@ -15,6 +15,8 @@ from ..geometry.mesh import Mesh
 from ..limits import MAX_LATTICE_POINTS
 from ..splines.lattice import Lattice
 from ..steps import Progress, Steps, between
+from .folds import folds_of
+from .jacobians import inversion_warning
 from .pose_box import box_lattice, posing_box, posing_counts
 from .pose_wrap import MARGIN, Wrap
 from .refinement import feet_on
@@ -99,4 +101,6 @@ def posing_steps(
     solid = wrap.lattice.as_spline()
     yield Progress("Measuring", 0.85)
     distances = (yield from feet_on(solid, measured)).distances
-    return LocalFit((solid,), distances, wrap.iterations, lattice=wrap.lattice)
+    local_fit = LocalFit((solid,), distances, wrap.iterations, lattice=wrap.lattice)
+    is_inverted = (yield from folds_of(solid)).count > 0
+    return local_fit.warned(inversion_warning(solid)) if is_inverted else local_fit

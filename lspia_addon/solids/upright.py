@@ -8,14 +8,18 @@ from scipy import sparse
 
 from ..splines.spline import Spline
 from ..steps import Steps, between
-from .jacobians import scaled_jacobians
+from .splints import Splints
 from .volume_fit import POLISH, SPOTS, Penalty, VolumeFit
 from .weak_spots import WeakSpots
 
 MOST_POLISHES = 3  # the shape's weight grows each time, and more would cost accuracy
 # Control points. The polish's grid is too coarse for a net of fewer, so its weak spots are sought.
 SMALL_NET = 4000
+MOST_PUSHED = 500  # inverted samples: fewer are pushed at once, which is quicker than a polish
 MOST_PUSHES = 10  # on the weak spots; a few serve, unless the limbs are very thin
+MOST_SPLINTS = 12  # more inverted places are a wide fold, which pushes alone mend best
+SPLINT_GROWTH = 2.0  # of the weight of each new set, which must overrule the earlier ones
+SETBACK = 10  # inverted samples: a loop that opens is wider for a while
 FIRMNESS = (1, 3, 10, 30)  # multiples of the weight of cell shape, tried in turn
 
 
@@ -27,17 +31,26 @@ def _pushed(
 ) -> Steps[tuple[Spline, int]]:
     """Ever harder on the weak spots. Returns the number of inverted places that are left too.
 
-    A push that turns over more than it mends is taken back; its new spots stay known.
+    A push that turns over far more than it mends is taken back; its new spots stay known.
     """
-    best, fewest = solid, (yield from spots.search(solid))
+    folds = yield from spots.search(solid)
+    best, fewest = solid, folds.count
+    splints: list[Penalty] = []
     for attempt in range(MOST_PUSHES):
         if not fewest:
             break
-        steps = descend(best, penalties=[*penalties, spots.push_on(best)])
-        solid = yield from between(1 - 0.5**attempt, 1 - 0.5 ** (attempt + 1), steps)
-        if (count := (yield from spots.search(solid))) < fewest:
-            best, fewest = solid, count
-        spots.adapt(has_helped=best is solid)
+        new = []
+        if len(folds.inverted) <= MOST_SPLINTS:
+            new = [Splints(solid, folds.inverted, SPLINT_GROWTH ** len(splints))]
+        steps = descend(solid, penalties=[*penalties, *splints, *new, spots.push_on(solid)])
+        pushed = yield from between(1 - 0.5**attempt, 1 - 0.5 ** (attempt + 1), steps)
+        left = yield from spots.search(pushed)
+        has_held = left.count <= 2 * fewest + SETBACK
+        spots.adapt(has_held)
+        if has_held:
+            solid, folds, splints = pushed, left, [*splints, *new]
+        if left.count < fewest:
+            best, fewest = pushed, left.count
     return best, fewest
 
 
@@ -75,18 +88,18 @@ def untangled(
     solid: Spline,
     subspace: sparse.csr_matrix | None = None,
     firmnesses: Sequence[float] = FIRMNESS,
-) -> Steps[Spline]:
-    """More rounds on a denser grid, with more weight on cell shape, while any cell is inverted.
+) -> Steps[tuple[Spline, int]]:
+    """More rounds on a denser grid, with more weight on cell shape, while many places are inverted.
 
     What is left lies between that grid's places, and is pushed.
     """
+    spots = WeakSpots()
     if solid.size <= SMALL_NET:
-        return (yield from upright(fit, solid, subspace, firmnesses=firmnesses))[0]
+        return (yield from upright(fit, solid, subspace, firmnesses=firmnesses))
     for attempt in range(MOST_POLISHES):
-        yield None
-        if scaled_jacobians(solid).min() > 0:
+        if (yield from spots.search(solid)).count <= MOST_PUSHED:
             break
-        weight = POLISH.weights[0] * 2.5**attempt
+        weight, spots = POLISH.weights[0] * 2.5**attempt, WeakSpots()
         steps = fit.optimised(solid, replace(POLISH, weights=(weight, weight)), subspace)
         solid = yield from between(attempt / MOST_POLISHES, (attempt + 1) / MOST_POLISHES, steps)
-    return (yield from between(1, 1, upright(fit, solid, subspace, firmnesses=firmnesses[:1])))[0]
+    return (yield from between(1, 1, upright(fit, solid, subspace, (), spots, firmnesses[:1])))

@@ -4,10 +4,10 @@ import shapes
 
 from lspia_addon import Spline
 from lspia_addon.geometry.mesh import Mesh
+from lspia_addon.solids.folds import folds_of
 from lspia_addon.solids.jacobians import scaled_jacobians
 from lspia_addon.solids.sphere_map import sphere_map
 from lspia_addon.solids.untangle import ShapeEnergy
-from lspia_addon.solids.weak_spots import WeakSpots
 from lspia_addon.splines.basis import Basis
 from lspia_addon.splines.design import design_matrix
 from lspia_addon.splines.spline import centres, grid_params
@@ -72,5 +72,5 @@ def test_the_search_finds_a_thin_fold_where_a_derivative_vanishes():
         return Spline.from_rows(bases, rows)
 
     assert scaled_jacobians(along_u(3e-5)).min() > 0.99
-    assert drain(WeakSpots().search(along_u(3e-5))) > 0
-    assert drain(WeakSpots().search(along_u(-3e-5))) == 0
+    assert drain(folds_of(along_u(3e-5))).count > 0
+    assert drain(folds_of(along_u(-3e-5))).count == 0
