@@ -1,7 +1,6 @@
 """The solid and the lattice of a shape that is a ball, from its map to the cube onward."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -14,18 +13,19 @@ from ..geometry.decimate import decimate
 from ..geometry.mesh import Mesh
 from ..geometry.neighbours import tree_of
 from ..geometry.remesh import flip_to_delaunay
-from ..limits import MAX_LATTICE_POINTS
-from ..memory import remembered
+from ..memory import Slot, remembered
 from ..steps import Progress, Steps, between
 from . import refinement
 from .box import Box, smallest_box
 from .cube_map import automatic_chart, marked_chart
 from .jacobians import inversion_warning
 from .lattice_fairing import fair_lattice, forced_lattice
-from .lattice_fit import fitted_lattice
-from .net_size import AUTOMATIC_COUNT, net_for
-from .refinement import Searched
-from .upright import FIRMNESS, MOST_PUSHED
+from .lattice_fit import with_fitted_lattice
+from .net_size import automatic_net
+from .outcome import Outcome
+from .refit import FreshFit, refitted
+from .side_places import SidePlaces
+from .upright import FIRMNESS
 from .volume_fit import VolumeFit
 
 # Of the mesh that is mapped to the cube; the fit then corrects the parameters. A cube edge that
@@ -55,11 +55,7 @@ def _charted(
     if control:  # the net's longest direction goes along the shape's
         axes = box.axes[np.argsort(box.sides)[np.argsort(np.argsort(control, kind="stable"))]]
         box = Box.along(axes * np.array([[np.linalg.det(axes)], [1], [1]]), proxy.points)
-    net = control or net_for(
-        box.sides,
-        round(AUTOMATIC_COUNT * (8 if options.tolerance else options.detail**3)),
-        options.degree,
-    )
+    net = control or automatic_net(box.sides, options)
     spans = np.array(net, float) - min(options.degree, 2) + 1
     if marks:
         chart = yield from marked_chart(
@@ -70,37 +66,57 @@ def _charted(
     else:
         turning = np.eye(3) if signs is None else np.rint(box.axes @ (signs < 0))[None]
         chart = yield from automatic_chart(proxy, box, spans, turning)
-    return VolumeFit(target, chart, options, signs, roaming=marks is None), box, net
-
-
-def _faults(own: Searched) -> tuple[int, int]:
-    return own.in_solid, own.in_lattice
+    return VolumeFit(target, SidePlaces.of(chart), options, signs, roaming=marks is None), box, net
 
 
 def _with_fair_lattice(
     charted: Callable[[int], Steps[Charted]], proxies: tuple[int, ...]
-) -> Steps[tuple[VolumeFit, Searched]]:
+) -> Steps[FreshFit]:
     """From the first proxy whose solid and lattice are upright; or else from the best, by force."""
-    tries: list[tuple[VolumeFit, Searched]] = []
+    tries: list[tuple[VolumeFit, Box, Outcome]] = []
     for vertices in proxies:
         start, middle, end = (0.9, 0.9, 0.9) if tries else (0.1, 0.6, 0.9)
-        fit, _, net = yield from between(start, start, charted(vertices))
-        own = yield from between(start, middle, refinement.on_net(fit, net, FIRMNESS[:1]))
-        if not own.in_solid:
-            lattice = yield from between(middle, end, fair_lattice(fit, own.solid))
-            own = own.with_lattice(*lattice)
-        tries.append((fit, own))
-        if not any(_faults(own)):
+        fit, box, net = yield from between(start, start, charted(vertices))
+        solid = yield from between(start, middle, refinement.on_net(fit, net, FIRMNESS[:1]))
+        lattice = None
+        if not solid.inverted:
+            lattice = yield from between(middle, end, fair_lattice(fit, solid.spline))
+        tries.append((fit, box, best := Outcome(solid, lattice)))
+        if not any(best.faults):
             break
-    fit, best = min(tries, key=lambda pair: _faults(pair[1]))
-    fit.solver.iterations = sum(other.solver.iterations for other, _ in tries)
-    if best.in_solid:
-        best = yield from between(0.9, 0.9, refinement.finished(fit, best.solid, FIRMNESS[1:]))
-        best = best.with_lattice(*(yield from between(0.9, 0.9, fair_lattice(fit, best.solid))))
-    if best.in_lattice:
-        forced = best.with_lattice(*(yield from between(0.9, 1, forced_lattice(fit, best.solid))))
-        best = min(best, forced, key=_faults)
-    return fit, best
+    fit, box, best = min(tries, key=lambda own: own[2].faults)
+    if (solid := best.solid).inverted:
+        solid = yield from between(0.9, 0.9, refinement.finished(fit, solid.spline, FIRMNESS[1:]))
+        best = Outcome(solid, (yield from between(0.9, 0.9, fair_lattice(fit, solid.spline))))
+    if best.lattice and best.lattice.inverted:
+        forced = Outcome(solid, (yield from between(0.9, 1, forced_lattice(fit, solid.spline))))
+        best = min(best, forced, key=lambda own: own.faults)
+    return FreshFit(fit.options, box.sides, best, sum(own[0].solver.iterations for own in tries))
+
+
+def _accurate(charted: Steps[Charted], is_counted: bool, adaptive: bool) -> Steps[FreshFit]:
+    """On the user's net, or to a tolerance: either asks for accuracy above all."""
+    fit, box, net = yield from charted
+    if is_counted:
+        outcome = Outcome((yield from between(0.1, 0.75, refinement.on_net(fit, net))))
+    elif adaptive and (tolerance := fit.options.tolerance):
+        outcome = yield from between(0.1, 0.75, refinement.adaptive(fit, box.sides, tolerance))
+    else:
+        outcome = yield from between(0.1, 0.75, refinement.to_tolerance(fit, box.sides))
+    outcome = yield from between(0.75, 1, with_fitted_lattice(fit, outcome))
+    return FreshFit(fit.options, box.sides, outcome, fit.solver.iterations)
+
+
+def _local_fit(outcome: Outcome, iterations: int) -> LocalFit:
+    solid, lattice = outcome.solid, outcome.lattice.lattice if outcome.lattice else None
+    local_fit = LocalFit(
+        (solid.spline,), solid.distances, iterations, tspline=outcome.tspline, lattice=lattice
+    ).warned(outcome.warning)
+    if solid.inverted:
+        return local_fit.warned(inversion_warning(solid.spline))
+    if lattice and any(outcome.faults):
+        return local_fit.warned(inversion_warning(lattice.as_spline(), "lattice's solid"))
+    return local_fit
 
 
 def ball_steps(
@@ -112,26 +128,19 @@ def ball_steps(
     adaptive: bool,
 ) -> Steps[LocalFit]:
     """`marks` are places on the faces, and the side that the user has given each."""
+    shared = (options.degree, options.method, bool(options.tolerance), adaptive)
+    slot = Slot("solid", target, control, signs, marks, shared)
+    fresh: FreshFit | None = slot.read()
+    if fresh and fresh.options == options:
+        return _local_fit(fresh.outcome, fresh.iterations)
+    if fresh:
+        fit = VolumeFit(target, fresh.outcome.solid.places, options, signs, roaming=marks is None)
+        if outcome := (yield from refitted(fit, fresh, control)):
+            return _local_fit(outcome, fit.solver.iterations)
     charted = partial(_charted, target, control, options, signs, marks)
-    if not control and not options.tolerance:  # either asks for accuracy above all
-        fit, own = yield from _with_fair_lattice(charted, PROXY_VERTICES[: 1 if marks else None])
+    if control or options.tolerance:
+        fresh = yield from _accurate(charted(PROXY_VERTICES[0]), bool(control), adaptive)
     else:
-        fit, box, net = yield from charted(PROXY_VERTICES[0])
-        if adaptive and options.tolerance:
-            steps = refinement.adaptive(fit, box.sides, options.tolerance)
-        else:
-            steps = (
-                refinement.on_net(fit, net) if control else refinement.to_tolerance(fit, box.sides)
-            )
-        own = yield from between(0.1, 0.75, steps)
-        if not adaptive and max(own.solid.shape) <= MAX_LATTICE_POINTS:
-            lattice = yield from between(
-                0.75, 1, fitted_lattice(fit, own.solid, own.in_solid <= MOST_PUSHED)
-            )
-            own = own.with_lattice(*lattice)
-    local_fit = replace(own.local_fit, iterations=fit.solver.iterations)
-    if own.in_solid:
-        return local_fit.warned(inversion_warning(own.solid))
-    if own.in_lattice and local_fit.lattice:
-        return local_fit.warned(inversion_warning(local_fit.lattice.as_spline(), "lattice's solid"))
-    return local_fit
+        fresh = yield from _with_fair_lattice(charted, PROXY_VERTICES[: 1 if marks else None])
+    slot.write(fresh)
+    return _local_fit(fresh.outcome, fresh.iterations)

@@ -13,9 +13,10 @@ from ..splines.lattice import Lattice, displacement_matrix
 from ..splines.spline import Spline, along
 from ..steps import Steps, between
 from .grid_shape import GridShape
+from .outcome import FittedLattice
 from .refinement import feet_on
 from .upright import FIRMNESS, upright
-from .volume_fit import LATTICE, VolumeFit
+from .volume_fit import DESCENT_STEPS, LATTICE, Penalty, Schedule, VolumeFit
 from .weak_spots import WeakSpots
 
 # The weights of the grid's skew, against the shape energy, and the softness of each. They are
@@ -25,6 +26,12 @@ SKEW_STIFFNESS = 3.0  # about the diagonal of the skew's Hessian, in cells
 SHORTEST_EDGE = 0.15  # of a cell: an edge counts as no less, so that a backward one can turn over
 BENDING = 0.02  # more costs accuracy and unfolds no cell
 ACCURACY_SPARED = 1.08  # the rms may grow to the solid's, or by this factor from the best so far
+RUNG_COST = 1.04  # about the factor on the rms from one rung to the next
+# A refit's first rounds on a new net are this far below the earlier fit's rung.
+RUN_UP = (3, 2, 1, 1, 0)
+# On the share of folded cells, which differs about as much between fresh fits of one scan.
+FOLDED_FACTOR, FOLDED_SPARE = 1.5, 0.04
+ONCE = replace(LATTICE, rounds=1, steps=DESCENT_STEPS)
 MEASURED = 3000  # points: they give the rms to a few percent
 # Of the diagonal: a point that is farther outside the scan is drawn in, and ends within about 0.1.
 LEASH, LEASH_WEIGHT = 0.065, 75.0
@@ -84,34 +91,90 @@ def _rms(solid: Spline, fit: VolumeFit) -> Steps[float]:
     return float(np.sqrt(np.mean(distances**2)))
 
 
+def _folded(lattice: Lattice) -> float:
+    return GridShape(lattice.shape).folded(lattice.points.reshape(-1, 3))
+
+
+def _on_rung(
+    fit: VolumeFit, lattice: Lattice, rung: int, spots: WeakSpots, schedule: Schedule = LATTICE
+) -> Steps[tuple[Lattice, _Untidiness]]:
+    """The lattice after one rung's descent, and that rung's penalty."""
+    untidiness, start = _Untidiness(lattice, fit, *LADDER[rung]), lattice.as_spline()
+    yield from spots.search(start)
+    penalties: list[Penalty] = [untidiness, spots.push_on(start)]
+    tidier = yield from fit.optimised(start, schedule, point_moves(lattice.shape), None, penalties)
+    return replace(lattice, points=untidiness.points(tidier.rows)), untidiness
+
+
+def _upright(
+    fit: VolumeFit,
+    lattice: Lattice,
+    untidiness: _Untidiness,
+    spots: WeakSpots,
+    firmnesses: Sequence[float] = FIRMNESS[:1],
+) -> Steps[FittedLattice]:
+    moves = point_moves(lattice.shape)
+    pushed, left = yield from upright(
+        fit, lattice.as_spline(), moves, [untidiness], spots, firmnesses
+    )
+    return FittedLattice(replace(lattice, points=untidiness.points(pushed.rows)), fit.places, left)
+
+
 def _faired(
     fit: VolumeFit, solid: Spline, lattice: Lattice, firmnesses: Sequence[float]
-) -> Steps[tuple[Lattice, int]]:
-    """The tidiest of the ladder's lattices that is accurate enough, and its inverted places."""
+) -> Steps[FittedLattice]:
+    """The tidiest of the ladder's lattices that is accurate enough."""
     spots, share = WeakSpots(), 1 / (len(LADDER) + 1)
-    moves, solids_rms, least = point_moves(lattice.shape), (yield from _rms(solid, fit)), np.inf
-    for rung, (weight, softness) in enumerate(LADDER):
-        untidiness, start = _Untidiness(lattice, fit, weight, softness), lattice.as_spline()
-        yield from spots.search(start)
-        steps = fit.optimised(start, LATTICE, moves, penalties=[untidiness, spots.push_on(start)])
-        tidier = yield from between(rung * share, (rung + 1) * share, steps)
-        rms = yield from _rms(tidier, fit)
+    solids_rms, least = (yield from _rms(solid, fit)), np.inf
+    for rung in range(len(LADDER)):
+        steps = _on_rung(fit, lattice, rung, spots)
+        tidier, untidiness = yield from between(rung * share, (rung + 1) * share, steps)
+        rms = yield from _rms(tidier.as_spline(), fit)
         if rms > max(solids_rms, ACCURACY_SPARED * least):
             break
-        lattice, kept = replace(lattice, points=untidiness.points(tidier.rows)), untidiness
-        least = min(least, rms)
-    pushing = upright(fit, lattice.as_spline(), moves, [kept], spots, firmnesses)
-    pushed, left = yield from between(1 - share, 1, pushing)
-    return replace(lattice, points=kept.points(pushed.rows)), left
+        lattice, kept, least = tidier, (untidiness, rung, rms), min(least, rms)
+    fitted = yield from between(1 - share, 1, _upright(fit, lattice, kept[0], spots, firmnesses))
+    return replace(fitted, rung=kept[1], share=kept[2] / (solids_rms + TINY))
 
 
-def fair_lattice(fit: VolumeFit, solid: Spline) -> Steps[tuple[Lattice, int]]:
-    """For the default net: as tidy as its accuracy allows. Also how many places stay inverted."""
+def fair_lattice(fit: VolumeFit, solid: Spline) -> Steps[FittedLattice]:
+    """For the default net: as tidy as its accuracy allows."""
     return _faired(fit, solid, Lattice.like(solid), FIRMNESS[:1])
 
 
-def forced_lattice(fit: VolumeFit, solid: Spline) -> Steps[tuple[Lattice, int]]:
-    """The same on a small rest box, and with accuracy giving way until no place is inverted."""
+def refaired_lattice(fit: VolumeFit, solid: Spline, earlier: FittedLattice) -> Steps[FittedLattice]:
+    """A fair lattice by single rounds, since an `earlier` fit has shown which rung is about right.
+
+    On a new net it starts from the solid, as a fair grid that is resampled is no longer fair. If
+    it is not about as accurate and tidy as the earlier one, the whole ladder is climbed.
+    """
+    lattice, spots, places = earlier.lattice, WeakSpots(), fit.places
+    most_folded = FOLDED_FACTOR * _folded(lattice) + FOLDED_SPARE
+    wanted = yield from _rms(solid, fit)
+    if lattice.shape == solid.shape:
+        fit.go_back_to(earlier.places)
+        rungs, wanted = [earlier.rung], max(earlier.share, 1) * wanted
+    else:
+        lattice, rungs = Lattice.like(solid), [max(earlier.rung - below, 0) for below in RUN_UP]
+    share = 1 / (len(rungs) + 2)
+    for index, rung in enumerate(rungs):
+        steps = _on_rung(fit, lattice, rung, spots, ONCE)
+        lattice, _ = yield from between(index * share, (index + 1) * share, steps)
+    rms = yield from _rms(lattice.as_spline(), fit)
+    rung += int(rms * RUNG_COST < wanted) - int(rms > ACCURACY_SPARED * wanted)
+    steps = _on_rung(fit, lattice, int(np.clip(rung, 0, len(LADDER) - 1)), spots, ONCE)
+    lattice, untidiness = yield from between(1 - 2 * share, 1 - share, steps)
+    rms = yield from _rms(lattice.as_spline(), fit)
+    if rms <= ACCURACY_SPARED * RUNG_COST * wanted and _folded(lattice) <= most_folded:
+        fitted = yield from between(1 - share, 1, _upright(fit, lattice, untidiness, spots))
+        if not fitted.inverted:
+            return fitted
+    fit.go_back_to(places)
+    return (yield from between(1 - share, 1, fair_lattice(fit, solid)))
+
+
+def forced_lattice(fit: VolumeFit, solid: Spline) -> Steps[FittedLattice]:
+    """A fair lattice on a small rest box, with accuracy giving way until no place is inverted."""
     like = Lattice.like(solid)
     edges = SMALL_REST * like.edges
     small = Lattice(like.points, like.origin + (like.edges - edges).sum(axis=0) / 2, edges)

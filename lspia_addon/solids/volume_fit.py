@@ -12,7 +12,6 @@ from ..fitting.least_squares import tolerance_boost
 from ..fitting.options import FitOptions
 from ..fitting.symmetry import Mirror
 from ..fitting.target import Target
-from ..geometry.neighbours import nearest, tree_of
 from ..solver.iterations import by_direction, inner
 from ..solver.lbfgs import descend
 from ..solver.system import System, absolute_row_sums
@@ -20,14 +19,13 @@ from ..splines.basis import Basis
 from ..splines.spline import Spline
 from ..steps import Progress, Steps
 from .boundary_samples import BoundarySamples
-from .cube_map import CubeChart
 from .first_solid import first_solid
+from .side_places import SidePlaces
 from .sides import side_indices
 from .untangle import ShapeEnergy
 
 SAMPLES = 10  # for each control point of the boundary
 FEWEST_SAMPLES = 6000  # so that a small net still sees thin limbs
-SIDE_GAP = 0.005  # points lifted by this along their normals tell the two sides of a wall apart
 # The weight of distance along the boundary: nearly free, for the cells' shape to decide.
 SLIDING = 0.005
 DIAGONAL_SHARE = 0.2  # about the diagonal of A^T A over its row sums
@@ -59,6 +57,9 @@ class Schedule:
 UNTANGLE = Schedule(10, (2e-2, 4e-3), (0.3, 1e-2), steps=BRIEF)
 # From an untangled solid, on the same net or a finer one.
 REFINE = Schedule(5, (4e-3, 2e-3), (1e-2, 1e-3), steps=20)
+# From a solid that was fitted with other settings, on its own net and on another.
+RESUME = Schedule(2, (2e-3, 2e-3), (1e-3, 1e-3), steps=20)
+RESIZE = Schedule(6, (2e-3, 1.5e-3), (1e-2, 1e-3))
 # One of a T-spline's many small refinements, so it is short.
 STEP = Schedule(4, (2e-3, 2e-3), (3e-3, 1e-3), 1.5)
 # In Blender's basis, which differs from the solid's near the sides only.
@@ -91,34 +92,30 @@ class VolumeFit:
     def __init__(
         self,
         target: Target,
-        chart: CubeChart,
+        places: SidePlaces,
         options: FitOptions,
         signs: Floats | None,
         roaming: bool,
     ) -> None:
-        self.target, self.chart, self.options, self.signs, self.roaming = (
-            target,
-            chart,
-            options,
-            signs,
-            roaming,
-        )
+        self.target, self.options, self.signs, self.roaming = target, options, signs, roaming
         self.solver = ConstrainedSolver(options.method)
-        mesh = chart.mesh
-        faces, barycentrics = mesh.sample(20_000)
-        self.places = mesh.interpolate(mesh.points, faces, barycentrics)
-        self.params, self.sides = (
-            mesh.interpolate(chart.params, faces, barycentrics),
-            chart.sides[faces],
-        )
-        self.lifted = self.places + SIDE_GAP * mesh.interpolate(
-            mesh.vertex_normals, faces, barycentrics
-        )
+        self._places = places
         self.samples: BoundarySamples | None = None
 
+    @property
+    def places(self) -> SidePlaces:
+        """Where the scan lies on the cube by now."""
+        if not (own := self.samples):
+            return self._places
+        scatter = own.scatter
+        return SidePlaces(scatter.points, scatter.normals, own.params.copy(), own.sides.copy())
+
+    def go_back_to(self, places: SidePlaces) -> None:
+        self._places, self.samples = places, None
+
     def start(self, bases: tuple[Basis, ...]) -> Steps[Spline]:
-        self.samples = None
-        return first_solid(bases, self.params, self.sides, self.places, self.solver)
+        own = self.places
+        return first_solid(bases, own.params, own.sides, own.points, self.solver)
 
     def _samples_for(self, solid: Spline) -> Steps[BoundarySamples]:
         """Samples enough for this net, with their parameters from the last ones."""
@@ -126,16 +123,9 @@ class VolumeFit:
         budget = min(budget, MOST_SAMPLES)
         if self.samples and len(self.samples.sides) > 0.8 * budget:
             return self.samples
-        lifted, params, sides = self.lifted, self.params, self.sides
-        if self.samples:
-            lifted, params, sides = (
-                self.samples.scatter.points + SIDE_GAP * self.samples.scatter.normals,
-                self.samples.params,
-                self.samples.sides,
-            )
         scatter = self.target.scatter(budget)
-        found = yield from nearest(tree_of(lifted), scatter.points + SIDE_GAP * scatter.normals)
-        self.samples = BoundarySamples(scatter, params[found], sides[found], self.roaming)
+        params, sides = yield from self.places.nearest_to(scatter)
+        self.samples = BoundarySamples(scatter, params, sides, self.roaming)
         return self.samples
 
     def optimised(

@@ -1,0 +1,68 @@
+"""A solid for a changed smoothness, detail or tolerance, from the one that was fitted afresh.
+
+Every refit starts from that same fit, never from another refit, so that refits cannot drift.
+"""
+
+from dataclasses import dataclass, replace
+from math import prod
+
+from ..arrays import Floats
+from ..fitting.options import FitOptions
+from ..splines.basis import Basis
+from ..steps import Steps, between
+from .lattice_fairing import refaired_lattice
+from .lattice_fit import with_fitted_lattice
+from .net_size import automatic_net
+from .outcome import Outcome
+from .refinement import on_from, to_tolerance
+from .upright import FIRMNESS
+from .volume_fit import RESIZE, RESUME, VolumeFit
+
+# Factors on the control points, and on one plus the smoothness. Beyond them, the cells would have
+# to glide farther than a few rounds take them.
+MOST_RESIZED, MOST_SMOOTHED = 3.5, 10.0
+# The rms may grow as the control points grow fewer, with this power of the smoothing, and by this
+# factor besides. Fresh fits keep well within that; a refit that does not has gone astray.
+SMOOTHING_POWER, SPARE = 0.25, 1.1
+
+
+@dataclass(frozen=True, eq=False)
+class FreshFit:
+    """What a fit with these `options` has made of a shape whose box has these `sides`."""
+
+    options: FitOptions
+    sides: Floats
+    outcome: Outcome
+    iterations: int
+
+
+def refitted(
+    fit: VolumeFit, fresh: FreshFit, control: tuple[int, ...] | None
+) -> Steps[Outcome | None]:
+    """None if the settings are too far off, or if the result is inverted or inaccurate."""
+    options, old = fit.options, fresh.outcome
+    smoothed = (1 + options.smoothing_or(1)) / (1 + fresh.options.smoothing_or(1))
+    if any(old.faults) or old.tspline or not 1 / MOST_SMOOTHED <= smoothed <= MOST_SMOOTHED:
+        return None
+    if old.trail:
+        new = yield from between(0, 0.7, to_tolerance(fit, fresh.sides, old.trail))
+    else:
+        net = control or automatic_net(fresh.sides, options)
+        resized = prod(net) / old.solid.spline.size
+        if not 1 / MOST_RESIZED <= resized <= MOST_RESIZED:
+            return None
+        schedule = RESUME if net == old.solid.spline.shape else RESIZE
+        bases = [Basis(count, options.degree) for count in net]
+        solid = yield from between(0, 0.5, on_from(fit, old.solid, bases, schedule, FIRMNESS[:1]))
+        allowed = SPARE * max(smoothed, 1) ** SMOOTHING_POWER / min(resized, 1) * old.solid.rms
+        if solid.rms > allowed:
+            return None
+        new = Outcome(solid)
+    if new.solid.inverted:
+        return None
+    if control or options.tolerance or not old.lattice:
+        new = yield from between(0.7, 1, with_fitted_lattice(fit, new, old.lattice))
+    else:
+        steps = refaired_lattice(fit, new.solid.spline, old.lattice)
+        new = replace(new, lattice=(yield from between(0.5, 1, steps)))
+    return None if any(new.faults) else new
