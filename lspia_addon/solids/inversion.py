@@ -10,7 +10,7 @@ from ..steps import Steps
 from .sides import boundary, on_cube
 
 ROUNDS = 20  # Newton steps at most; a point inside needs a few, and one outside slides along a side
-ROUGH_ROUNDS = 4  # enough for a point inside
+ROUGH_ROUNDS = 3  # enough to tell the cell of a point inside
 # Of a cell. Right at a side a solid may be flat or turned over, which traps the steps. So a point
 # that seems to be outside is tried again from this far in.
 INSET = 0.3

@@ -29,15 +29,27 @@ FIRM = 0.01  # the softness from which that weight is whole: before, cells must 
 SHORTEST = 0.2  # of a cell: a derivative counts as no less there, so it can pass through zero
 # In all. A small net has whole limbs in one cell, and turns over between places that lie far apart.
 FEWEST_PLACES = 12_000
+# Along an axis of so many spans, the cells are mild beyond the rim of each end. The places there
+# have only this share of their density.
+LONG_AXIS, RIM, SPARSER = 14, 3, 0.7
 
 
-def _places(basis: Basis, density: float) -> Floats:
-    """They stop short of the boundary, on which a smooth cube edge has no volume."""
-    inner = centres(int(np.clip(density * basis.spans, 6, MOST_PLACES)))
+def _places(basis: Basis, density: float) -> tuple[Floats, Floats]:
+    """Their parameters, and the share of a span that each stands for.
+
+    They stop short of the boundary, on which a smooth cube edge has no volume.
+    """
+    middle = basis.spans - 2 * RIM if basis.spans >= LONG_AXIS else 0
+    sparse, rim = SPARSER * middle, (basis.spans - middle) / 2
+    even = centres(int(np.clip(density * (2 * rim + sparse), 6, MOST_PLACES))) * (2 * rim + sparse)
+    inner = (even + (even - rim).clip(0, sparse) * (1 / SPARSER - 1)) / basis.spans
+    shares = np.concatenate(
+        [[1], np.where((even > rim) & (even < rim + sparse), 1 / SPARSER, 1), [1]]
+    )
     edge = min(NEAREST_CHECKED, inner[0] / 2)
     inner[0] = (edge + inner[1]) / 2  # a clamped span is the freest, so its places lie evenly
     inner[-1] = 1 - inner[0]
-    return np.concatenate([[edge], inner, [1 - edge]])
+    return np.concatenate([[edge], inner, [1 - edge]]), shares * basis.spans / shares.sum()
 
 
 class ShapeEnergy:
@@ -46,30 +58,32 @@ class ShapeEnergy:
     def __init__(self, bases: Sequence[Basis], density: float, side: float) -> None:
         self.shape = tuple(basis.count for basis in bases)
         dense = (FEWEST_PLACES / prod(basis.spans for basis in bases)) ** (1 / 3)
-        places = [_places(basis, max(density, dense)) for basis in bases]
-        self.share = prod(basis.spans / len(at) for basis, at in zip(bases, places, strict=True))
+        places, (u, v, w) = zip(*(_places(own, max(density, dense)) for own in bases), strict=True)
         self.softness = 0.1
         self._slabs = list(slabs_of(bases, places, side, np.float32))
+        ends = np.cumsum([slab.u.shape[2] for slab in self._slabs])[:-1]
+        layers = np.outer(u, np.outer(v, w)).astype(np.float32)
+        self._shares = [own.ravel() for own in np.split(layers, ends)]
 
     def __call__(self, rows: Floats, stiffness: bool = False) -> Steps[tuple[float, Floats]]:
         """The energy and its gradient or, with `stiffness`, about its Hessian's diagonal."""
         net = centred_net(rows, self.shape, np.float32)
         total, result = 0.0, np.zeros_like(net)
-        for slab in self._slabs:
-            energy, field = self._at_places(slab.columns(net), stiffness)
+        for slab, shares in zip(self._slabs, self._shares, strict=True):
+            energy, field = self._at_places(slab.columns(net), shares, stiffness)
             total += energy
             (slab.squared() if stiffness else slab).gather(field, result)
             yield None
-        return self.share * total, self.share * result.reshape(3, -1).T
+        return total, result.reshape(3, -1).T
 
-    def _at_places(self, columns: Floats, stiffness: bool) -> tuple[float, Floats]:
+    def _at_places(self, columns: Floats, shares: Floats, stiffness: bool) -> tuple[float, Floats]:
         """The sum over (column, coordinate, m) Jacobians, and its slopes, which overwrite them."""
         volume, cofactors = cofactors_of(columns)
         lengths = np.einsum("ckm,ckm->cm", columns, columns)  # squared
         shrink_cost = max(SHRINK_COST, COLLAPSE_COST * (self.softness / 2) ** (2 / 3))
         squares = lengths.sum(axis=0) + shrink_cost
         chi, root = softened(volume, self.softness)
-        density = np.sqrt(squares / 3) * np.exp(np.log(chi) / -3)  # faster than a cube root
+        density = shares * np.sqrt(squares / 3) * np.exp(np.log(chi) / -3)  # faster than cbrt
         by_lengths, by_volume = np.tile(density / squares, (3, 1)), density / root / 3
 
         lengths += SHORTEST**2
@@ -77,9 +91,10 @@ class ShapeEnergy:
         weak = np.flatnonzero(volume < wanted)
         lacking, wanted = 1 - volume[weak] / wanted[weak], wanted[weak]
         # Its cost is quartic while the place is upright, and quadratic beyond.
-        weight, ramp = MARGIN_WEIGHT * min(FIRM / self.softness, 1), np.minimum(lacking, 1) ** 2
+        weight = MARGIN_WEIGHT * min(FIRM / self.softness, 1) * shares[weak]
+        ramp = np.minimum(lacking, 1) ** 2
         costs = (lacking**2 - ramp) / 2 + ramp**2 / 4
-        total = float(density.sum(dtype=float) + weight * costs.sum(dtype=float))
+        total = float(density.sum(dtype=float) + (weight * costs).sum(dtype=float))
         if stiffness:
             by_volume /= root
             by_volume[weak] += weight * ramp / wanted**2
