@@ -2,8 +2,6 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from ..arrays import Floats, Sparse
 from ..fitting.report import meets
 from ..fitting.stopping import StoppingRule
@@ -16,13 +14,12 @@ from ..steps import Steps, between
 from .net_size import AUTOMATIC_COUNT, net_for
 from .outcome import FittedSolid, Outcome
 from .sides import boundary, on_cube
+from .starts import Start
 from .upright import FIRMNESS, untangled, upright
-from .volume_fit import REFINE, RESUME, STEP, UNTANGLE, Schedule, VolumeFit
+from .volume_fit import REFINE, RESUME, STEP, Schedule, VolumeFit
 
 MOST_FOR_TOLERANCE = 40_000  # control points: twice the paper's example, and minutes of work
-UNTANGLE_SPANS = 2000  # a net of more cells is untangled at half its spans first
 SAME_COUNT = 1.15  # an earlier net will do, if it is within this factor of the count that is asked
-T_MESH_CELLS = 300  # of the first T-mesh: coarse enough to untangle quickly
 MOST_FINEST_CELLS = 200_000  # the work is done on the finest grid, so this bounds time and memory
 
 
@@ -52,50 +49,39 @@ def on_from(
     return (yield from between(0.9, 1, finished(fit, solid, firmnesses)))
 
 
-def on_net(
-    fit: VolumeFit, control: tuple[int, ...], firmnesses: Sequence[float] = FIRMNESS
-) -> Steps[FittedSolid]:
-    bases = tuple(Basis(count, fit.options.degree) for count in control)
-    fine = np.prod([basis.spans for basis in bases]) > UNTANGLE_SPANS
-    first = tuple(basis.with_spans(-(-basis.spans // 2)) for basis in bases) if fine else bases
-    solid = yield from between(0, 0.35, fit.optimised((yield from fit.start(first)), UNTANGLE))
-    if fine:  # a finer net would only lock the tangle in
-        solid, _ = yield from between(0.35, 0.35, upright(fit, solid, firmnesses=(1,)))
-    solid = yield from between(0.35, 0.8, fit.optimised(solid.in_bases(bases), REFINE))
-    return (yield from between(0.8, 1, finished(fit, solid, firmnesses)))
+def on_net(start: Start, firmnesses: Sequence[float] = FIRMNESS) -> Steps[FittedSolid]:
+    fit, solid = start.fit, start.solid
+    if solid.shape != start.net:  # a finer net would only lock a tangle in
+        solid, _ = yield from between(
+            0, 0, upright(fit, solid, None, (), start.spots, FIRMNESS[:1])
+        )
+    bases = [Basis(count, fit.options.degree) for count in start.net]
+    solid = yield from between(0, 0.7, fit.optimised(solid.in_bases(bases), REFINE))
+    return (yield from between(0.7, 1, finished(fit, solid, firmnesses)))
+
+
+def _stopping(fit: VolumeFit) -> StoppingRule:
+    return StoppingRule(fit.options, MOST_FOR_TOLERANCE, least_factor=1.5)
 
 
 def _bases(fit: VolumeFit, sides: Floats, count: int) -> list[Basis]:
     return [Basis(own, fit.options.degree) for own in net_for(sides, count, fit.options.degree)]
 
 
-def _replayed(
-    fit: VolumeFit, sides: Floats, trail: Sequence[tuple[int, FittedSolid]], stopping: StoppingRule
-) -> Steps[tuple[int, FittedSolid]]:
-    """The first net that an earlier fit's `trail` cannot rule out, fitted with today's settings."""
-    count = AUTOMATIC_COUNT
-    for tried, start in trail:
-        if not (finer := stopping.next_count(tried, start.distances)):
-            count = tried if SAME_COUNT * count >= tried else count
-            stopping.history.pop()
-            break
-        count = finer
-    stopping.kept, stopping.warning = np.inf, None  # no solid of the old settings is the result
-    schedule = RESUME if count == tried else REFINE
-    return count, (yield from on_from(fit, start, _bases(fit, sides, count), schedule))
-
-
 def to_tolerance(
-    fit: VolumeFit, sides: Floats, earlier: Sequence[tuple[int, FittedSolid]] = ()
+    fit: VolumeFit,
+    sides: Floats,
+    first: FittedSolid,
+    count: int = AUTOMATIC_COUNT,
+    coarser: Sequence[tuple[int, float]] = (),
 ) -> Steps[Outcome]:
-    """Ever finer nets. The trail of an `earlier` fit saves the coarser ones."""
-    stopping = StoppingRule(fit.options, MOST_FOR_TOLERANCE, least_factor=1.5)
-    if earlier:
-        count, best = yield from between(0, done := 0.7, _replayed(fit, sides, earlier, stopping))
-    else:
-        count, net = AUTOMATIC_COUNT, net_for(sides, AUTOMATIC_COUNT, fit.options.degree)
-        best = yield from between(0, done := 0.25, on_net(fit, net))
-    trail = [(count, last := best)]
+    """Ever finer nets, from the `first`, which was made for this `count` of control points.
+
+    `coarser` are the counts and errors before it, which tell when refining has stopped helping.
+    """
+    stopping, trail, done = _stopping(fit), [(count, first)], 0.0
+    stopping.history += coarser
+    best = last = first
     while True:
         finer = stopping.next_count(count, last.distances)
         best = last if stopping.improved else best
@@ -107,10 +93,25 @@ def to_tolerance(
         trail.append((count, last))
 
 
-def adaptive(fit: VolumeFit, sides: Floats, tolerance: float) -> Steps[Outcome]:
-    mesh = TMesh.uniform(tuple(count - 3 for count in net_for(sides, 3 * T_MESH_CELLS, 3)))
-    solid = yield from between(0, 0.1, fit.optimised((yield from fit.start(mesh.bases)), UNTANGLE))
-    done, refinement = 0.1, Refinement(tolerance, MOST_FOR_TOLERANCE, MOST_FINEST_CELLS)
+def replayed(
+    fit: VolumeFit, sides: Floats, trail: Sequence[tuple[int, FittedSolid]]
+) -> Steps[Outcome]:
+    """The same, from the first net that an earlier fit's `trail` does not rule out."""
+    count, stopping = AUTOMATIC_COUNT, _stopping(fit)
+    for tried, start in trail:
+        if not (finer := stopping.next_count(tried, start.distances)):
+            count = tried if SAME_COUNT * count >= tried else count
+            break
+        count = finer
+    steps = on_from(fit, start, _bases(fit, sides, count), RESUME if count == tried else REFINE)
+    first = yield from between(0, 0.7, steps)
+    coarser = [own for own in stopping.history if own[0] < count]
+    return (yield from between(0.7, 1, to_tolerance(fit, sides, first, count, coarser)))
+
+
+def adaptive(start: Start, tolerance: float) -> Steps[Outcome]:
+    fit, solid, mesh = start.fit, start.solid, TMesh.uniform(start.solid.spans)
+    done, refinement = 0.0, Refinement(tolerance, MOST_FOR_TOLERANCE, MOST_FINEST_CELLS)
     while True:
         solid = yield from between(
             done,

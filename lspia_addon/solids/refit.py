@@ -14,7 +14,7 @@ from .lattice_fairing import refaired_lattice
 from .lattice_fit import with_fitted_lattice
 from .net_size import automatic_net
 from .outcome import Outcome
-from .refinement import on_from, to_tolerance
+from .refinement import on_from, replayed
 from .upright import FIRMNESS
 from .volume_fit import RESIZE, RESUME, VolumeFit
 
@@ -45,7 +45,7 @@ def refitted(
     if any(old.faults) or old.tspline or not 1 / MOST_SMOOTHED <= smoothed <= MOST_SMOOTHED:
         return None
     if old.trail:
-        new = yield from between(0, 0.7, to_tolerance(fit, fresh.sides, old.trail))
+        new = yield from between(0, 0.7, replayed(fit, fresh.sides, old.trail))
     else:
         net = control or automatic_net(fresh.sides, options)
         resized = prod(net) / old.solid.spline.size

@@ -70,7 +70,8 @@ class ShapeEnergy:
         net = centred_net(rows, self.shape, np.float32)
         total, result = 0.0, np.zeros_like(net)
         for slab, shares in zip(self._slabs, self._shares, strict=True):
-            energy, field = self._at_places(slab.columns(net), shares, stiffness)
+            with np.errstate(over="ignore", invalid="ignore"):  # so wild a trial step is refused
+                energy, field = self._at_places(slab.columns(net), shares, stiffness)
             total += energy
             (slab.squared() if stiffness else slab).gather(field, result)
             yield None
