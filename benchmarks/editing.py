@@ -92,8 +92,8 @@ def cage() -> None:
 
 def _refit_row(name: str, operator: str, tolerance: float, changes: dict[str, list[float]]) -> None:
     """A refit for each factor on a setting, each from the same first fit."""
-    memories = scene.library("blender.memories")
     _open(name)
+    memories = scene.library("blender.memories")
     scan = bpy.context.object
     settings = {"smoothness": 1, "detail": 1, "tolerance": tolerance * scan.dimensions.length}
 
@@ -132,7 +132,7 @@ def refit_network() -> None:
 
 
 def refit_solid() -> None:
-    _refits("closed_bone_femur", "fit_solid", None)
+    _refits("closed_bone_femur", "fit_solid", 0.002)
 
 
 TABLES = (networks, cage, refit_patch, refit_network, refit_solid)
