@@ -24,6 +24,7 @@ from .jacobians import scaled_volumes
 AXES = np.eye(3, dtype=int).tolist()
 WANTED = 0.05  # the scaled Jacobian below which a place is weak
 SHORTEST = 0.1  # of its usual length: a derivative counts as no less, so a collapse is weak too
+INSIDE = 1e-9  # of a cell: right on a knot, a solid of degree one has the next cell's Jacobian
 SAMPLES = 24_000  # worked on at a time: they stay in the cache
 # A cell that is undecided after so many halvings, or in so many pieces, is flat there to about a
 # hundred-thousandth of its volume's range, and counts as inverted.
@@ -125,7 +126,7 @@ def _examined(cells: Cells, shortest: Floats) -> Steps[tuple[Floats, Floats, int
         for coordinate in range(3):
             column[coordinate] = _each_way(matrices, slopes[:, :, :, coordinate])
     jacobians = scaled_volumes(columns.reshape(3, 3, -1), shortest).reshape(np.prod(counts), -1)
-    nodes = grid_params([np.linspace(0, 1, count) for count in counts])
+    nodes = grid_params([np.linspace(INSIDE, 1 - INSIDE, count) for count in counts])
     blocks = np.arange(len(nodes)).reshape(3, degrees[0], 3, degrees[1], 3, degrees[2])
     blocks = blocks.transpose(0, 2, 4, 1, 3, 5).reshape(27, -1)
     block, cell = np.nonzero(jacobians[blocks].min(axis=1) < WANTED)

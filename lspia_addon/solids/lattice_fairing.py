@@ -150,12 +150,13 @@ def refaired_lattice(fit: VolumeFit, solid: Spline, earlier: FittedLattice) -> S
     """
     lattice, spots, places = earlier.lattice, WeakSpots(), fit.places
     most_folded = FOLDED_FACTOR * _folded(lattice) + FOLDED_SPARE
-    wanted = yield from _rms(solid, fit)
+    wanted = max(earlier.share, 1) * (yield from _rms(solid, fit))
     if lattice.shape == solid.shape:
         fit.go_back_to(earlier.places)
-        rungs, wanted = [earlier.rung], max(earlier.share, 1) * wanted
+        rungs = [earlier.rung]
     else:
         lattice, rungs = Lattice.like(solid), [max(earlier.rung - below, 0) for below in RUN_UP]
+        del rungs[: max(rungs.count(0) - LATTICE.rounds, 0)]
     share = 1 / (len(rungs) + 2)
     for index, rung in enumerate(rungs):
         steps = _on_rung(fit, lattice, rung, spots, ONCE)
@@ -164,8 +165,10 @@ def refaired_lattice(fit: VolumeFit, solid: Spline, earlier: FittedLattice) -> S
     rung += int(rms * RUNG_COST < wanted) - int(rms > ACCURACY_SPARED * wanted)
     steps = _on_rung(fit, lattice, int(np.clip(rung, 0, len(LADDER) - 1)), spots, ONCE)
     lattice, untidiness = yield from between(1 - 2 * share, 1 - share, steps)
-    rms = yield from _rms(lattice.as_spline(), fit)
-    if rms <= ACCURACY_SPARED * RUNG_COST * wanted and _folded(lattice) <= most_folded:
+    is_accurate = max(earlier.rung, rung) == 0 or (  # the ladder has nothing lower
+        (yield from _rms(lattice.as_spline(), fit)) <= ACCURACY_SPARED * RUNG_COST * wanted
+    )
+    if is_accurate and _folded(lattice) <= most_folded:
         fitted = yield from between(1 - share, 1, _upright(fit, lattice, untidiness, spots))
         if not fitted.inverted:
             return fitted

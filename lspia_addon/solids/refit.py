@@ -21,9 +21,9 @@ from .volume_fit import RESIZE, RESUME, VolumeFit
 # Factors on the control points, and on one plus the smoothness. Beyond them, the cells would have
 # to glide farther than a few rounds take them.
 MOST_RESIZED, MOST_SMOOTHED = 3.5, 10.0
-# The rms may grow as the control points grow fewer, with this power of the smoothing, and by this
-# factor besides. Fresh fits keep well within that; a refit that does not has gone astray.
-SMOOTHING_POWER, SPARE = 0.25, 1.1
+# The rms may grow as the control points grow fewer or the smoothing greater, and by this factor
+# besides. A refit that exceeds that has gone astray.
+SPARE = 1.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +54,7 @@ def refitted(
         schedule = RESUME if net == old.solid.spline.shape else RESIZE
         bases = [Basis(count, options.degree) for count in net]
         solid = yield from between(0, 0.5, on_from(fit, old.solid, bases, schedule, FIRMNESS[:1]))
-        allowed = SPARE * max(smoothed, 1) ** SMOOTHING_POWER / min(resized, 1) * old.solid.rms
+        allowed = SPARE * max(smoothed, 1) / min(resized, 1) * old.solid.rms
         if solid.rms > allowed:
             return None
         new = Outcome(solid)

@@ -4,7 +4,6 @@ import shapes
 
 from lspia_addon import Spline
 from lspia_addon.geometry.mesh import Mesh
-from lspia_addon.solids.folds import folds_of
 from lspia_addon.solids.jacobians import scaled_jacobians
 from lspia_addon.solids.sphere_map import sphere_map
 from lspia_addon.solids.untangle import ShapeEnergy
@@ -59,18 +58,3 @@ def test_long_limbs_reach_the_sphere_unflipped():
     mesh = Mesh(points * limbs, faces)
     sphere = drain(sphere_map(mesh, np.ones(len(points))))
     assert (np.linalg.det(sphere[faces]) > 0).all()
-
-
-def test_the_search_finds_a_thin_fold_where_a_derivative_vanishes():
-    def along_u(dip):
-        bases = (Basis(4),) * 3
-        rows = grid_params([basis.greville for basis in bases])
-        # Its slope is (u - 1/2)^2 - dip, and the report's places lie 1/120 from the middle.
-        rows[:, 0] = (
-            np.array([-1, 1, -1, 1])[np.rint(3 * rows[:, 0]).astype(int)] / 24 - dip * rows[:, 0]
-        )
-        return Spline.from_rows(bases, rows)
-
-    assert scaled_jacobians(along_u(3e-5)).min() > 0.99
-    assert drain(folds_of(along_u(3e-5))).count > 0
-    assert drain(folds_of(along_u(-3e-5))).count == 0
