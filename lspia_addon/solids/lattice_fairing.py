@@ -16,7 +16,7 @@ from .grid_shape import GridShape
 from .outcome import FittedLattice
 from .refinement import feet_on
 from .upright import FIRMNESS, upright
-from .volume_fit import DESCENT_STEPS, LATTICE, Penalty, Schedule, VolumeFit
+from .volume_fit import LATTICE, Penalty, Schedule, VolumeFit
 from .weak_spots import WeakSpots
 
 # The weights of the grid's skew, against the shape energy, and the softness of each. They are
@@ -31,7 +31,7 @@ RUNG_COST = 1.04  # about the factor on the rms from one rung to the next
 RUN_UP = (3, 2, 1, 1, 0)
 # On the share of folded cells, which differs about as much between fresh fits of one scan.
 FOLDED_FACTOR, FOLDED_SPARE = 1.5, 0.04
-ONCE = replace(LATTICE, rounds=1, steps=DESCENT_STEPS)
+ONCE = replace(LATTICE, rounds=1, steps=20, small_steps=20)  # measured to be as good as more
 MEASURED = 3000  # points: they give the rms to a few percent
 # Of the diagonal: a point that is farther outside the scan is drawn in, and ends within about 0.1.
 LEASH, LEASH_WEIGHT = 0.065, 75.0

@@ -51,6 +51,8 @@ class Schedule:
     softness: tuple[float, float]
     density: float = 2.0
     steps: int = DESCENT_STEPS  # on a large net
+    small_steps: int = DESCENT_STEPS  # on a small one
+    momentum: float = 0.0  # of a round's move, made again before the next: cells glide sooner
 
 
 # From a tangled start: a high weight and a soft barrier let inverted cells turn over.
@@ -59,7 +61,7 @@ UNTANGLE = Schedule(10, (2e-2, 4e-3), (0.3, 1e-2), steps=BRIEF)
 REFINE = Schedule(5, (4e-3, 2e-3), (1e-2, 1e-3), steps=20)
 # From a solid that was fitted with other settings, on its own net and on another.
 RESUME = Schedule(2, (2e-3, 2e-3), (1e-3, 1e-3), steps=20)
-RESIZE = Schedule(6, (2e-3, 1.5e-3), (1e-2, 1e-3))
+RESIZE = Schedule(5, (3e-3, 1.5e-3), (1e-2, 1e-3), steps=20, small_steps=18, momentum=0.8)
 # One of a T-spline's many small refinements, so it is short.
 STEP = Schedule(4, (2e-3, 2e-3), (3e-3, 1e-3), 1.5)
 # In Blender's basis, which differs from the solid's near the sides only.
@@ -144,8 +146,12 @@ class VolumeFit:
         weights, softness = (
             np.geomspace(*ends, schedule.rounds) for ends in (schedule.weights, schedule.softness)
         )
-        steps = schedule.steps if solid.size > LARGE_NET else DESCENT_STEPS
+        steps = schedule.steps if solid.size > LARGE_NET else schedule.small_steps
+        before = solid.rows
         for index in range(schedule.rounds):
+            if schedule.momentum:
+                ahead, before = solid.rows + schedule.momentum * (solid.rows - before), solid.rows
+                solid = Spline.from_rows(solid.bases, ahead)
             error = yield from samples.correct(solid)
             yield Progress("Fitting and untangling", index / schedule.rounds, error, (solid,))
             if self.options.tolerance:
