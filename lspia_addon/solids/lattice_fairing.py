@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import reduce
+from functools import lru_cache, reduce
 
 import numpy as np
 from scipy import sparse
@@ -27,17 +27,17 @@ SHORTEST_EDGE = 0.15  # of a cell: an edge counts as no less, so that a backward
 BENDING = 0.02  # more costs accuracy and unfolds no cell
 ACCURACY_SPARED = 1.08  # the rms may grow to the solid's, or by this factor from the best so far
 RUNG_COST = 1.04  # about the factor on the rms from one rung to the next
-# A refit's first rounds on a new net are this far below the earlier fit's rung.
-RUN_UP = (3, 2, 1, 1, 0)
 # On the share of folded cells, which differs about as much between fresh fits of one scan.
 FOLDED_FACTOR, FOLDED_SPARE = 1.5, 0.04
-ONCE = replace(LATTICE, rounds=1, steps=20, small_steps=20)  # measured to be as good as more
+ONCE = replace(LATTICE, rounds=1, small_steps=LATTICE.steps)  # a refit's round on one rung
 MEASURED = 3000  # points: they give the rms to a few percent
 # Of the diagonal: a point that is farther outside the scan is drawn in, and ends within about 0.1.
 LEASH, LEASH_WEIGHT = 0.065, 75.0
 # At its sides, Blender adds half a rest cell to a lattice's slope, which can turn a blade or a
 # finger inside out. A rest box of this share cures that, but costs some single precision.
 SMALL_REST = 0.03
+
+_grid_of = lru_cache(maxsize=2)(GridShape)  # each rung asks for it again
 
 
 def point_moves(shape: tuple[int, ...]) -> Sparse:
@@ -51,7 +51,7 @@ class _Untidiness:
     def __init__(self, lattice: Lattice, fit: VolumeFit, weight: float, softness: float) -> None:
         self.lattice, self.start = lattice, lattice.as_spline().control_points
         self.weight, self.softness = weight, softness
-        self.grid, mesh = GridShape(lattice.shape), fit.target.mesh
+        self.grid, mesh = _grid_of(lattice.shape), fit.target.mesh
         self.inverses = [np.linalg.pinv(displacement_matrix(n).toarray()) for n in lattice.shape]
         self.side = (abs(mesh.volume) / np.prod(np.subtract(lattice.shape, 1))) ** (1 / 3)
         self.stiffness: Floats | float = SKEW_STIFFNESS * weight
@@ -92,7 +92,7 @@ def _rms(solid: Spline, fit: VolumeFit) -> Steps[float]:
 
 
 def _folded(lattice: Lattice) -> float:
-    return GridShape(lattice.shape).folded(lattice.points.reshape(-1, 3))
+    return _grid_of(lattice.shape).folded(lattice.points.reshape(-1, 3))
 
 
 def _on_rung(
@@ -148,32 +148,34 @@ def refaired_lattice(fit: VolumeFit, solid: Spline, earlier: FittedLattice) -> S
     On a new net it starts from the solid, as a fair grid that is resampled is no longer fair. If
     it is not about as accurate and tidy as the earlier one, the whole ladder is climbed.
     """
-    lattice, spots, places = earlier.lattice, WeakSpots(), fit.places
+    lattice, rung, spots, places = earlier.lattice, earlier.rung, WeakSpots(), fit.places
     most_folded = FOLDED_FACTOR * _folded(lattice) + FOLDED_SPARE
     wanted = max(earlier.share, 1) * (yield from _rms(solid, fit))
     if lattice.shape == solid.shape:
         fit.go_back_to(earlier.places)
-        rungs = [earlier.rung]
-    else:
-        lattice, rungs = Lattice.like(solid), [max(earlier.rung - below, 0) for below in RUN_UP]
-        del rungs[: max(rungs.count(0) - LATTICE.rounds, 0)]
-    share = 1 / (len(rungs) + 2)
-    for index, rung in enumerate(rungs):
-        steps = _on_rung(fit, lattice, rung, spots, ONCE)
-        lattice, _ = yield from between(index * share, (index + 1) * share, steps)
+        run_up = [rung]
+    else:  # the low rungs, on which accuracy is won, get one round more
+        lattice, run_up = Lattice.like(solid), sorted([*range(rung + 1), min(rung, 1)])
+    for index, own in enumerate(run_up):
+        done = 0.7 * index / len(run_up)
+        lattice, _ = yield from between(done, done, _on_rung(fit, lattice, own, spots, ONCE))
     rms = yield from _rms(lattice.as_spline(), fit)
-    rung += int(rms * RUNG_COST < wanted) - int(rms > ACCURACY_SPARED * wanted)
-    steps = _on_rung(fit, lattice, int(np.clip(rung, 0, len(LADDER) - 1)), spots, ONCE)
-    lattice, untidiness = yield from between(1 - 2 * share, 1 - share, steps)
-    is_accurate = max(earlier.rung, rung) == 0 or (  # the ladder has nothing lower
-        (yield from _rms(lattice.as_spline(), fit)) <= ACCURACY_SPARED * RUNG_COST * wanted
-    )
+    for _ in LADDER:
+        rung += int(rms * RUNG_COST < wanted) - int(rms > ACCURACY_SPARED * wanted)
+        rung = int(np.clip(rung, 0, len(LADDER) - 1))
+        steps = _on_rung(fit, lattice, rung, spots, ONCE)
+        lattice, untidiness = yield from between(0.7, 0.7, steps)
+        rms = yield from _rms(lattice.as_spline(), fit)
+        if rung == len(LADDER) - 1 or rms * RUNG_COST >= wanted:
+            break
+    is_lowest = max(earlier.rung, rung) == 0  # no rung is more accurate
+    is_accurate = is_lowest or rms <= ACCURACY_SPARED * RUNG_COST * wanted
     if is_accurate and _folded(lattice) <= most_folded:
-        fitted = yield from between(1 - share, 1, _upright(fit, lattice, untidiness, spots))
+        fitted = yield from between(0.8, 0.8, _upright(fit, lattice, untidiness, spots))
         if not fitted.inverted:
             return fitted
     fit.go_back_to(places)
-    return (yield from between(1 - share, 1, fair_lattice(fit, solid)))
+    return (yield from between(0.8, 1, fair_lattice(fit, solid)))
 
 
 def forced_lattice(fit: VolumeFit, solid: Spline) -> Steps[FittedLattice]:

@@ -65,7 +65,7 @@ RESIZE = Schedule(5, (3e-3, 1.5e-3), (1e-2, 1e-3), steps=20, small_steps=18, mom
 # One of a T-spline's many small refinements, so it is short.
 STEP = Schedule(4, (2e-3, 2e-3), (3e-3, 1e-3), 1.5)
 # In Blender's basis, which differs from the solid's near the sides only.
-LATTICE = Schedule(3, (2e-3, 2e-3), (3e-3, 1e-3), steps=BRIEF)
+LATTICE = Schedule(3, (2e-3, 2e-3), (3e-3, 1e-3), steps=20)
 # For the last inverted places: a hard barrier on a dense grid.
 POLISH = Schedule(2, (2e-3, 2e-3), (3e-4, 1e-4), 3.5)
 # With a penalty on the weak spots, which are sought again after each round.
