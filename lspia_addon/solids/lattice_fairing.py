@@ -150,7 +150,8 @@ def refaired_lattice(fit: VolumeFit, solid: Spline, earlier: FittedLattice) -> S
     """
     lattice, rung, spots, places = earlier.lattice, earlier.rung, WeakSpots(), fit.places
     most_folded = FOLDED_FACTOR * _folded(lattice) + FOLDED_SPARE
-    wanted = max(earlier.share, 1) * (yield from _rms(solid, fit))
+    solids_rms = yield from _rms(solid, fit)
+    wanted = max(earlier.share, 1) * solids_rms
     if lattice.shape == solid.shape:
         fit.go_back_to(earlier.places)
         run_up = [rung]
@@ -161,12 +162,12 @@ def refaired_lattice(fit: VolumeFit, solid: Spline, earlier: FittedLattice) -> S
         lattice, _ = yield from between(done, done, _on_rung(fit, lattice, own, spots, ONCE))
     rms = yield from _rms(lattice.as_spline(), fit)
     for _ in LADDER:
-        rung += int(rms * RUNG_COST < wanted) - int(rms > ACCURACY_SPARED * wanted)
+        rung += int(rms * RUNG_COST < solids_rms) - int(rms > ACCURACY_SPARED * wanted)
         rung = int(np.clip(rung, 0, len(LADDER) - 1))
         steps = _on_rung(fit, lattice, rung, spots, ONCE)
         lattice, untidiness = yield from between(0.7, 0.7, steps)
         rms = yield from _rms(lattice.as_spline(), fit)
-        if rung == len(LADDER) - 1 or rms * RUNG_COST >= wanted:
+        if rung == len(LADDER) - 1 or rms * RUNG_COST >= solids_rms:
             break
     is_lowest = max(earlier.rung, rung) == 0  # no rung is more accurate
     is_accurate = is_lowest or rms <= ACCURACY_SPARED * RUNG_COST * wanted
