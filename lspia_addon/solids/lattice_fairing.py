@@ -154,22 +154,23 @@ def refaired_lattice(fit: VolumeFit, solid: Spline, earlier: FittedLattice) -> S
     wanted = max(earlier.share, 1) * solids_rms
     if lattice.shape == solid.shape:
         fit.go_back_to(earlier.places)
-        run_up = [rung]
+        run_up, climb = [rung], LATTICE  # with no run-up to pay for, a new rung gets all its rounds
     else:  # the low rungs, on which accuracy is won, get one round more
-        lattice, run_up = Lattice.like(solid), sorted([*range(rung + 1), min(rung, 1)])
+        lattice, climb = Lattice.like(solid), ONCE
+        run_up = sorted([*range(rung + 1), min(rung, 1)])
     for index, own in enumerate(run_up):
         done = 0.7 * index / len(run_up)
         lattice, _ = yield from between(done, done, _on_rung(fit, lattice, own, spots, ONCE))
     rms = yield from _rms(lattice.as_spline(), fit)
-    for _ in LADDER:
-        rung += int(rms * RUNG_COST < solids_rms) - int(rms > ACCURACY_SPARED * wanted)
-        rung = int(np.clip(rung, 0, len(LADDER) - 1))
-        steps = _on_rung(fit, lattice, rung, spots, ONCE)
-        lattice, untidiness = yield from between(0.7, 0.7, steps)
-        rms = yield from _rms(lattice.as_spline(), fit)
-        if rung == len(LADDER) - 1 or rms * RUNG_COST >= solids_rms:
+    rung = max(rung - int(rms > ACCURACY_SPARED * wanted), 0)
+    lattice, untidiness = yield from between(0.7, 0.7, _on_rung(fit, lattice, rung, spots, ONCE))
+    rms = yield from _rms(lattice.as_spline(), fit)
+    while rung + 1 < len(LADDER) and RUNG_COST * rms < solids_rms:
+        tidier = yield from between(0.7, 0.7, _on_rung(fit, lattice, rung + 1, spots, climb))
+        if (higher := (yield from _rms(tidier[0].as_spline(), fit))) > solids_rms:
             break
-    is_lowest = max(earlier.rung, rung) == 0  # no rung is more accurate
+        (lattice, untidiness), rung, rms = tidier, rung + 1, higher
+    is_lowest = earlier.rung == 0  # no rung is more accurate
     is_accurate = is_lowest or rms <= ACCURACY_SPARED * RUNG_COST * wanted
     if is_accurate and _folded(lattice) <= most_folded:
         fitted = yield from between(0.8, 0.8, _upright(fit, lattice, untidiness, spots))

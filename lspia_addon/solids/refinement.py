@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from ..arrays import Floats, Sparse
 from ..fitting.report import meets
-from ..fitting.stopping import StoppingRule
+from ..fitting.stopping import StoppingRule, reach
 from ..fitting.tspline_refinement import Refinement, as_tspline, coarseness
 from ..geometry.closest import Feet, Finder
 from ..splines.basis import Basis
@@ -20,6 +20,7 @@ from .volume_fit import REFINE, RESUME, STEP, Schedule, VolumeFit
 
 MOST_FOR_TOLERANCE = 40_000  # control points: twice the paper's example, and minutes of work
 SAME_COUNT = 1.15  # an earlier net will do, if it is within this factor of the count that is asked
+NEAR_MISS = 1.25  # times the tolerance: a few more rounds may meet it, and save a finer net
 MOST_FINEST_CELLS = 200_000  # the work is done on the finest grid, so this bounds time and memory
 
 
@@ -52,9 +53,8 @@ def on_from(
 def on_net(start: Start, firmnesses: Sequence[float] = FIRMNESS) -> Steps[FittedSolid]:
     fit, solid = start.fit, start.solid
     if solid.shape != start.net:  # a finer net would only lock a tangle in
-        solid, _ = yield from between(
-            0, 0, upright(fit, solid, None, (), start.spots, FIRMNESS[:1])
-        )
+        steps = upright(fit, solid, spots=start.spots, firmnesses=FIRMNESS[:1])
+        solid, _ = yield from between(0, 0, steps)
     bases = [Basis(count, fit.options.degree) for count in start.net]
     solid = yield from between(0, 0.7, fit.optimised(solid.in_bases(bases), REFINE))
     return (yield from between(0.7, 1, finished(fit, solid, firmnesses)))
@@ -105,6 +105,9 @@ def replayed(
         count = finer
     steps = on_from(fit, start, _bases(fit, sides, count), RESUME if count == tried else REFINE)
     first = yield from between(0, 0.7, steps)
+    if fit.options.tolerance and 1 < reach(first.distances) / fit.options.tolerance < NEAR_MISS:
+        solid = yield from between(0.7, 0.7, fit.optimised(first.spline, RESUME))
+        first = yield from between(0.7, 0.7, finished(fit, solid, FIRMNESS))
     coarser = [own for own in stopping.history if own[0] < count]
     return (yield from between(0.7, 1, to_tolerance(fit, sides, first, count, coarser)))
 
