@@ -19,7 +19,7 @@ from ..geometry.neighbours import tree_of
 from ..geometry.remesh import flip_to_delaunay
 from ..memory import remembered
 from ..splines.basis import Basis
-from ..splines.spline import Spline
+from ..splines.spline import Spline, grid_params
 from ..steps import Progress, Steps, between
 from .box import Box, smallest_box
 from .cube_map import automatic_chart, marked_chart
@@ -32,6 +32,9 @@ from .weak_spots import WeakSpots
 PROXY_VERTICES = (4000, 2400, 3100, 1800)
 # So many inverted samples, or so many for each cell, are loops that splints will open.
 FEW_INVERTED, INVERTED_A_CELL = 8, 0.06
+# A corner that is farther from the scan than both of these is a needle, which no descent draws in.
+# They are shares of the diagonal, and of the diagonal over the cells along an axis.
+SPIKE, SPIKE_OF_A_CELL = 0.03, 0.14
 UNTANGLE_SPANS = 2000  # a net of more cells is untangled at half its spans first
 T_MESH_COUNT = 900  # control points of the first T-mesh: coarse enough to untangle quickly
 
@@ -86,6 +89,12 @@ def _first_bases(net: tuple[int, ...], degree: int) -> tuple[Basis, ...]:
     return tuple(basis.with_spans(-(-basis.spans // 2)) for basis in bases)
 
 
+def _has_spike(solid: Spline, scan: Floats) -> bool:
+    corners = solid(grid_params([np.arange(2.0)] * 3))
+    allowed = max(SPIKE, SPIKE_OF_A_CELL / prod(solid.spans) ** (1 / 3))
+    return bool(tree_of(scan).query(corners)[0].max() > allowed)
+
+
 @dataclass(frozen=True, eq=False)
 class Start:
     """A first `solid` on the way to this `net`. Its `spots` have been searched once."""
@@ -96,10 +105,12 @@ class Start:
     solid: Spline
     spots: WeakSpots
     inverted: int
+    has_spike: bool
 
     @property
     def serves(self) -> bool:
-        return self.inverted <= max(FEW_INVERTED, INVERTED_A_CELL * prod(self.solid.spans))
+        few = max(FEW_INVERTED, INVERTED_A_CELL * prod(self.solid.spans))
+        return self.inverted <= few and not self.has_spike
 
 
 class Starts:
@@ -119,7 +130,7 @@ class Starts:
         return sum(fit.solver.iterations for fit in self._fits)
 
     def best(self) -> Steps[Start]:
-        """The next that serves, or else the least inverted of those that have not been taken."""
+        """The next that serves, or else the best of those that have not been taken."""
         done = 0.0
         while self._proxies and not any(own.serves for own in self._waiting):
             fit, sides, net = yield from between(done, done, self._chart(self._proxies.pop(0)))
@@ -130,6 +141,7 @@ class Starts:
             )
             solid = yield from between(max(done, 0.3), done := 1, fit.optimised(solid, UNTANGLE))
             folds = yield from spots.search(solid)
-            self._waiting.append(Start(fit, sides, net, solid, spots, folds.count))
-        self._waiting.sort(key=lambda own: own.inverted)
+            has_spike = _has_spike(solid, fit.places.points)
+            self._waiting.append(Start(fit, sides, net, solid, spots, folds.count, has_spike))
+        self._waiting.sort(key=lambda own: (own.has_spike, own.inverted))
         return self._waiting.pop(0)

@@ -6,6 +6,7 @@ import pytest
 import shapes
 
 from lspia_addon import Spline, fit_solid
+from lspia_addon.arrays import diagonal
 from lspia_addon.solids.bezier_cells import cells_of, margins
 from lspia_addon.solids.folds import folds_of
 from lspia_addon.solids.jacobians import scaled_jacobians
@@ -67,8 +68,13 @@ def test_no_cell_that_passes_the_quick_proof_is_inverted():
     assert not (is_inverted & has_passed).any()
 
 
-def test_a_figures_crotch_is_mended(data):
-    points, faces = shapes.disguised(*grids.closed_scan(data / "things/human.obj"), 5)
+@pytest.mark.parametrize("remedy", ["splints", "another map"])
+def test_a_figures_crotch_is_mended(data, remedy):
+    points, faces = grids.closed_scan(data / "things/human.obj")
+    if remedy == "splints":
+        points = points + np.random.default_rng(2).normal(0, 1e-6 * diagonal(points), points.shape)
+    else:
+        points, faces = shapes.disguised(points, faces, 5)
     fit = fit_solid(points, faces=faces)
     assert not fit.report.warnings
     assert least_volume(fit.spline, 97) > 0
