@@ -155,9 +155,10 @@ def refaired_lattice(fit: VolumeFit, solid: Spline, earlier: FittedLattice) -> S
     if lattice.shape == solid.shape:
         fit.go_back_to(earlier.places)
         run_up, climb = [rung], LATTICE  # with no run-up to pay for, a new rung gets all its rounds
-    else:  # the low rungs, on which accuracy is won, get one round more
+    else:  # on a finer net, the low rungs have more accuracy to win, and get one round more
+        more = [min(rung, 1)] if solid.size > lattice.points[..., 0].size else []
         lattice, climb = Lattice.like(solid), ONCE
-        run_up = sorted([*range(rung + 1), min(rung, 1)])
+        run_up = sorted([*range(rung + 1), *more])
     for index, own in enumerate(run_up):
         done = 0.7 * index / len(run_up)
         lattice, _ = yield from between(done, done, _on_rung(fit, lattice, own, spots, ONCE))
