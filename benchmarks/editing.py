@@ -137,7 +137,7 @@ def refit_network() -> None:
 
 
 def refit_solid() -> None:
-    _refits("closed_bone_femur", "fit_solid", None)
+    _refits("closed_bone_femur", "fit_solid", 0.002)
 
 
 TABLES = (networks, cage, refit_patch, refit_network, refit_solid)
