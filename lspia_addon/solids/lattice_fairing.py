@@ -152,19 +152,21 @@ def refaired_lattice(fit: VolumeFit, solid: Spline, earlier: FittedLattice) -> S
     most_folded = FOLDED_FACTOR * _folded(lattice) + FOLDED_SPARE
     solids_rms = yield from _rms(solid, fit)
     wanted = max(earlier.share, 1) * solids_rms
-    if lattice.shape == solid.shape:
+    is_same_net = lattice.shape == solid.shape
+    climb = LATTICE if is_same_net else ONCE  # with no run-up to pay for, a rung gets all rounds
+    if is_same_net and rung:  # on the lowest, a start from the solid costs no more, and is tidier
         fit.go_back_to(earlier.places)
-        run_up, climb = [rung], LATTICE  # with no run-up to pay for, a new rung gets all its rounds
+        run_up = [rung]
     else:  # on a finer net, the low rungs have more accuracy to win, and get one round more
         more = [min(rung, 1)] if solid.size > lattice.points[..., 0].size else []
-        lattice, climb = Lattice.like(solid), ONCE
-        run_up = sorted([*range(rung + 1), *more])
+        lattice, run_up = Lattice.like(solid), sorted([*range(rung + 1), *more])
     for index, own in enumerate(run_up):
         done = 0.7 * index / len(run_up)
         lattice, _ = yield from between(done, done, _on_rung(fit, lattice, own, spots, ONCE))
     rms = yield from _rms(lattice.as_spline(), fit)
-    rung = max(rung - int(rms > ACCURACY_SPARED * wanted), 0)
-    lattice, untidiness = yield from between(0.7, 0.7, _on_rung(fit, lattice, rung, spots, ONCE))
+    is_short = rms > ACCURACY_SPARED * wanted  # a lower rung helps; on the lowest, more rounds do
+    rung, last = max(rung - is_short, 0), LATTICE if is_short and not rung else ONCE
+    lattice, untidiness = yield from between(0.7, 0.7, _on_rung(fit, lattice, rung, spots, last))
     rms = yield from _rms(lattice.as_spline(), fit)
     while rung + 1 < len(LADDER) and RUNG_COST * rms < solids_rms:
         tidier = yield from between(0.7, 0.7, _on_rung(fit, lattice, rung + 1, spots, climb))
