@@ -14,7 +14,7 @@ from .lattice_fairing import fair_lattice, forced_lattice
 from .lattice_fit import with_fitted_lattice
 from .outcome import Outcome
 from .refit import FreshFit, refitted
-from .starts import PROXY_VERTICES, Start, Starts, charted
+from .starts import Start, Starts, charted, proxy_sizes
 from .upright import FIRMNESS
 from .volume_fit import VolumeFit
 
@@ -91,7 +91,7 @@ def ball_steps(
             return _local_fit(outcome, fit.solver.iterations)
     starts = Starts(
         partial(charted, target, control, options, signs, marks, adaptive),
-        PROXY_VERTICES[: 1 if marks else None],
+        proxy_sizes(target.mesh)[: 1 if marks else None],
     )
     if control or options.tolerance:
         start, outcome = yield from _accurate(starts, bool(control), adaptive)

@@ -41,6 +41,11 @@ T_MESH_COUNT = 900  # control points of the first T-mesh: coarse enough to untan
 Charted = tuple[VolumeFit, Floats, tuple[int, ...]]  # with its box's sides, and its first net
 
 
+def proxy_sizes(mesh: Mesh) -> list[int]:
+    """A small mesh gets smaller ones, or each would be the mesh itself, with the same map."""
+    return [round(count * min(len(mesh.points) / PROXY_VERTICES[0], 1)) for count in PROXY_VERTICES]
+
+
 @remembered
 def _proxy(mesh: Mesh, vertices: int) -> Steps[Mesh]:
     return flip_to_delaunay((yield from decimate(mesh, vertices)).mesh, 0.9)
