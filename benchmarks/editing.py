@@ -16,6 +16,8 @@ QUADS, REPEATS = 2000, 3
 SIZE = 10  # of a scan's diagonal; QuadriFlow refuses a mesh with edges under 0.0001
 scene = import_module("scene")  # the tests' helpers
 
+Operator = Callable[..., set[str]]
+
 
 def _open(name: str) -> None:
     """An empty scene with the add-on and this scan."""
@@ -31,7 +33,7 @@ def _seconds(work: Callable[[], Any]) -> float:
     return time.perf_counter() - start
 
 
-def _on_fresh_scan(name: str, operator: Callable[[], set[str]]) -> float:
+def _on_fresh_scan(name: str, operator: Operator) -> float:
     """The operator's seconds, with nothing remembered from an earlier fit."""
     _open(name)
     scan = bpy.context.object
@@ -90,7 +92,9 @@ def cage() -> None:
     row("closed_moai", f"{len(own.data.polygons):,}", *cells, ratio, f"{end:.0f} ms")
 
 
-def _refit_row(name: str, operator: str, tolerance: float, changes: dict[str, list[float]]) -> None:
+def _refit_row(
+    name: str, operator: Operator, tolerance: float, changes: dict[str, list[float]]
+) -> None:
     """A refit for each factor on a setting, each from the same first fit. The best times count."""
     _open(name)
     memories = scene.library("blender.memories")
@@ -99,7 +103,7 @@ def _refit_row(name: str, operator: str, tolerance: float, changes: dict[str, li
 
     def fit(**changed: float) -> float:
         scene.select(scan)
-        return _seconds(partial(getattr(bpy.ops.lspia, operator), **(settings | changed)))
+        return _seconds(partial(operator, **(settings | changed)))
 
     def refit(**changed: float) -> float:
         memories.keep_memory(scan.session_uid, memory)
@@ -121,7 +125,7 @@ def _refit_row(name: str, operator: str, tolerance: float, changes: dict[str, li
         row(label, f"{key} x {factor:g}", times, *(f"{share:.2f}" for share in shares))
 
 
-def _refits(name: str, operator: str, tolerance: float | None) -> None:
+def _refits(name: str, operator: Operator, tolerance: float | None) -> None:
     row("fit", "change", "refit / first fit", "ratio", "rms / fresh", "control points / fresh")
     _refit_row(name, operator, 0, {"smoothness": [3], "detail": [0.7, 1.4]})
     if tolerance:
@@ -129,15 +133,19 @@ def _refits(name: str, operator: str, tolerance: float | None) -> None:
 
 
 def refit_patch() -> None:
-    _refits("open_max_face", "fit_surface", 0.002)
+    _refits("open_max_face", bpy.ops.lspia.fit_surface, 0.002)
 
 
 def refit_network() -> None:
-    _refits("closed_moai", "fit_surface", 0.002)
+    _refits("closed_moai", bpy.ops.lspia.fit_surface, 0.002)
 
 
 def refit_solid() -> None:
-    _refits("closed_bone_femur", "fit_solid", 0.002)
+    _refits("closed_bone_femur", bpy.ops.lspia.fit_solid, 0.002)
 
 
-TABLES = (networks, cage, refit_patch, refit_network, refit_solid)
+def refit_posing() -> None:
+    _refits("closed_moai", partial(bpy.ops.lspia.fit_solid, pose=True), None)
+
+
+TABLES = (networks, cage, refit_patch, refit_network, refit_solid, refit_posing)

@@ -1,6 +1,7 @@
 """The posing lattice: a tidy grid that encloses any scan closely."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from math import prod
 from typing import Any
 
@@ -13,12 +14,15 @@ from ..fitting.local_fit import LocalFit
 from ..fitting.options import FitOptions, is_finite
 from ..geometry.mesh import Mesh
 from ..limits import MAX_LATTICE_POINTS
+from ..memory import Slot
 from ..splines.lattice import Lattice
 from ..steps import Progress, Steps, between
+from .box import Box
 from .folds import folds_of
 from .jacobians import inversion_warning
 from .pose_box import box_lattice, posing_box, posing_counts
-from .pose_wrap import MARGIN, Wrap
+from .pose_refit import FreshWrap
+from .pose_wrap import MARGIN, Wrap, depths_in
 from .refinement import feet_on
 
 POSING_COUNT = 400  # points at most, with no settings: few enough to pick by hand
@@ -27,6 +31,8 @@ FEWEST = 27  # at any detail; fewer cannot be drawn in
 PLACES = 20_000
 GUARD_SPACING = 0.25  # of a cell; the solid's sides cannot bend much in between
 ROUNDS = 24  # enough to cross the default box; a finer one gets two for each point along it
+REFIT_ROUNDS = 5  # at least, from an earlier lattice
+LEAST_DEPTH = MARGIN / 4  # a place that lies nearer to a side has slipped out
 REPAIRS, REPAIR_ROUNDS = 4, 3  # each repair guards the places that slipped out between the guards
 TIDINESS = (0.25, 100.0)  # with less, cells grow too thin to pose with; with more, nothing moves
 
@@ -65,6 +71,65 @@ def _thinned(points: Floats, spacing: float) -> Floats:
     return points[np.unique(keys, return_index=True)[1]]
 
 
+@dataclass(frozen=True, eq=False)
+class _Cover:
+    """Places spread `even`ly over the scan, `some` of its vertices, and all those `points`."""
+
+    even: Floats
+    some: Floats
+    points: Floats
+    signs: Floats | None
+
+    @classmethod
+    def of(cls, points: Floats, faces: Ints | None, signs: Floats | None, count: int) -> "_Cover":
+        mesh = None if faces is None else Mesh(points, faces)
+        points = points if faces is None else points[np.flatnonzero(np.bincount(faces.ravel()))]
+        some = points[spread(len(points), count)]
+        even = mesh.interpolate(mesh.points, *mesh.sample(count)) if mesh else some
+        if signs is not None:
+            even, some, points = (np.vstack([own, own * signs]) for own in (even, some, points))
+        return cls(even, some, points, signs)
+
+    @property
+    def places(self) -> Floats:
+        return np.vstack([self.even, self.some])
+
+    def boxed(self, box: Box, counts: tuple[int, ...], tidiness: float) -> Wrap:
+        cell = _cell(box, counts)
+        guards = _thinned(np.vstack([self.even, self.points]), GUARD_SPACING * cell)
+        lattice = box_lattice(box, counts, 2 * MARGIN * cell)
+        return Wrap(lattice, self.places, guards, tidiness, self.signs)
+
+
+def _cell(box: Box, counts: tuple[int, ...]) -> float:
+    return float(np.mean(box.sides / np.subtract(counts, 1)))
+
+
+def _drawn_in(wrap: Wrap, places: Floats, box: Box, least_rounds: int | None = None) -> Steps[bool]:
+    """Whether the places are then enclosed. A side moves no farther than the points do."""
+    yield from between(0, 0.8, wrap.rounds(max(ROUNDS, 2 * max(wrap.lattice.shape)), least_rounds))
+    depths, least = (yield from depths_in(wrap.lattice.blend, places)), LEAST_DEPTH * wrap.cell
+    for _ in range(REPAIRS):
+        if depths.min() >= least:
+            break
+        before, cell = wrap.lattice.points, _cell(box, wrap.lattice.shape)
+        wrap.guard(_thinned(places[depths < least], GUARD_SPACING * cell / 4))
+        yield from between(0.8, 0.8, wrap.rounds(REPAIR_ROUNDS))
+        depths -= norm(wrap.lattice.points - before).max()
+        unsure = depths < least
+        depths[unsure] = yield from depths_in(wrap.lattice.blend, places[unsure])
+    return bool(depths.min() > 0)
+
+
+def _result(lattice: Lattice, iterations: int, measured: Floats) -> Steps[LocalFit]:
+    solid = lattice.as_spline()
+    yield Progress("Measuring", 0.85)
+    distances = (yield from feet_on(solid, measured)).distances
+    local_fit = LocalFit((solid,), distances, iterations, lattice=lattice)
+    is_inverted = (yield from folds_of(solid)).count > 0
+    return local_fit.warned(inversion_warning(solid)) if is_inverted else local_fit
+
+
 def posing_steps(
     points: Floats,
     faces: Ints | None,
@@ -76,31 +141,27 @@ def posing_steps(
     """The lattice round the faces, which need not be clean, or else round the points."""
     yield Progress("Finding the box", 0.0)
     most = prod(control) if control else max(POSING_COUNT * options.detail**3, FEWEST)
+    tidiness = float(np.clip(options.smoothing_or(1), *TIDINESS))
     count = round(PLACES * max(most / POSING_COUNT, 1) ** (2 / 3))
-    mesh = None if faces is None else Mesh(points, faces)
-    points = points if faces is None else points[np.flatnonzero(np.bincount(faces.ravel()))]
-    some = points[spread(len(points), count)]
-    even = mesh.interpolate(mesh.points, *mesh.sample(count)) if mesh else some
-    if signs is not None:
-        even, some, points = (np.vstack([own, own * signs]) for own in (even, some, points))
+    cover = _Cover.of(points, faces, signs, count)
     yield None
-    box = posing_box(even, points, None if signs is None else (signs < 0) * 1.0)
+    slot = Slot("posing", points, faces, control, signs)
+    fresh: FreshWrap | None = slot.read()
+    if fresh:
+        counts = control or posing_counts(fresh.box.sides, most)
+        if (counts, tidiness) == (fresh.lattice.shape, fresh.tidiness):
+            return (yield from _result(fresh.lattice, fresh.iterations, measured))
+        wrap = cover.boxed(fresh.box, counts, tidiness)
+        if (yield from fresh.resume(wrap)) and (
+            yield from _drawn_in(wrap, cover.places, fresh.box, REFIT_ROUNDS)
+        ):
+            local_fit = yield from _result(wrap.lattice, wrap.iterations, measured)
+            if not local_fit.warnings:
+                return local_fit
+    box = posing_box(cover.even, cover.points, None if signs is None else (signs < 0) * 1.0)
     counts = control or posing_counts(box.sides, most)
-    cell = float(np.mean(box.sides / np.subtract(counts, 1)))
     yield None
-    guards = _thinned(np.vstack([even, points]), GUARD_SPACING * cell)
-    places, tidiness = np.vstack([even, some]), float(np.clip(options.smoothing_or(1), *TIDINESS))
-    wrap = Wrap(box_lattice(box, counts, 2 * MARGIN * cell), places, guards, tidiness, signs)
-    yield from between(0, 0.8, wrap.rounds(max(ROUNDS, 2 * max(counts))))
-    for _ in range(REPAIRS):
-        slipped = places[(yield from wrap.slipped(places))]
-        if not len(slipped):
-            break
-        wrap.guard(_thinned(slipped, GUARD_SPACING * cell / 4))
-        yield from between(0.8, 0.8, wrap.rounds(REPAIR_ROUNDS))
-    solid = wrap.lattice.as_spline()
-    yield Progress("Measuring", 0.85)
-    distances = (yield from feet_on(solid, measured)).distances
-    local_fit = LocalFit((solid,), distances, wrap.iterations, lattice=wrap.lattice)
-    is_inverted = (yield from folds_of(solid)).count > 0
-    return local_fit.warned(inversion_warning(solid)) if is_inverted else local_fit
+    wrap = cover.boxed(box, counts, tidiness)
+    yield from _drawn_in(wrap, cover.places, box)
+    slot.write(FreshWrap.of(box, wrap))
+    return (yield from _result(wrap.lattice, wrap.iterations, measured))

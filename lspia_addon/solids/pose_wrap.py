@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import TINY, Floats, Mask, Sparse, chunks, dot, norm, unit
+from ..arrays import TINY, Floats, Sparse, chunks, dot, norm, unit
 from ..fitting.symmetry import Mirror
 from ..geometry.neighbours import tree_of
 from ..solver.lbfgs import descend
@@ -30,6 +30,7 @@ TURNING = 0.5  # keeps rows level, so that a box selects them
 ENCLOSING = 300.0  # a fingertip bears the pull of about ten points, and must yield under MARGIN
 DAMPING = 0.05  # of the barrier on a round's moves
 DESCENT_STEPS = 15  # a round; the distances then change, so none need converge
+SETTLED = 0.007  # of the outer points' mean distance in a round: as a fresh fit gains near its end
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +58,12 @@ def _depths(solid: Spline, points: Floats, params: Floats) -> Steps[tuple[Floats
     return depths, outward
 
 
+def depths_in(solid: Spline, points: Floats) -> Steps[Floats]:
+    """Roughly how far each point lies inside the nearest side; negative if it is outside."""
+    params, _ = yield from invert(solid, points, rough=True)
+    return (yield from _depths(solid, points, params))[0].min(axis=1)
+
+
 class Wrap:
     """A lattice on its way from a box to the scan.
 
@@ -80,13 +87,6 @@ class Wrap:
         """Keep these inside too, and all of them more firmly."""
         self.enclosing *= 2
         self.guards, self.params = np.vstack([self.guards, points]), None
-
-    def slipped(self, points: Floats) -> Steps[Mask]:
-        """Which points are outside, or nearly so."""
-        solid = self.lattice.blend
-        params, _ = yield from invert(solid, points, rough=True)
-        depths, _ = yield from _depths(solid, points, params)
-        return depths.min(axis=1) < MARGIN * self.cell / 4
 
     def _walls(self) -> Steps[_Walls]:
         solid = self.lattice.blend
@@ -137,7 +137,14 @@ class Wrap:
         points = self.cell * (self.mirror(points) if self.mirror else points)
         self.lattice = replace(self.lattice, points=points.reshape(self.lattice.points.shape))
 
-    def rounds(self, count: int) -> Steps[None]:
-        for index in range(count):
+    def _gap(self) -> float:
+        return float(self.tree.query(self.lattice.points.reshape(-1, 3)[self.outer])[0].mean())
+
+    def rounds(self, most: int, least: int | None = None) -> Steps[None]:
+        """After the `least` rounds, they end with the first that hardly draws the points in."""
+        for done in range(1, most + 1):
+            gap = self._gap() if least and done >= least else np.inf
             yield from self._round()
-            yield Progress("Wrapping the scan", (index + 1) / count, None, (self.lattice.blend,))
+            yield Progress("Wrapping the scan", done / most, None, (self.lattice.blend,))
+            if gap < np.inf and self._gap() > (1 - SETTLED) * gap:
+                return
