@@ -164,6 +164,14 @@ def started(name: str = "fit_surface", **options: Any) -> Script:
     return held(lambda: start(name, **options))
 
 
+def stalled(name: str, **options: Any) -> Script:
+    """Start a fit on a stopped child, so that it has nothing to show, however quick it would be."""
+    yield from warm()
+    _signal_child(signal.SIGSTOP)
+    start(name, **options)
+    yield from until(lambda: modal().running[0].status.text)
+
+
 def go_on() -> None:
     _signal_child(signal.SIGCONT)
 

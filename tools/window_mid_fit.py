@@ -19,6 +19,7 @@ from window_control import (
     press,
     screenshot,
     send,
+    stalled,
     start,
     started,
     until,
@@ -157,8 +158,7 @@ def saving() -> Script:
 
 def enter() -> Script:
     yield from new_scan(*sample_scans.pebbled_ball(1400))  # too few for a sketch
-    start("fit_surface", quads=300)
-    yield from until(lambda: _run().news.stage == "Laying out quads" and bool(_run().status.text))
+    yield from stalled("fit_surface", quads=300)
     assert "Enter" not in _run().status.text, "Enter is not offered with nothing to keep"
     yield from press("ESC")
     yield from started(quads=300)
