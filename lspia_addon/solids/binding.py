@@ -15,7 +15,8 @@ from ..splines.spline import Spline
 from ..steps import Steps
 from .inversion import invert
 
-EXACT_BINDING = 100_000  # vertices; a larger scan is bound at parameters only near its feet
+EXACT_BINDING = 100_000  # vertices; more are bound only near their feet, where they lie outside
+NEARLY_INSIDE = 0.01  # of the diagonal; the quick search leaves no enclosed vertex farther off
 NO_DETAIL = 1e-6  # of the diagonal: less is not worth probes
 # From the probes' centre to each, in cells. Nearer ones would magnify an edit in the detail.
 PROBE_STEP = 1.5
@@ -74,9 +75,11 @@ def bind(lattice: Lattice, points: Floats, encloses: bool, turning: float) -> St
         frame.local(lattice.points), frame.local(lattice.origin), lattice.edges / frame.size
     )
     solid, blend, local = own.as_spline(), own.blend, frame.local(points)
-    params, _ = yield from invert(
-        blend if encloses else solid, local, rough=len(points) > EXACT_BINDING
-    )
+    is_large = len(points) > EXACT_BINDING
+    params, misses = yield from invert(blend if encloses else solid, local, rough=is_large)
+    if encloses and is_large:  # one vertex that falls short would give every vertex probes
+        short = (misses > NO_DETAIL / 10) & (misses < max(turning / frame.size, NEARLY_INSIDE))
+        params[short] = (yield from invert(blend, local[short], params[short]))[0]
     reach = np.minimum(PROBE_STEP / np.subtract(lattice.shape, 1), 0.5)
     centres, steps = params.clip(reach, 1 - reach), np.vstack([np.diag(reach), -np.diag(reach)])
     shares, offsets = np.zeros((len(points), 6)), np.empty_like(local)
