@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...arrays import Floats, Mask
+from ...arrays import Floats, Mask, norm
 from ...fitting.constrained_solver import ConstrainedSolver
 from ...fitting.local_fit import LocalFit
 from ...fitting.multilevel import START_SMOOTHING, coarse_to_fine
@@ -24,7 +24,7 @@ from .energy import PatchEnergy
 from .outline import exact_outline, smooth_outline
 from .parameter_correction import Schedule, fit_with_correction
 from .pleat_penalty import PleatPenalty
-from .pleats import ScanNormals
+from .pleats import ScanNormals, is_pleated
 from .samples import Samples, gather_samples
 from .sites import GridSites, TMeshSites
 from .trail import Net, Trail, aim_of
@@ -190,9 +190,23 @@ class PatchFit:
         return LocalFit((best.spline,), best.distances, trail.nets[-1].iterations).warned(warning)
 
     def _next_net(self, last: Spline | None, count: int, bias: float) -> Steps[Net]:
-        bases = net_for(self.chart, count, self.options.degree, bias)
-        # A small net has dragged the parameters far from the shape: begin again from the chart.
+        """It goes on from the `last` net, unless that has dragged the parameters astray.
+
+        A small net always has. A larger one may have cut a pocket short, such as a mouth; the
+        control points that it has bunched there then crumple as they grow more.
+        """
         if last is None or last.size <= 4 * FIRST_COUNT:
+            return (yield from self._fitted(None, count, bias))
+        onward = yield from self._fitted(last, count, bias)
+        if self.options.tolerance or not (yield from is_pleated(onward.spline, self.normals)):
+            return onward
+        afresh = yield from between(1, 1, self._fitted(None, count, bias))
+        is_closer = norm(afresh.distances) < norm(onward.distances)
+        return afresh if is_closer else replace(onward, iterations=afresh.iterations)
+
+    def _fitted(self, last: Spline | None, count: int, bias: float) -> Steps[Net]:
+        bases = net_for(self.chart, count, self.options.degree, bias)
+        if last is None:
             spline, schedule = (yield from self.start(bases)), GROWING
         else:
             spline, schedule = last.in_bases(bases), GROWING if self.options.tolerance else ONWARD

@@ -45,6 +45,17 @@ def test_a_face_is_fair_as_one_patch(data, control, most):
     assert fit.report.rms <= 6e-4 * judge.diagonal(scan.points)
 
 
+@pytest.mark.parametrize("change", [{"detail": 1.4}, {"smoothing": 3}], ids=str)
+def test_a_mouth_does_not_crumple_as_the_net_grows(data, change):
+    scan = read_scan(data / "scans" / "open_face_bff.obj")
+    fit = fit_surface(scan.points, scan.faces, **change)
+    assert (fit.report.layout, fit.report.warnings) == ("patch", ())
+    assert fit.spline.size > 2000, "it has grown from a net that cuts the mouth short"
+    measures = judge.compare(scan.points, scan.faces, fit.splines, 30_000)
+    assert measures["flipped"] < 0.3
+    assert measures["stray"] < 0.08
+
+
 def test_a_patch_that_was_asked_for_warns_of_its_pleats():
     points, faces = posts()
     fit = fit_surface(points, faces, layout="patch")
