@@ -1,49 +1,32 @@
 """The layouts that need a mesh: one patch, a tube or a network."""
 
 from dataclasses import replace
-from math import prod
 
 import numpy as np
 
-from ..arrays import Floats, norm
-from ..errors import FitError
 from ..fitting import support
 from ..fitting.local_fit import LocalFit
 from ..fitting.options import FitOptions
-from ..fitting.report import meets
-from ..fitting.shape import Inspector, faulty_places
+from ..fitting.shape import Inspector
 from ..fitting.support import Support
 from ..fitting.target import Target
-from ..limits import MAX_QUADS
 from ..memory import remembered
 from ..steps import Progress, Steps, between
 from .choices import SurfaceChoices
 from .layout import choose_layout, holes_to_fill, is_deep
-from .network.cage_layout import CONTROL_POINTS_A_QUAD
-from .network.cage_search import FEWEST_QUADS_A_PART
-from .network.fit import NetworkFit
-from .network.second_try import finer_at_faults, finer_layout
-from .outcome import PLEATS, Fitted, checked
+from .outcome import PLEATS, Fitted, checked, stays_close
 from .patch.chart import disc_chart, tube_chart
 from .patch.fit import PatchFit
 from .patch.ironing import distances_after, ironed
 from .patch.pleats import is_pleated, scan_normals
 from .patch.t_spline import t_spline_steps
 from .patch.trimming import with_trims
+from .sound_network import sound_network
 
 TRIAL_NET = (28, 28)  # a deep shape gets one patch only if a trial on this net is close enough
 TRIAL_RMS = 7e-4  # of the diagonal: a farther trial has pleats, or misses the depths
-IRONING_COST = 1.5  # times the rms: a fit without tangles is worth this much
-STIFFER = (2, 4)  # times a network's bending: it draws lids and lips apart
-FEW_CROSSINGS = 2  # with more, the count is too low for the shape, however it is spread
 ISLANDS = 0.005  # small parts with this share of the area do not rule out one patch
 ASKED_ISLANDS = 0.05  # nor this share, if one patch was asked for
-
-
-def _stays_close(before: Floats, after: Floats, tolerance: float | None) -> bool:
-    """Whether a fit without its tangles is worth these distances."""
-    is_lost = tolerance and meets(before, tolerance) and not meets(after, tolerance)
-    return not is_lost and bool(norm(after) <= IRONING_COST * norm(before))
 
 
 def _checked_patch(
@@ -59,7 +42,7 @@ def _checked_patch(
         return plain
     before, tolerance = local_fit.distances, choices.options.tolerance
     after = yield from distances_after(local_fit.splines[0], spline, target.points, before)
-    if not _stays_close(before, after, tolerance):
+    if not stays_close(before, after, tolerance):
         return plain
     local_fit = replace(local_fit, splines=(spline,), distances=after)
     return (yield from checked(local_fit, layout, inspector))
@@ -97,38 +80,6 @@ def _one_patch(
     )
 
 
-def _network(target: Target, choices: SurfaceChoices) -> Steps[tuple[NetworkFit, LocalFit]]:
-    if choices.pins:
-        raise FitError("Pins apply to one patch, and this scan needs a network; remove the pins.")
-    quads, warning = choices.quads, None
-    if choices.control and not (quads or choices.cage):
-        quads = int(
-            np.clip(prod(choices.control) // CONTROL_POINTS_A_QUAD, FEWEST_QUADS_A_PART, MAX_QUADS)
-        )
-        warning = f"This scan needs a network, so the control count was taken as {quads:,} quads."
-    options = choices.options
-    fit = NetworkFit(
-        target, options, choices.crease_angle, choices.signs, choices.steering, choices.cage
-    )
-    local_fit = yield from fit.run(quads)
-    notes = warning, "A network is always cubic." if options.degree != 3 else None
-    return fit, local_fit.warned(*notes, *choices.unused("network"))
-
-
-def _checked_network(steps: Steps[tuple[NetworkFit, LocalFit]], own: Support) -> Steps[Fitted]:
-    """One that passes through itself gives way to a stiffer one, if that is sound and as close."""
-    fit, plain = yield from steps
-    first = yield from checked(plain, "network", own)
-    for stiffness in STIFFER if first.shape and first.shape.crossings else ():
-        other = yield from between(0.99, 1, fit.patches(stiffness))
-        if not _stays_close(plain.distances, other.distances, fit.options.tolerance):
-            break
-        other = yield from checked(replace(other, warnings=plain.warnings), "network", own)
-        if (stiffer := Fitted(other, "network")).is_sound:
-            return stiffer
-    return Fitted(first, "network")
-
-
 def _bridged(target: Target, layout: str, choices: SurfaceChoices) -> Steps[tuple[Target, Support]]:
     """The target without the holes that this layout has no use for, and where its data is."""
     filled = yield from target.filled(holes_to_fill(target.mesh, layout, choices.keep_holes))
@@ -148,26 +99,8 @@ def patch_steps(target: Target, layout: str, choices: SurfaceChoices) -> Steps[F
 
 
 def _sound_network(target: Target, choices: SurfaceChoices) -> Steps[Fitted]:
-    """Any network may be stiffened, and one of our own size may give way to a finer one.
-
-    With a given count, a crossing or two get more of its quads: mostly a limb's root is pinched.
-    """
-    target, own = yield from _bridged(target, "network", choices)
-    fitted = yield from between(0, 0.9, _checked_network(_network(target, choices), own))
-    first, crossings = fitted.local_fit, fitted.crossings
-    is_ours = not (choices.quads or choices.control or choices.options.tolerance)
-    may_grow = is_ours and choices.options.detail >= 1 and not fitted.is_sound
-    may_shift = choices.quads and 0 < crossings <= FEW_CROSSINGS
-    if choices.cage or first.cage is None or not (may_grow or may_shift):
-        return fitted
-    faults = yield from faulty_places(first.splines, own, first.distances)
-    wrong = target.mesh, len(first.cage.sizes), choices.steering, faults
-    quads, steering = finer_layout(*wrong) if may_grow else finer_at_faults(*wrong)
-    quads = choices.quads or quads
-    steps = _network(target, replace(choices, quads=quads, steering=steering))
-    finer = yield from between(0.9, 1, _checked_network(steps, own))
-    is_no_worse = may_grow or set(finer.local_fit.warnings) <= set(first.warnings)
-    return finer if finer.is_sound and is_no_worse else fitted
+    filled, own = yield from _bridged(target, "network", choices)
+    return (yield from sound_network(filled, own, choices))
 
 
 @remembered

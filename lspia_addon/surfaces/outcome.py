@@ -4,12 +4,14 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, norm
 from ..fitting.local_fit import LocalFit
+from ..fitting.report import meets
 from ..fitting.shape import Inspector
 from ..fitting.support import Support
 from ..steps import Steps
 
+IRONING_COST = 1.5  # times the rms: a fit without tangles is worth this much
 PLEATS = "The patch has pleats or folds; try more control points, or the network layout."
 REMEDIES = {
     "patch": "try more control points or more smoothness, or the network layout",
@@ -56,3 +58,9 @@ def checked(local_fit: LocalFit, layout: str, support: Support | Inspector) -> S
     inspector = support if isinstance(support, Inspector) else Inspector(support)
     shape = (yield from inspector.faults(whole)).shape(local_fit.distances)
     return replace(local_fit, shape=shape).warned(*shape.warnings(REMEDIES[layout]))
+
+
+def stays_close(before: Floats, after: Floats, tolerance: float | None) -> bool:
+    """Whether a fit without its tangles is worth these distances."""
+    is_lost = tolerance and meets(before, tolerance) and not meets(after, tolerance)
+    return not is_lost and bool(norm(after) <= IRONING_COST * norm(before))

@@ -10,6 +10,7 @@ from ...fitting.constrained_solver import ConstrainedSolver
 from ...fitting.least_squares import noise_weight
 from ...fitting.local_fit import LocalFit
 from ...fitting.options import FitOptions
+from ...fitting.shape import Inspector
 from ...fitting.stopping import StoppingRule
 from ...fitting.symmetry import Mirror
 from ...fitting.target import Target
@@ -25,6 +26,7 @@ from .cage_fit import FEWEST_PLACES, CageFit, covered_part, fairing_for, near_li
 from .cage_layout import CageLayout, CagePlanner
 from .cage_search import CLOSE
 from .detail import Detail
+from .ironing import ironed
 from .kinks import Kinks
 from .ladder import Ladder, Rung
 from .patches import PatchNetwork, network_over
@@ -102,6 +104,10 @@ class NetworkFit:
         mirror = None if self.signs is None else Mirror.of_places(places, self.signs)
         return ConstrainedSolver(self.options.method, constrain=mirror)
 
+    def _patches_solver(self) -> ConstrainedSolver:
+        network, points = self.fitted.network, self.fitted.points
+        return self._constrained(*np.split(network.places @ points, [len(points)]))
+
     def _fit_patches(self, stiffness: float) -> Steps[Floats]:
         layout, network, points = self.fitted.layout, self.fitted.network, self.fitted.points
         lines = near_lines(layout.lines, replace(layout.cage, guided=None))
@@ -119,7 +125,7 @@ class NetworkFit:
                 weights[:] = (weights * factors).clip(0, MOST_SEAM_WEIGHT)
             return kinks.penalty(rows, weights).faired(fairing).faired(stay, start)
 
-        solver = self._constrained(*np.split(network.places @ points, [len(points)]))
+        solver = self._patches_solver()
         budget = max(PATCH_SAMPLES * len(network.cage.sizes) // 4, FEWEST_SAMPLES)
         if tolerance := self.options.tolerance:
             budget = max(budget, min(len(self.target.points), TOLERANCE_SAMPLES))
@@ -155,10 +161,22 @@ class NetworkFit:
 
     def patches(self, stiffness: float = 1) -> Steps[LocalFit]:
         """On the cage of the last `run`, with so many times their usual bending."""
+        return (yield from self._measured((yield from between(0, 0.75, self._unknowns(stiffness)))))
+
+    def ironed_patches(self, inspector: Inspector) -> Steps[LocalFit | None]:
+        """Those of the last `run` without their crossings, if these can be ironed out."""
+        rows, mirror = (yield from self._unknowns(1)), self._patches_solver().constrain
+        flat = yield from ironed(self.fitted.network, rows, inspector, SHEAR_WEIGHT, mirror)
+        return None if flat is None else (yield from self._measured(flat))
+
+    def _unknowns(self, stiffness: float) -> Steps[Floats]:
+        if self.fitted.layout.rms == 0:
+            return self.fitted.network.unknowns(self.fitted.points)
+        return (yield from self._fit_patches(stiffness))
+
+    def _measured(self, rows: Floats) -> Steps[LocalFit]:
         layout, network, points = self.fitted.layout, self.fitted.network, self.fitted.points
-        cage, rows = layout.cage, network.unknowns(points)
-        if layout.rms != 0:
-            rows = yield from between(0, 0.75, self._fit_patches(stiffness))
+        cage = layout.cage
         splines, detail = network.splines(rows), Detail.of(network, points, rows)
         yield Progress("Measuring", 0.8, None, splines)
         feet = yield from Finder(splines).find(self.points)

@@ -154,12 +154,13 @@ class Kinks:
         return step * np.minimum(LONGEST_STEP * reach / (norm(step) + TINY), 1)[:, None]
 
     @cached_property
-    def _acts(self) -> Sparse:
+    def acts(self) -> Sparse:
+        """(places, unknowns): one where an unknown changes the angle."""
         return (abs(self.along) + abs(self.left) + abs(self.right)).sign()
 
     def closed(self, unknowns: Floats, allowed: Floats | float = FAIR_KINK) -> Steps[Floats]:
         """After a small change that brings each angle under what is `allowed`, where it can."""
-        acts, is_steered = self._acts, self.is_steered
+        acts, is_steered = self.acts, self.is_steered
         damping, angles = np.full(self.count, DAMPING), self.angles(unknowns)
         for round_ in range(CLOSING_ROUNDS):
             if not (is_open := angles > allowed).any():

@@ -10,7 +10,7 @@ from lspia_addon import fit_surface
 from lspia_addon.fitting.shape import Faults, Inspector
 from lspia_addon.geometry.mesh import Mesh
 from lspia_addon.splines.spline import Spline
-from lspia_addon.surfaces import on_mesh
+from lspia_addon.surfaces import sound_network
 from lspia_addon.surfaces.network.second_try import finer_layout
 from lspia_addon.surfaces.network.steering import Steering
 
@@ -28,7 +28,7 @@ def test_a_large_cage_grows_only_round_its_faults():
 
 
 def test_a_faulty_network_is_fitted_again_with_more_quads_at_the_fault(monkeypatch):
-    run, steerings = on_mesh.NetworkFit.run, []
+    run, steerings = sound_network.NetworkFit.run, []
 
     def first_with_a_spike(self, quads):
         steerings.append(self.steering)
@@ -40,7 +40,7 @@ def test_a_faulty_network_is_fitted_again_with_more_quads_at_the_fault(monkeypat
         net[1:-1, 1:-1] *= 2
         return replace(fit, splines=(Spline(first.bases, net), *others))
 
-    monkeypatch.setattr(on_mesh.NetworkFit, "run", first_with_a_spike)
+    monkeypatch.setattr(sound_network.NetworkFit, "run", first_with_a_spike)
     monkeypatch.setattr("lspia_addon.surfaces.network.second_try.MOST_ALL_OVER", 0)
     points, faces = shapes.sphere(300)
     report = fit_surface(points, faces).report
@@ -50,7 +50,7 @@ def test_a_faulty_network_is_fitted_again_with_more_quads_at_the_fault(monkeypat
 
 def crossing_below(monkeypatch, least, farther=1):
     """The stiffnesses that get tried, if a network crosses itself below the `least`."""
-    patches, shape, tried = on_mesh.NetworkFit.patches, Faults.shape, []
+    patches, shape, tried = sound_network.NetworkFit.patches, Faults.shape, []
 
     def recorded(self, stiffness=1):
         tried.append(stiffness)
@@ -60,8 +60,9 @@ def crossing_below(monkeypatch, least, farther=1):
     def crossed(self, distances):
         return replace(shape(self, distances), crossings=int(tried[-1] < least))
 
-    monkeypatch.setattr(on_mesh.NetworkFit, "patches", recorded)
+    monkeypatch.setattr(sound_network.NetworkFit, "patches", recorded)
     monkeypatch.setattr(Faults, "shape", crossed)
+    monkeypatch.setattr(sound_network, "_ironed", lambda *_: (own for own in ()))  # none to iron
     return tried
 
 
@@ -85,9 +86,9 @@ def test_a_stiffer_one_that_still_crosses_or_is_too_far_is_dropped(
     assert "passes through itself" in report.warnings[0]
 
 
-@pytest.mark.parametrize(("crossings", "layouts"), [(1, 2), (on_mesh.FEW_CROSSINGS + 1, 1)])
+@pytest.mark.parametrize(("crossings", "layouts"), [(1, 2), (sound_network.FEW_CROSSINGS + 1, 1)])
 def test_a_given_count_is_laid_out_again_round_a_crossing(monkeypatch, crossings, layouts):
-    run, faults, runs = on_mesh.NetworkFit.run, Inspector.faults, []
+    run, faults, runs = sound_network.NetworkFit.run, Inspector.faults, []
 
     def recorded(self, quads):
         runs.append((quads, self.steering.is_set))
@@ -98,7 +99,7 @@ def test_a_given_count_is_laid_out_again_round_a_crossing(monkeypatch, crossings
         wrong = replace(found, crossing=np.arange(3), crossings=crossings)
         return wrong if len(runs) == 1 else found
 
-    monkeypatch.setattr(on_mesh.NetworkFit, "run", recorded)
+    monkeypatch.setattr(sound_network.NetworkFit, "run", recorded)
     monkeypatch.setattr(Inspector, "faults", first_crosses)
     report = fit_surface(*shapes.blob(600), quads=60).report
     assert runs == [(60, False), (60, True)][:layouts]
