@@ -16,6 +16,7 @@ from .support import Support
 
 PLACES = 9000  # on the whole result, if that gives each span a few
 STEPS_A_SPAN = 2  # at least, as a fold can be as narrow as a span
+FINE_STEPS_A_SPAN = 8  # for a close look at a few places
 MOST_PLACES = 60_000  # this bounds the time
 AROUND = 6  # places of the data that must all face the other way; a thin wall has both sides
 AGAINST = -0.2  # the cosine from which a normal faces the other way
@@ -253,6 +254,19 @@ def _in_groups(middles: Floats, reach: float) -> tuple[Mask, int]:
 
 def _slack(distances: Floats) -> float:
     return max(SLACK, MISSES * float(np.quantile(distances, 0.99)))
+
+
+def fine_crossings(splines: Sequence[Spline], places: Floats, reach: float) -> Steps[Floats]:
+    """The middles of small cells that cross within `reach` of these places."""
+    near = [
+        own
+        for own in splines
+        if norm(places - places.clip(own.rows.min(axis=0), own.rows.max(axis=0))).min() < reach
+    ]
+    counts = FINE_STEPS_A_SPAN * np.array([own.spans for own in near])
+    cells = _cells((yield from grids_of(near, counts)))[0]
+    among = np.flatnonzero(tree_of(places).query(cells.middles)[0] < reach)
+    return cells.middles[(yield from cells.crossings(2 * NEIGHBOURS, among))]
 
 
 def faulty_places(splines: Sequence[Spline], support: Support, distances: Floats) -> Steps[Floats]:

@@ -21,6 +21,10 @@ from .outcome import Fitted, checked, stays_close
 
 STIFFER = (2, 4)  # times a network's bending: it draws lids and lips apart
 FEW_CROSSINGS = 2  # with more, the count is too low for the shape, however it is spread
+IRONED = (
+    "The surface was flattened where it passed through itself; look at its thin parts, or try "
+    "more quads."
+)
 
 
 def _network(target: Target, choices: SurfaceChoices) -> Steps[tuple[NetworkFit, LocalFit]]:
@@ -82,7 +86,8 @@ def _ironed(fit: NetworkFit, plain: LocalFit, own: Support) -> Steps[Fitted | No
     flat = yield from fit.ironed_patches(inspector)
     if flat is None or not stays_close(plain.distances, flat.distances, fit.options.tolerance):
         return None
-    flat = yield from checked(replace(flat, warnings=plain.warnings), "network", inspector)
+    flat = replace(flat, warnings=plain.warnings).warned(IRONED)
+    flat = yield from checked(flat, "network", inspector)
     return fitted if (fitted := Fitted(flat, "network")).is_sound else None
 
 

@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 from ...arrays import Floats
-from ...fitting.shape import Inspector
+from ...fitting.shape import Inspector, fine_crossings
 from ...geometry.neighbours import tree_of
 from ...steps import Steps
 from .kinks import Kinks
@@ -36,11 +36,17 @@ def ironed(
     yield None
     energy = (network.bending() + shear_weight * kinks.mismatch).tocsr()
     allowed, touched = np.maximum(kinks.angles(rows), VISIBLE_KINK), np.zeros(len(rows), bool)
+    watched = np.empty((0, 3))
     for index in range(ROUNDS + 1):
-        faults = yield from inspector.faults(network.splines(rows))
+        faults = yield from inspector.faults(splines := network.splines(rows))
+        crossing = faults.cells.middles[faults.crossing]
+        # A crossing that has only shrunk below the inspector's cells must not pass for mended.
+        if len(watched := np.vstack([watched, crossing])):
+            fine = yield from fine_crossings(splines, watched, faults.cells.size)
+            crossing = np.vstack([crossing, fine])
         chosen = kinks.acts.T @ (kinks.angles(rows) > allowed) > 0
-        if len(faults.crossing):
-            near = tree_of(places @ rows).query(faults.cells.middles[faults.crossing], 2)[1]
+        if len(crossing):
+            near = tree_of(places @ rows).query(crossing, 2)[1]
             weights = abs(places[near.ravel()]).max(axis=0).toarray().ravel()
             chosen |= weights > LEAST_WEIGHTS[2 * index >= ROUNDS]
         if not chosen.any():

@@ -13,6 +13,16 @@ from lspia_addon.surfaces.network.fit import NetworkFit
 POINTS, FACES = shapes.sphere(2000)
 
 
+def crossed_triangles(fit):
+    """By Blender's own test, on a mesh far finer than the report's cells."""
+    import bpy  # noqa: F401 (it provides mathutils)
+    from mathutils.bvhtree import BVHTree
+
+    points, faces = fit.mesh(4)
+    tree = BVHTree.FromPolygons((100 * points).tolist(), faces.tolist(), all_triangles=True)
+    return sum(not set(faces[one]) & set(faces[other]) for one, other in tree.overlap(tree))
+
+
 @pytest.fixture
 def looped(monkeypatch):
     """Every network has a curl on top, where it runs back over itself."""
@@ -37,7 +47,8 @@ def test_a_curl_is_ironed_out_and_the_rest_stays(looped, monkeypatch, symmetry):
     monkeypatch.setattr(ironing, "ROUNDS", 0)
     curled = fit_surface(POINTS, FACES, quads=400, symmetry=symmetry)
     assert curled.report.crossings and "passes through itself" in " ".join(curled.report.warnings)
-    assert (flat.report.crossings, flat.report.warnings) == (0, ())
+    assert (flat.report.crossings, flat.report.warnings) == (0, (sound_network.IRONED,))
+    assert crossed_triangles(curled) > 0 == crossed_triangles(flat)
     assert flat.report.rms < 1.5 * curled.report.rms
     after, before = (np.vstack([own.rows for own in fit.splines]) for fit in (flat, curled))
     below = before[:, 2] < 0
