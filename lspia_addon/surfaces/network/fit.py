@@ -176,11 +176,12 @@ class NetworkFit:
 
     def _measured(self, rows: Floats) -> Steps[LocalFit]:
         layout, network, points = self.fitted.layout, self.fitted.network, self.fitted.points
-        cage = layout.cage
         splines, detail = network.splines(rows), Detail.of(network, points, rows)
         yield Progress("Measuring", 0.8, None, splines)
         feet = yield from Finder(splines).find(self.points)
-        fitted = LocalFit(splines, feet.distances, self.solver.iterations, cage=cage, detail=detail)
+        fitted = LocalFit(
+            splines, feet.distances, self.solver.iterations, cage=layout.cage, detail=detail
+        )
         return fitted.warned(layout.warning)
 
     def _fit(self, planned: Steps[CageLayout]) -> Steps[LocalFit]:

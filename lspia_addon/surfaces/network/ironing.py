@@ -7,10 +7,10 @@ from collections.abc import Callable
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import spsolve
 
 from ...arrays import Floats
 from ...fitting.shape import Inspector, fine_crossings
+from ...geometry.linear import minimise
 from ...geometry.neighbours import tree_of
 from ...steps import Steps
 from .kinks import Kinks
@@ -35,6 +35,7 @@ def ironed(
     kinks, places = Kinks.of(network), network.sampled(1).places
     yield None
     energy = (network.bending() + shear_weight * kinks.mismatch).tocsr()
+    held = (energy + STAYING * sparse.diags(energy.diagonal())).tocsr()
     allowed, touched = np.maximum(kinks.angles(rows), VISIBLE_KINK), np.zeros(len(rows), bool)
     watched = np.empty((0, 3))
     for index in range(ROUNDS + 1):
@@ -54,9 +55,7 @@ def ironed(
         touched |= chosen
         if index == ROUNDS or touched.mean() > MOST_IRONED:
             break
-        own, moves = energy[chosen][:, chosen], np.zeros_like(rows)
-        own = (own + STAYING * sparse.diags(own.diagonal())).tocsc()
-        moves[chosen] = spsolve(own, -(energy @ rows)[chosen])
+        moves = minimise(held, np.zeros_like(rows), ~chosen, -(energy @ rows))
         rows = yield from kinks.closed(mirror(rows + moves) if mirror else rows + moves)
         rows = mirror(rows) if mirror else rows
     return None
