@@ -31,6 +31,8 @@ def _pieces(value: Any) -> Iterator[Any]:
     if isinstance(value, np.ndarray) and not value.dtype.hasobject:
         yield f"{value.dtype}{value.shape}".encode()
         yield np.ascontiguousarray(value).reshape(-1).view(np.uint8)
+    elif isinstance(value, Slot):
+        yield value.key
     elif value is None or isinstance(value, int | float | str | np.generic):
         yield f"({value!r})".encode()
     elif is_dataclass(value):
@@ -44,7 +46,10 @@ def _pieces(value: Any) -> Iterator[Any]:
 
 
 class Slot:
-    """The place of whatever follows from these values. It holds what an earlier fit has left."""
+    """The place of whatever follows from these values. It holds what an earlier fit has left.
+
+    A slot among the values stands for its own, which are then read only once.
+    """
 
     def __init__(self, *values: Any) -> None:
         self._before = _current[-1][0] if _current else {}
@@ -52,23 +57,30 @@ class Slot:
         digest = hashlib.sha256()
         for piece in () if self._now is None else _pieces(values):
             digest.update(piece)
-        self._key = digest.digest()
+        self.key = digest.digest()
 
     def read(self) -> Any | None:
-        if self._now is None or (kept := self._before.get(self._key)) is None:
+        if self._now is None or (kept := self._before.get(self.key)) is None:
             return None
-        self._now[self._key] = self._now.pop(self._key, kept)
+        self._now[self.key] = self._now.pop(self.key, kept)
         return Unpickler(io.BytesIO(kept)).load()
 
     def write(self, value: Any) -> None:
         """Within one fit the first value stays; a later one is that of a mere trial."""
-        now, key = self._now, self._key
+        now, key = self._now, self.key
         if now is None or now.get(key) not in (None, self._before.get(key)):
             return
         if len(kept := pickle.dumps(value, pickle.HIGHEST_PROTOCOL)) <= MOST_BYTES:
             now[key] = kept
         while sum(map(len, now.values())) > MOST_BYTES:
             del now[next(iter(now))]
+
+    def recalled(self, steps: Steps[T]) -> Steps[T]:
+        """What it holds; or else the result of the steps, which it then holds."""
+        result: T | None = self.read()
+        if result is None:
+            self.write(result := (yield from steps))
+        return result
 
 
 def remembered(stage: Callable[Arguments, Steps[T]]) -> Callable[Arguments, Steps[T]]:
@@ -77,10 +89,7 @@ def remembered(stage: Callable[Arguments, Steps[T]]) -> Callable[Arguments, Step
     @functools.wraps(stage)
     def steps(*args: Arguments.args, **keywords: Arguments.kwargs) -> Steps[T]:
         slot = Slot(stage.__qualname__, args, sorted(keywords.items()))
-        result: T | None = slot.read()
-        if result is None:
-            slot.write(result := (yield from stage(*args, **keywords)))
-        return result
+        return (yield from slot.recalled(stage(*args, **keywords)))
 
     return steps
 

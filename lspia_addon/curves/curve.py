@@ -11,6 +11,7 @@ from ..fitting.options import FitOptions
 from ..fitting.pins import Pins
 from ..fitting.stopping import GOOD_RMS
 from ..geometry.closest import Finder
+from ..memory import Slot
 from ..splines.spline import Spline
 from ..steps import Steps, relay
 from .fair_guide import FairLine, fair_line, faired
@@ -19,6 +20,7 @@ from .noise import is_white, noise_of, steady_end
 from .path_fit import PathFit
 from .paths import HANDFUL, Path
 from .polylines import angles, main_axes
+from .regrowth import regrown
 from .shape import Shape, ShapeCheck
 from .signals import abscissa, stretching
 from .through import ThroughFit, check_count
@@ -181,7 +183,9 @@ class Curve:
             fineness,
             follows_peaks=not path.has_edges,
         )
-        return (yield from growth.steps())
+        plain = FitOptions(shared.degree, method=shared.method)
+        slot = Slot("curve", replace(fit, options=plain), back, bool(shared.tolerance))
+        return (yield from regrown(growth, slot))
 
     def steps(self) -> Steps[CurveFit]:
         path, options, shared = self.path, self.options, self.options.shared

@@ -59,6 +59,10 @@ class Growth:
                 best = replace(other, warnings=())
         return best
 
+    @property
+    def most_for_tolerance(self) -> int:
+        return max(min(4 * self.size + FIRST_COUNT, MOST_FOR_TOLERANCE), self.fewest)
+
     def _peak(self, distances: Floats) -> float:
         """The rms at which the worst two neighbours could be noise."""
         return float(np.minimum(distances[1:], distances[:-1]).max(initial=0)) / PEAK
@@ -100,8 +104,7 @@ class Growth:
 
     def _to_tolerance(self, tolerance: float) -> Steps[LocalFit]:
         """Grow until the tolerance is met by a sound curve, then look for fewer that do."""
-        most = max(min(4 * self.size + FIRST_COUNT, MOST_FOR_TOLERANCE), self.fewest)
-        stopping = StoppingRule(self.options, most, least_factor=1.3)
+        stopping = StoppingRule(self.options, self.most_for_tolerance, least_factor=1.3)
         count: int | None = self.fewest
         failing = self.fewest - 1
         while count:

@@ -11,6 +11,7 @@ from ..fitting.prepare import prepare
 from ..fitting.result import Fit
 from ..geometry.clean import weld
 from ..geometry.mesh import edge_keys
+from ..memory import remembered
 from ..steps import Progress, Steps
 from .fit import curve_steps
 
@@ -29,16 +30,10 @@ def _contour(points: Floats, faces: Ints, heights: Floats) -> tuple[Floats, Ints
     return points[first] + shares * (points[second] - points[first]), edges.reshape(-1, 2)
 
 
-def section_steps(
-    points: Floats,
-    faces: Ints | None,
-    axis: int,
-    count: int,
-    through: Floats | None = None,
-    **options: Any,
-) -> Steps[Fit]:
-    """A curve for each contour of `count` planes across `axis`, or of one `through` a point."""
-    cloud = inputs.as_points(points, 3)
+@remembered
+def _contours(
+    cloud: Floats, faces: Ints | None, axis: int, count: int, through: Floats | None
+) -> Steps[tuple[Floats, Ints]]:
     if faces is None:
         prepared = yield from prepare(cloud, None, None, None)
         cloud, faces = prepared.frame.world(prepared.target.mesh.points), prepared.target.mesh.faces
@@ -60,4 +55,17 @@ def section_steps(
         raise FitError(
             "The plane misses the scan; move the 3D cursor into it, or choose another axis."
         )
-    return (yield from curve_steps(np.vstack(places), np.vstack(edges), **options))
+    return np.vstack(places), np.vstack(edges)
+
+
+def section_steps(
+    points: Floats,
+    faces: Ints | None,
+    axis: int,
+    count: int,
+    through: Floats | None = None,
+    **options: Any,
+) -> Steps[Fit]:
+    """A curve for each contour of `count` planes across `axis`, or of one `through` a point."""
+    contours = yield from _contours(inputs.as_points(points, 3), faces, axis, count, through)
+    return (yield from curve_steps(*contours, **options))

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints, norm, spread
 from ..geometry.neighbours import tree_of
+from ..memory import remembered
 from ..steps import Steps
 from .clusters import Strand, found_strands
 from .ordering import MOST_POINTS, is_linear, is_short
@@ -94,6 +95,7 @@ def _despiked(points: Floats, strand: Strand) -> Steps[Strand]:
     return replace(strand, members=strand.members[~found])
 
 
+@remembered
 def row_tracing(points: Floats, split: bool, keep_all: bool) -> Steps[Tracing]:
     """By the rows. Only if they are to be `split` may jumps part them, and be joined otherwise."""
     strand = Strand(np.arange(len(points)))
@@ -146,6 +148,7 @@ def _found(points: Floats, searched: Floats, keep_all: bool) -> Steps[Tracing]:
     return Tracing(strands, False, doubts=doubts)
 
 
+@remembered
 def found_tracing(points: Floats, keep_all: bool) -> Steps[Tracing]:
     """Whatever the rows' order."""
     if (order := _sampled_order(points)) is not None:
@@ -182,6 +185,7 @@ def _is_shuffled(points: Floats) -> bool:
     return bool(is_far and to_next.mean() > SHUFFLED * to_any.mean()) and abscissa(points) is None
 
 
+@remembered
 def automatic_tracing(points: Floats, keep_all: bool) -> Steps[Tracing]:
     """By the rows, unless another order is far smoother."""
     if _is_shuffled(points):
