@@ -9,8 +9,14 @@ from ..fitting.constrained_solver import ConstrainedSolver
 from ..fitting.local_fit import LocalFit
 from ..fitting.options import FitOptions
 from ..geometry.closest import Finder
+from ..memory import remembered
 from ..splines.spline import Spline
 from ..steps import Progress, Steps
+
+
+@remembered
+def _distances(spline: Spline, points: Floats) -> Steps[Floats]:
+    return (yield from Finder([spline]).find(points)).distances
 
 
 @dataclass(eq=False)
@@ -33,8 +39,8 @@ class DirectFit(ABC):
         """Finer and finer nets, until one is close enough."""
 
     def _result(self, spline: Spline) -> Steps[LocalFit]:
-        feet = yield from Finder([spline]).find(self.measured)
-        return LocalFit((spline,), feet.distances, self.solver.iterations)
+        distances = yield from _distances(spline, self.measured)
+        return LocalFit((spline,), distances, self.solver.iterations)
 
     def run(self, control: Sequence[int] | None) -> Steps[LocalFit]:
         """On a net of these counts, or else on one that is found."""

@@ -16,6 +16,7 @@ from ..fitting.support import Support
 from ..fitting.target import Target
 from ..geometry.cloud import evened
 from ..geometry.reconstruct import reconstruct
+from ..memory import remembered
 from ..splines.spline import Spline
 from ..steps import Steps, between, relay
 from .choices import SurfaceChoices
@@ -93,6 +94,11 @@ def _will_do(free: Fitted, cloud: Cloud, choices: SurfaceChoices) -> bool:
     return free.is_sound and is_lean and len(free.islands) <= ISLANDS * len(cloud.points)
 
 
+@remembered
+def _from_above(points: Floats, trust: Floats | None, up: Floats) -> Steps[Target]:
+    return (yield from cloud_target(points, trust, (yield from reconstruct(points, up))[0]))
+
+
 def _or_free(
     heights: Fitted, cloud: Cloud, view: View, noise: float, choices: SurfaceChoices
 ) -> Steps[Fitted]:
@@ -104,8 +110,7 @@ def _or_free(
     is_close = heights.is_sound and _is_close(heights, noise, options)
     if view.is_tall or (is_close and (choices.control or heights.size <= LEAN)):
         return heights
-    mesh, _ = yield from reconstruct(cloud.points, view.axes[2])
-    target = yield from cloud_target(cloud.points, cloud.trust, mesh)
+    target = yield from _from_above(cloud.points, cloud.trust, view.axes[2])
     free = yield from _free(cloud, target, choices, "patch" if heights.is_sound else choices.layout)
     if free is None or not _will_do(free, cloud, choices):
         return heights

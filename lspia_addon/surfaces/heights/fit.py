@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from math import prod
 
 import numpy as np
@@ -14,8 +15,10 @@ from ...fitting.multilevel import START_SMOOTHING, coarse_to_fine
 from ...fitting.report import meets
 from ...fitting.stopping import StoppingRule
 from ...fitting.symmetry import Mirror
+from ...fitting.tries import Tries
 from ...geometry.closest import Finder, project
 from ...geometry.neighbours import nearest, tree_of
+from ...memory import Slot
 from ...solver.system import System
 from ...splines.basis import Basis
 from ...splines.fairing import fairing_matrix
@@ -23,6 +26,7 @@ from ...splines.spline import Spline
 from ...steps import Progress, Steps
 from ..direct_fit import DirectFit
 from ..patch.fit import AUTOMATIC_SHARE, MOST_AUTOMATIC, MOST_FOR_TOLERANCE, counts_for
+from ..patch.trail import SAME_COUNT
 from .cliffs import bounds_near_steps
 from .plan import FittedPlan, Plan
 from .view import View
@@ -35,6 +39,14 @@ MOST_POINTS = 30_000  # that a net is fitted to, and at least a dozen for each c
 # On exact data a net goes on growing while each doubling leaves less than this of the error,
 CHEAP_GAIN = 0.5
 FINEST_RMS = 2e-5  # down to this share of the diagonal
+
+
+@dataclass(frozen=True, eq=False)
+class _Net:
+    spline: Spline
+    heights: Spline
+    distances: Floats
+    iterations: int
 
 
 @dataclass(eq=False)
@@ -98,18 +110,26 @@ class HeightFit(DirectFit):
         yield None
         return patch, project(patch, self.measured[chosen], params, 4)[1]
 
-    def _growing(self) -> Steps[LocalFit]:
+    def _tried(self, most: int, count: int) -> Steps[_Net]:
+        degree = self.options.degree
+        counts, before = counts_for(self.plan.lengths, count, degree), self.solver.iterations
+        while prod(counts) > most and max(counts) > degree + 1:
+            counts[int(counts[1] > counts[0])] -= 1
+        spline, distances = yield from self._net(counts)
+        assert self.heights
+        return _Net(spline, self.heights, distances, self.solver.iterations - before)
+
+    def _grown(self, tries: Tries[_Net]) -> Steps[tuple[int, LocalFit]]:
         options, count = self.options, max((self.options.degree + 1) ** 2, self.plan.fewest)
         automatic = min(AUTOMATIC_SHARE * len(self.measured), MOST_AUTOMATIC) * options.detail**2
         most = int(min(MOST_FOR_TOLERANCE if options.tolerance else automatic, len(self.measured)))
         count = max(min(count, most), (options.degree + 1) ** 2)
         stopping = StoppingRule(options, max(most, count), least_factor=1.3)
-        done, before = 0.0, np.inf
+        done, before, iterations, self.heights = 0.0, np.inf, 0, None
         while True:
-            counts = counts_for(self.plan.lengths, count, options.degree)
-            while prod(counts) > most and max(counts) > options.degree + 1:
-                counts[int(counts[1] > counts[0])] -= 1
-            spline, distances = yield from self._net(counts)
+            net = yield from tries.net(count, partial(self._tried, most))
+            spline, self.heights, distances = net.spline, net.heights, net.distances
+            self.solver.iterations = iterations = iterations + net.iterations
             rms, done = float(np.sqrt(np.mean(distances**2))), done + (1 - done) / 6
             yield Progress("Fitting", done, rms, (spline,))
             is_sample = len(distances) < len(self.measured)
@@ -117,11 +137,26 @@ class HeightFit(DirectFit):
                 distances = (yield from self._result(spline)).distances
             following = stopping.next_count(count, distances)
             if stopping.improved:
-                best = spline
+                best = count
             is_gaining = FINEST_RMS / options.detail**4 < rms < CHEAP_GAIN * before
             if following is None and not options.tolerance and is_gaining and count < most:
                 following = min(2 * count, most)
             if following is None:
-                result = yield from self._result(best)
-                return result.warned(stopping.warning)
-            count, before = following, rms
+                result = yield from self._result(tries.nets[best].spline)
+                return best, result.warned(stopping.warning)
+            count, before = self._onward(tries, count, following), rms
+
+    def _onward(self, tries: Tries[_Net], count: int, following: int) -> int:
+        """The `following` count, or an earlier fit's next, if that is near it or still too few."""
+        tolerance = self.options.tolerance
+        if not tolerance or (old := min((k for k in tries.nets if k > count), default=0)) == 0:
+            return following
+        is_near = old <= SAME_COUNT * following
+        return old if is_near or not meets(tries.nets[old].distances, tolerance) else following
+
+    def _growing(self) -> Steps[LocalFit]:
+        options = self.options
+        given = (self.measured, self.signs, self.view, self.plan, self.weights, self.steps)
+        slot = Slot("heights", given, options.degree, options.method, bool(options.tolerance))
+        tries = Tries[_Net](slot, options.smoothing_or(1))
+        return (yield from tries.settled(partial(self._grown, tries)))

@@ -15,6 +15,7 @@ from ...fitting.report import meets
 from ...fitting.stopping import capped
 from ...fitting.symmetry import Mirror
 from ...geometry.closest import project
+from ...memory import Slot
 from ...splines.basis import Basis, transfer
 from ...splines.fairing import fairing_matrix
 from ...splines.spline import Spline, along, centres, grid_params
@@ -109,10 +110,11 @@ class LoftFit(DirectFit):
         spline = yield from self.solver.improve(start, system, SOLVER_STEPS, 1e-5)
         return spline, points - spline(project(spline, points, params, 3)[0])
 
-    def _needs(self, counts: Sequence[int]) -> Floats:
+    def _needs(self, counts: Sequence[int]) -> Steps[Floats]:
         """For each direction, about how far the net's lines along it would be from the skin."""
         axes, needs = self._axes(counts), []
         for index, axis in enumerate(axes):
+            yield None
             params = [centres(32)] * 2
             params[index] = np.linspace(0, 1, STEPS + 1)
             lines = self._skin_at(axes, params)
@@ -139,6 +141,12 @@ class LoftFit(DirectFit):
             return bool(_error(distances) <= goal or is_at_noise)
         return meets(distances, goal) and meets((yield from self._result(spline)).distances, goal)
 
+    def _plain_net(self, counts: Sequence[int]) -> Steps[tuple[Spline, Floats, int]]:
+        """With no more smoothing than the automatic; and the iterations that it took."""
+        before = self.solver.iterations
+        spline, offsets = yield from self._net(counts, at_most=1)
+        return spline, offsets, self.solver.iterations - before
+
     def _growing(self) -> Steps[LocalFit]:
         """More control points in the direction that needs them most, until the points are met.
 
@@ -147,18 +155,21 @@ class LoftFit(DirectFit):
         skin, degree, tolerance = self.skin, self.options.degree, self.options.tolerance
         counts = np.array([direction.fewest(degree) for direction in skin.directions])
         (widest, most), smoothing = self._limits(), self.options.smoothing_or(1)
-        detail, done = self.options.detail, 0.0
+        detail, done, iterations = self.options.detail, 0.0, 0
+        given = (skin, self.points, self.weights, self.signs, degree, self.options.method)
+        slot = Slot("loft", given, min(smoothing, 1), bool(tolerance))
         while True:
-            yield None
             price = max(counts.prod() / (HANDY * detail**2), 1) ** 2
             goal = tolerance or price * GOOD_RMS * skin.size / detail**4
-            needs = self._needs(counts.tolist())
+            needs = yield from Slot(slot, "needs", counts).recalled(self._needs(counts.tolist()))
             needs *= needs > FINEST * skin.size
             grown = counts + np.ceil((GROWTH - 1) * (counts - degree)).astype(int)
             grown = np.minimum(grown, np.minimum(widest, most // counts[::-1])).astype(int)
             is_last = not (grown > counts).any() or not (tolerance or skin.noise or needs.any())
             if skin.noise or is_last or needs.max() < FAR * goal:
-                spline, offsets = yield from self._net(counts.tolist(), at_most=1)
+                steps = self._plain_net(counts.tolist())
+                spline, offsets, taken = yield from Slot(slot, counts).recalled(steps)
+                self.solver.iterations = iterations = iterations + taken
                 rms, done = float(np.sqrt(np.mean(dot(offsets, offsets)))), done + (1 - done) / 8
                 yield Progress("Fitting", done, rms, (spline,))
                 is_met = yield from self._is_met(spline, offsets, goal)
