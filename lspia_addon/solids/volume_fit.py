@@ -109,8 +109,8 @@ class VolumeFit:
         """Where the scan lies on the cube by now."""
         if not (own := self.samples):
             return self._places
-        scatter = own.scatter
-        return SidePlaces(scatter.points, scatter.normals, own.params.copy(), own.sides.copy())
+        points, normals = own.scatter.points, own.scatter.normals
+        return SidePlaces(points, normals, own.params.copy(), own.sides.copy(), own.boost)
 
     def go_back_to(self, places: SidePlaces) -> None:
         self._places, self.samples = places, None
@@ -119,15 +119,20 @@ class VolumeFit:
         own = self.places
         return first_solid(bases, own.params, own.sides, own.points, self.solver)
 
-    def _samples_for(self, solid: Spline) -> Steps[BoundarySamples]:
-        """Samples enough for this net, with their parameters from the last ones."""
+    def _samples_for(self, solid: Spline, is_local: bool) -> Steps[BoundarySamples]:
+        """Samples enough for this net, with their parameters from the last ones.
+
+        A T-spline, whose refinement `is_local`, still needs their boosts too.
+        """
         budget = max(SAMPLES * sum(map(len, side_indices(solid.shape))), FEWEST_SAMPLES)
         budget = min(budget, MOST_SAMPLES)
         if self.samples and len(self.samples.sides) > 0.8 * budget:
             return self.samples
         scatter = self.target.scatter(budget)
-        params, sides = yield from self.places.nearest_to(scatter)
+        params, sides, boost = yield from self.places.nearest_to(scatter)
         self.samples = BoundarySamples(scatter, params, sides, self.roaming)
+        if is_local:
+            self.samples.boost = boost
         return self.samples
 
     def optimised(
@@ -139,7 +144,7 @@ class VolumeFit:
         penalties: Sequence[Penalty] = (),
     ) -> Steps[Spline]:
         """Rounds of parameter correction, each followed by a descent on distance and cell shape."""
-        samples = yield from self._samples_for(solid)
+        samples = yield from self._samples_for(solid, subspace is not None)
         side = (abs(self.target.mesh.volume) / np.prod(solid.spans)) ** (1 / 3)
         shape = ShapeEnergy(solid.bases, schedule.density, side)
         mirror = None if self.signs is None else Mirror.of_net(solid, self.signs)
