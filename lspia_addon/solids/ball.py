@@ -50,8 +50,8 @@ def _accurate(starts: Starts, is_counted: bool, adaptive: bool) -> Steps[tuple[S
     start = yield from between(0, 0.25, starts.best())
     if is_counted:
         outcome = Outcome((yield from between(0.25, 0.75, refinement.on_net(start))))
-    elif adaptive and (tolerance := start.fit.options.tolerance):
-        outcome = yield from between(0.25, 0.75, refinement.adaptive(start, tolerance))
+    elif adaptive:
+        outcome = yield from between(0.25, 0.75, refinement.adaptive(start.fit, start.solid))
     else:
         solid = yield from between(0.25, 0.35, refinement.on_net(start))
         steps = refinement.to_tolerance(start.fit, start.sides, solid)

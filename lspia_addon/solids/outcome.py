@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Floats
+from ..fitting.tspline_trail import TSplineTrail
 from ..splines.lattice import Lattice
 from ..splines.spline import Spline
 from ..splines.tspline import TSpline
@@ -38,13 +39,15 @@ class FittedLattice:
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """`trail` has each count that was tried for a tolerance, with its solid."""
+    """`trail` has each count that was tried for a tolerance, with its solid. A T-spline has
+    its `meshes` instead."""
 
     solid: FittedSolid
     lattice: FittedLattice | None = None
     tspline: TSpline | None = None
     warning: str | None = None
     trail: tuple[tuple[int, FittedSolid], ...] = ()
+    meshes: TSplineTrail[SidePlaces] | None = None
 
     @property
     def faults(self) -> tuple[int, int]:

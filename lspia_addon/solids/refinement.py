@@ -6,6 +6,7 @@ from ..arrays import Floats, Sparse
 from ..fitting.report import meets
 from ..fitting.stopping import StoppingRule, reach
 from ..fitting.tspline_refinement import Refinement, as_tspline, coarseness
+from ..fitting.tspline_trail import TSplineTrail
 from ..geometry.closest import Feet, Finder
 from ..splines.basis import Basis
 from ..splines.spline import Spline
@@ -13,6 +14,7 @@ from ..splines.tmesh import TMesh
 from ..steps import Steps, between
 from .net_size import AUTOMATIC_COUNT, net_for
 from .outcome import FittedSolid, Outcome
+from .side_places import SidePlaces
 from .sides import boundary, on_cube
 from .starts import Start
 from .upright import FIRMNESS, untangled, upright
@@ -112,31 +114,38 @@ def replayed(
     return (yield from between(0.7, 1, to_tolerance(fit, sides, first, count, coarser)))
 
 
-def adaptive(start: Start, tolerance: float) -> Steps[Outcome]:
-    fit, solid, mesh = start.fit, start.solid, TMesh.uniform(start.solid.spans)
-    done, refinement = 0.0, Refinement(tolerance, MOST_FOR_TOLERANCE, MOST_FINEST_CELLS)
+def adaptive(
+    fit: VolumeFit, solid: Spline, earlier: TMesh | None = None, schedule: Schedule | None = STEP
+) -> Steps[Outcome]:
+    """From a uniform solid, or from one on an `earlier` fit's mesh.
+
+    The `schedule` is for that first mesh; it has none if the solid is fitted already.
+    """
+    mesh, tolerance = earlier or TMesh.uniform(solid.spans), fit.options.tolerance
+    assert tolerance
+    refinement = Refinement(tolerance, MOST_FOR_TOLERANCE, MOST_FINEST_CELLS)
+    trail, done = TSplineTrail[SidePlaces](fit.options), 0.0
     while True:
-        solid = yield from between(
-            done,
-            done := (7 * done + 0.9) / 8,
-            fit.optimised(solid, STEP, mesh.matrix, coarseness(mesh)),
-        )
+        if schedule:
+            steps = fit.optimised(solid, schedule, mesh.matrix, coarseness(mesh))
+            solid = yield from between(done, done := (7 * done + 0.9) / 8, steps)
         feet = yield from feet_on(solid, fit.target.points)
         inverted = None
         if meets(feet.distances, tolerance):
             solid, inverted = yield from between(done, done, untangled(fit, solid, mesh.matrix))
             feet = yield from feet_on(solid, fit.target.points)
+        trail.add(mesh, solid, feet.distances, fit.places)
         params = on_cube(feet.pieces, feet.params)
         finer = refinement.finer(mesh, params, feet.distances, fit.mirror_axis(solid))
         if refinement.improved:
             best = mesh, solid, feet.distances, inverted
         if finer is None:
             break
-        mesh, solid = finer, solid.in_bases(finer.bases)
+        mesh, solid, schedule = finer, solid.in_bases(finer.bases), STEP
     mesh, solid, distances, inverted = best
     if inverted is None:  # it has missed the tolerance, and must be upright all the same
         fitted = yield from between(done, done, finished(fit, solid, FIRMNESS, mesh.matrix))
     else:
         fitted = FittedSolid(solid, fit.places, distances, inverted)
     tspline = yield from as_tspline(mesh, fitted.spline)
-    return Outcome(fitted, tspline=tspline, warning=refinement.warning)
+    return Outcome(fitted, tspline=tspline, warning=refinement.warning, meshes=trail)

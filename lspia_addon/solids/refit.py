@@ -8,15 +8,17 @@ from math import prod
 
 from ..arrays import Floats
 from ..fitting.options import FitOptions
+from ..fitting.tspline_trail import TSplineTrail
 from ..splines.basis import Basis
 from ..steps import Steps, between
 from .lattice_fairing import refaired_lattice
 from .lattice_fit import with_fitted_lattice
 from .net_size import automatic_net
 from .outcome import Outcome
-from .refinement import on_from, replayed
+from .refinement import adaptive, on_from, replayed
+from .side_places import SidePlaces
 from .upright import FIRMNESS
-from .volume_fit import RESIZE, RESUME, VolumeFit
+from .volume_fit import RESIZE, RESUME, STEP, VolumeFit
 
 # Factors on the control points, and on one plus the smoothness. Beyond them, the cells would have
 # to glide farther than a few rounds take them.
@@ -36,14 +38,25 @@ class FreshFit:
     iterations: int
 
 
+def _t_spline(fit: VolumeFit, trail: TSplineTrail[SidePlaces]) -> Steps[Outcome | None]:
+    if (stop := trail.start_for(fit.options)) is None:
+        return None
+    fit.go_back_to(stop.places)
+    schedule = None if trail.serves(stop, fit.options) else STEP
+    new = yield from adaptive(fit, stop.spline, stop.mesh, schedule)
+    return None if new.warning or any(new.faults) else new
+
+
 def refitted(
     fit: VolumeFit, fresh: FreshFit, control: tuple[int, ...] | None
 ) -> Steps[Outcome | None]:
     """None if the settings are too far off, or if the result is inverted or inaccurate."""
     options, old = fit.options, fresh.outcome
     smoothed = (1 + options.smoothing_or(1)) / (1 + fresh.options.smoothing_or(1))
-    if any(old.faults) or old.tspline or not 1 / MOST_SMOOTHED <= smoothed <= MOST_SMOOTHED:
+    if any(old.faults) or not 1 / MOST_SMOOTHED <= smoothed <= MOST_SMOOTHED:
         return None
+    if old.meshes:
+        return (yield from _t_spline(fit, old.meshes))
     if old.trail:
         new = yield from between(0, 0.7, replayed(fit, fresh.sides, old.trail))
     else:

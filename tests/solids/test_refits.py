@@ -9,6 +9,7 @@ import shapes
 
 from lspia_addon.memory import with_memory
 from lspia_addon.solids import refit
+from lspia_addon.solids.boundary_samples import BoundarySamples
 from lspia_addon.solids.fit import solid_steps
 from lspia_addon.solids.volume_fit import VolumeFit
 from lspia_addon.steps import drain
@@ -100,3 +101,38 @@ def test_a_new_tolerance_is_met_from_the_earlier_nets(forbid_a_start):
     looser, tighter = (fitted(memory, points, tolerance=own)[0].report for own in (0.05, 0.0042))
     assert looser.tolerance_met and tighter.tolerance_met
     assert looser.control_points < before.report.control_points < tighter.control_points
+
+
+@pytest.fixture(scope="module")
+def t_spline():
+    return fitted({}, adaptive=True, tolerance=0.003)
+
+
+@pytest.mark.parametrize("change", [{"tolerance": 0.0022}, {"smoothing": 4}])
+def test_a_t_spline_goes_on_from_an_earlier_mesh(t_spline, forbid_a_start, change):
+    settings = {"adaptive": True, "tolerance": 0.003} | change
+    fresh = fitted({}, **settings)[0].report
+    forbid_a_start()
+    again = fitted(t_spline[1], **settings)[0].report
+    assert again.tolerance_met and not again.warnings and not again.inverted
+    assert again.rms != t_spline[0].report.rms and again.control_points < 1.2 * fresh.control_points
+
+
+def test_a_t_spline_on_its_first_mesh_serves_a_looser_tolerance(t_spline, forbid_a_start):
+    forbid_a_start()
+    before, again = t_spline[0], fitted(t_spline[1], adaptive=True, tolerance=0.006)[0]
+    assert again.report.tolerance == 0.006 and not before.tspline.mesh.levels.any()
+    np.testing.assert_array_equal(again.tspline.control_points, before.tspline.control_points)
+
+
+def test_a_t_splines_new_samples_keep_the_weights_that_its_tolerance_needed(monkeypatch):
+    boosts, real = {}, BoundarySamples.correct
+
+    def correct(samples, solid):
+        boosts.setdefault(samples, samples.boost.max())
+        return real(samples, solid)
+
+    monkeypatch.setattr(BoundarySamples, "correct", correct)
+    assert fitted({}, adaptive=True, tolerance=0.0015)[0].tspline.mesh.levels.any()
+    first, *later = boosts.values()
+    assert first == 1 and min(later) > 2

@@ -10,8 +10,10 @@ from ...fitting.local_fit import LocalFit
 from ...fitting.multilevel import START_SMOOTHING
 from ...fitting.symmetry import Mirror
 from ...fitting.tspline_refinement import Refinement, as_tspline, refine_worst
+from ...fitting.tspline_trail import Stop, TSplineTrail
 from ...geometry.closest import Finder
 from ...geometry.neighbours import nearest, tree_of
+from ...memory import Slot
 from ...splines.fairing import fairing_matrix
 from ...splines.spline import Spline
 from ...splines.tmesh import TMesh
@@ -77,18 +79,26 @@ def _renewed(fit: PatchFit, old: Samples, spline: Spline, count: int) -> Steps[S
     return replace(samples, boost=np.broadcast_to(old.boost, len(old.points))[found])
 
 
-def t_spline_steps(fit: PatchFit) -> Steps[LocalFit]:
+def _most_cells(fit: PatchFit) -> int:
+    return int(np.clip(6 * len(fit.target.points), 4096, MOST_FINEST_CELLS))
+
+
+def _refined(
+    fit: PatchFit, start: Stop[Samples], schedule: Schedule | None
+) -> Steps[tuple[LocalFit, TSplineTrail[Samples]]]:
+    """The `schedule` is for the start's own mesh; it has none if that is fitted already."""
     tolerance, points = fit.options.tolerance, fit.target.points
     assert tolerance
-    most_cells = int(np.clip(6 * len(points), 4096, MOST_FINEST_CELLS))
     resolved = max(AUTOMATIC_SHARE * len(points), FEWEST_RESOLVED)
-    refinement = Refinement(tolerance, MOST_CONTROL_POINTS, most_cells, resolved)
-    mesh, spline = yield from _roughed_out(fit, tolerance, most_cells)
-    samples, schedule, done = fit.samples(spline, mesh.count), FIRST, 0.0
+    refinement = Refinement(tolerance, MOST_CONTROL_POINTS, _most_cells(fit), resolved)
+    mesh, spline, samples = start.mesh, start.spline, start.places
+    trail, done = TSplineTrail[Samples](fit.options), 0.0
     while True:
-        steps = fit.optimised(spline, samples, schedule, mesh)
-        spline, samples = yield from between(done, done := done + (1 - done) / 5, steps)
+        if schedule:
+            steps = fit.optimised(spline, samples, schedule, mesh)
+            spline, samples = yield from between(done, done := done + (1 - done) / 5, steps)
         feet = yield from Finder([spline]).find(points)
+        trail.add(mesh, spline, feet.distances, samples)
         finer = refinement.finer(mesh, feet.params, feet.distances, _mirror_axis(fit, spline))
         if refinement.improved:
             best = mesh, spline, feet.distances
@@ -102,4 +112,22 @@ def t_spline_steps(fit: PatchFit) -> Steps[LocalFit]:
         samples = replace(samples, boost=np.sqrt(samples.boost))
     tspline = yield from as_tspline(*best[:2])
     local_fit = LocalFit(tspline.patches(), best[2], fit.solver.iterations, tspline=tspline)
-    return local_fit.warned(refinement.warning)
+    return local_fit.warned(refinement.warning), trail
+
+
+def t_spline_steps(fit: PatchFit) -> Steps[LocalFit]:
+    """A refit goes on from the last fresh fit, and starts afresh if that misses the tolerance."""
+    options = fit.options
+    assert options.tolerance
+    slot = Slot("t-spline", fit.target, fit.chart.anchor_params, options.method, fit.signs)
+    earlier: TSplineTrail[Samples] | None = slot.read()
+    if earlier and (stop := earlier.start_for(options)):
+        schedule = None if earlier.serves(stop, options) else STEP
+        local_fit, _ = yield from _refined(fit, stop, schedule)
+        if not local_fit.warnings:
+            return local_fit
+    mesh, spline = yield from _roughed_out(fit, options.tolerance, _most_cells(fit))
+    start = Stop(mesh, spline, np.empty(0), fit.samples(spline, mesh.count))
+    local_fit, trail = yield from _refined(fit, start, FIRST)
+    slot.write(trail)
+    return local_fit
