@@ -146,14 +146,16 @@ class Request:
         binding = yield from bind(fit.lattice, self.bound, self._is_posing, turning)
         return FitWithBinding(fit, binding)
 
+    def _whole(self) -> Steps[FitWithBinding]:
+        fit = yield from between(0, 0.97, self._fit())
+        return (yield from between(0.97, 1, self._with_binding(fit)))
+
     def steps(self) -> Steps[FitWithBinding]:
         yield Progress("Starting", 0.0)
-        steps, memory = between(0, 0.97, self._fit()), self.memory
-        if memory is None:
-            fit = yield from steps
-        else:
-            fit, memory = yield from with_memory(memory, steps)
-        return replace((yield from between(0.97, 1, self._with_binding(fit))), memory=memory)
+        if self.memory is None:
+            return (yield from self._whole())
+        result, memory = yield from with_memory(self.memory, self._whole())
+        return replace(result, memory=memory)
 
     def kept_steps(self, splines: Sequence[Spline]) -> Steps[FitWithBinding]:
         """The result of a fit that the user stopped at these splines."""

@@ -66,14 +66,6 @@ class _Attempts:
     known: dict[Any, Any] = field(default_factory=dict)
     faults: list[Fault] = field(default_factory=list)
 
-    def _fit_free(self) -> Steps[None]:
-        if not self.scan.is_export:
-            free_misfits(self.scan, self.segments)
-        free = self.segments.members(FREE)
-        for region in smooth_pieces(self.scan, free) if len(free) else ():
-            for piece, surface in (yield from height_fields(self.scan, region)):
-                self.segments.claim(piece, surface)
-
     def _fault(self, part: Part, chains: list[Chain], face: int, places: Floats) -> Fault:
         """At the vertices of the face's border that are nearest to the places."""
         rim = np.concatenate([chains[edge].vertices for edge in part.faces[face].edges])
@@ -132,7 +124,6 @@ class _Attempts:
 
     def attempt(self) -> Steps[tuple[PartMesh | None, Ints]]:
         """The part, or None with `faults`; and each triangle's region."""
-        yield from self._fit_free()
         scan, labels = self.scan, self.segments.labels
         regions = connected(scan.mesh, labels)
         members = groups(regions)
@@ -172,11 +163,22 @@ def _crossed(scan: Scan, places: dict[int, Floats], regions: Ints) -> list[Fault
     return faults
 
 
-def assembled(scan: Scan, segments: Segments) -> Steps[Assembled]:
-    """Raises `Unsound`. If mending does not part faces that cross, the first part is kept."""
-    mender = Mender(scan, segments)
-    if scan.is_export:
-        mender.unpinch()
+def fit_free(scan: Scan, segments: Segments) -> Steps[None]:
+    """Make spline faces of the triangles that are free."""
+    if not scan.is_export:
+        free_misfits(scan, segments)
+    free = segments.members(FREE)
+    for region in smooth_pieces(scan, free) if len(free) else ():
+        for piece, surface in (yield from height_fields(scan, region)):
+            segments.claim(piece, surface)
+
+
+def assembled(mender: Mender) -> Steps[Assembled]:
+    """From the mender's segments, of which none is free. Raises `Unsound`.
+
+    If mending does not part faces that cross, the first part is kept.
+    """
+    scan, segments = mender.scan, mender.segments
     attempts, crossed = _Attempts(scan, segments, mender), list[Assembled]()
     for count in range(ATTEMPTS):
         yield Progress("Joining the faces", 1 - 0.7**count)
@@ -190,6 +192,7 @@ def assembled(scan: Scan, segments: Segments) -> Steps[Assembled]:
                 break
             attempts.faults = _crossed(scan, places, regions)
         yield from mender.mend(attempts.faults, regions)
+        yield from fit_free(scan, segments)
     if crossed:
         return replace(crossed[0], model=(yield from attempts.tight(crossed[0].model)))
     raise Unsound(np.array([scan.mesh.points[fault.vertices[0]] for fault in attempts.faults]))

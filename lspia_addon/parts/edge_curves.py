@@ -7,6 +7,7 @@ from scipy.interpolate import CubicSpline
 
 from ..arrays import Floats, dot, norm, unit
 from ..fitting.least_squares import point_system
+from ..memory import remembered
 from ..solver.iterations import iterate
 from ..splines.basis import Basis
 from ..splines.spline import Spline
@@ -109,6 +110,7 @@ def _spline(
         spans, before = 2 * spans, error
 
 
+@remembered
 def curve_through(
     points: Floats, surfaces: Sequence[Surface], closed: bool, exactness: float, method: str
 ) -> Steps[Curve]:

@@ -19,19 +19,17 @@ from ..geometry.clean import clean
 from ..geometry.cluster import cluster
 from ..geometry.frame import Frame
 from ..geometry.neighbours import nearest, tree_of
+from ..memory import remembered
 from ..settings.declarations import METHOD
 from ..steps import Progress, Steps, between, blocking, drain
-from .assembly import Assembled, Unsound, assembled
+from .assembly import Assembled, Unsound
+from .building import built
 from .charts import Outline
 from .closing import closed, turned_outward
 from .deviation import PartFinder
 from .fallback import faceted
 from .freeform import Freeform
-from .intent import regularised
-from .regions.exported import exported_segments
-from .regions.facets import Facets
 from .regions.given import Region, checked_regions, given_segments
-from .regions.scanned import scanned_segments
 from .reporting import measured, where
 from .scan import Scan, examined
 from .tessellation import PartMesh
@@ -40,8 +38,9 @@ LARGEST_MESH = 150_000  # vertices; a larger scan is replaced by a stand-in
 STAND_IN_VERTICES = 80_000
 
 
+@remembered
 def _scan(
-    points: Floats, triangles: Ints, frame: Frame, options: FitOptions
+    points: Floats, triangles: Ints, frame: Frame, method: str
 ) -> Steps[tuple[Scan, dict[str, int], Ints]]:
     """With the repairs that it took, and the input points that are part of it."""
     yield Progress("Cleaning", 0.0)
@@ -49,11 +48,11 @@ def _scan(
     mesh, repairs = cleaned.mesh, dict(cleaned.repairs)
     yield None
     offset = float(np.abs(points[cleaned.source]).max()) / frame.size
-    scan = examined(mesh, offset, options.tolerance, options.method)
+    scan = examined(mesh, offset, method)
     if not scan.is_export and len(mesh.points) > LARGEST_MESH:
         stand_in, _ = yield from cluster(mesh.points, mesh.faces, STAND_IN_VERTICES)
         mesh = clean(stand_in.points, stand_in.faces).mesh
-        scan = examined(mesh, offset, options.tolerance, options.method)
+        scan = examined(mesh, offset, method)
     whole = yield from closed(mesh, scan.is_export, scan.spacing)
     if filled := len(mesh.loops) - len(whole.loops):
         repairs["closed openings"] = filled
@@ -63,16 +62,9 @@ def _scan(
 def _built(
     scan: Scan, regions: Sequence[Region], intent: bool, frame: Frame
 ) -> Steps[tuple[Assembled, list[str]]]:
-    segments, warnings = yield from given_segments(scan, regions, frame.size)
-    if scan.is_export:
-        steps = exported_segments(Facets(scan.mesh, scan.exactness), segments, scan.tolerance)
-    else:
-        steps = scanned_segments(scan, segments)
-    yield from between(0, 0.55, steps)
-    if intent:
-        yield from between(0.55, 0.65, regularised(scan, segments))
+    given, warnings = yield from given_segments(scan, regions, frame.size)
     try:
-        return (yield from between(0.65, 1, assembled(scan, segments))), warnings
+        return (yield from built(scan, given, intent)), warnings
     except Unsound as unsound:
         warning = (
             f"The faces do not join at {where(unsound.places, frame)}, so the result is "
@@ -118,16 +110,15 @@ def part_steps(
     frame = Frame.around(cloud[used])
     middles = frame.local(cloud[triangles].mean(axis=1))
     given = checked_regions(regions, middles)
-    scan, repairs, kept = yield from between(
-        0, 0.05, _scan(cloud, triangles, frame, options.scaled(frame.size))
-    )
-    built, warnings = yield from between(0.05, 0.92, _built(scan, given, intent, frame))
+    scan, repairs, kept = yield from between(0, 0.05, _scan(cloud, triangles, frame, method))
+    scan = replace(scan, tolerance=options.scaled(frame.size).tolerance or scan.tolerance)
+    whole, warnings = yield from between(0.05, 0.92, _built(scan, given, intent, frame))
 
     yield Progress("Measuring", 0.92)
     chosen, dropped = kept[measured_indices(len(kept))], np.setdiff1d(used, kept)
     found = yield from measured(
         scan,
-        built,
+        whole,
         frame,
         frame.local(cloud[chosen]),
         frame.local(cloud[dropped]),
@@ -138,7 +129,7 @@ def part_steps(
         warnings.append(f"Small openings in the mesh were closed: {filled} in all.")
     to_world = np.diag([*[frame.size] * 3, 1])
     to_world[:3, 3] = frame.centre
-    part = built.model.part.moved(to_world)
+    part = whole.model.part.moved(to_world)
     splines = tuple(f.surface.spline for f in part.faces if isinstance(f.surface, Freeform))
     report = Report(
         kind="part",
@@ -158,8 +149,8 @@ def part_steps(
         faces=part.kinds,
         noise=scan.noise * frame.size,
     )
-    of_triangles = built.regions[(yield from nearest(tree_of(scan.mesh.middles), middles))]
-    locate = partial(_located, built.model, frame, cloud.copy())
+    of_triangles = whole.regions[(yield from nearest(tree_of(scan.mesh.middles), middles))]
+    locate = partial(_located, whole.model, frame, cloud.copy())
     return Fit(splines, report, locate, part=part, regions=of_triangles)
 
 

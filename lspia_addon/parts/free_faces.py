@@ -57,6 +57,11 @@ def _targets(scan: Scan, region: Ints) -> Targets:
     return Targets(piece.points, np.where(is_rim, 0.2, 1), allowed)
 
 
+def keeps_to(scan: Scan, region: Ints, surface: Freeform) -> bool:
+    """Whether `height_fields` would accept this surface for these triangles."""
+    return len(region) <= FEWEST_TRIANGLES or _targets(scan, region).excess(surface) <= 1
+
+
 def links_within(scan: Scan, region: Ints) -> tuple[Ints, Ints, Floats]:
     """Pairs of neighbours among the sorted triangles, and the angle between them."""
     place = np.searchsorted(region, scan.mesh.beyond[region]).clip(max=len(region) - 1)

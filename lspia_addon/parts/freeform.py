@@ -11,6 +11,7 @@ import numpy as np
 
 from ..arrays import Floats, bounds, dot, unit
 from ..fitting.least_squares import point_system
+from ..memory import remembered
 from ..solver.iterations import iterate
 from ..splines.basis import Basis
 from ..splines.fairing import fairing_matrix
@@ -111,12 +112,15 @@ def rectangle_round(points: Floats, direction: Floats) -> Freeform:
     return Freeform(origin, axes, (high - low)[:2] + 2 * margin, flat)
 
 
-def _solved(start: Freeform, spans: Floats, targets: Targets, method: str) -> Steps[Freeform]:
+@remembered
+def _solved(
+    start: Freeform, spans: Floats, points: Floats, trust: Floats, method: str
+) -> Steps[Freeform]:
     bases = [Basis(int(count) + 3) for count in np.ceil(spans)]
-    local = (targets.points - start.origin) @ start.axes.T
+    local = (points - start.origin) @ start.axes.T
     params = (local[:, :2] / start.extent).clip(0, 1)
     cells = len(np.unique(np.floor(params * np.ceil(spans)) @ [1, 1e4]))
-    weights = targets.weights * cells / np.minimum(targets.weights, 1).sum()
+    weights = trust * cells / np.minimum(trust, 1).sum()
     system = yield from point_system(bases, params, local[:, 2:], weights)
     system = system.faired(sum(w * fairing_matrix(bases, order) for order, w in FAIRING.items()))
     found = yield from iterate(
@@ -136,7 +140,7 @@ def fitted_heights(
     spans = np.sqrt(surface.extent / surface.extent.max()) * fewest
     best, least = surface, np.inf
     while least > 1 and np.prod(spans + 3) <= min(LARGEST_NET, 60 + 2 * len(targets.points)):
-        surface = yield from _solved(surface, spans, targets, method)
+        surface = yield from _solved(surface, spans, targets.points, targets.weights, method)
         if (excess := targets.excess(surface)) < least:
             best, least = surface, excess
         spans = spans * GROWTH + 0.3

@@ -5,7 +5,7 @@ Directions are settled first. With those fixed, the other relations are nearly l
 and sizes. Each is tested against what the data and the relations before it still leave open.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import pairwise
@@ -212,17 +212,21 @@ class _Estimate:
         return True
 
 
-def _turned(scan: Scan, surfaces: list[Analytic], evidence: list[Floats]) -> Steps[list[Analytic]]:
+def _turned(
+    scan: Scan, surfaces: list[Analytic], evidence: dict[int, Floats]
+) -> Steps[list[Analytic]]:
+    """Those without `evidence` stay as they are."""
     turning = [k for k, own in enumerate(surfaces) if own.kind != "sphere"]
-    spreads = []
-    for k in turning:
+    moving, spreads = [k for k in turning if k in evidence], np.zeros((len(surfaces), 3, 3))
+    for k in moving:
         yield None
         surfaces[k] = _refit(surfaces[k], evidence[k], False)
-        spreads.append(_covariance(scan, surfaces[k], evidence[k], False)[AXIS, AXIS])
-    axes = common_directions([surfaces[k].axis for k in turning], spreads)
-    for k, axis in zip(turning, axes, strict=True):
+        spreads[k] = _covariance(scan, surfaces[k], evidence[k], False)[AXIS, AXIS]
+    found = common_directions([surfaces[k].axis for k in turning], list(spreads[turning]))
+    axes = dict(zip(turning, found, strict=True))
+    for k in moving:
         yield None
-        turned = _refit(surfaces[k].with_axis(axis), evidence[k], True)
+        turned = _refit(surfaces[k].with_axis(axes[k]), evidence[k], True)
         before, after = (
             np.sqrt(np.mean(own.measure(evidence[k])[0] ** 2)) for own in (surfaces[k], turned)
         )
@@ -236,22 +240,31 @@ def _refit(surface: Analytic, points: Floats, keep_axis: bool) -> Analytic:
     return closer if np.isfinite(error) and closer.axis @ surface.axis > 0 else surface
 
 
-def regularised(scan: Scan, segments: Segments) -> Steps[None]:
-    """Replace the segments' analytic surfaces by ones with exact relations."""
+def regularised(scan: Scan, segments: Segments, held: Container[int] = ()) -> Steps[None]:
+    """Replace the segments' analytic surfaces by ones with exact relations.
+
+    Those with the `held` labels stay as they are, and the others relate to them.
+    """
     yield Progress("Making it exact", 0.0)
     members, exact = segments.regions(), segments.analytic()
     labels = sorted(exact, key=lambda label: -scan.mesh.areas[members[label]].sum())[:MOST_FACES]
-    if not labels:
+    evidence = {
+        face: _evidence(scan, exact[label], members[label])
+        for face, label in enumerate(labels)
+        if label not in held
+    }
+    if not evidence:
         return
-    evidence = [_evidence(scan, exact[label], members[label]) for label in labels]
     surfaces = yield from _turned(scan, [exact[label] for label in labels], evidence)
     faces = np.full(len(segments.labels), -1)
     for face, label in enumerate(labels):
         faces[members[label]] = face
-    covariances = np.array(
-        [_covariance(scan, *own, True) for own in zip(surfaces, evidence, strict=True)]
-    )
-    relations = list(_relations(scan, surfaces, faces))
+    covariances = np.zeros((len(surfaces), 8, 8))
+    for face, points in evidence.items():
+        covariances[face] = _covariance(scan, surfaces[face], points, True)
+    relations = [
+        own for own in _relations(scan, surfaces, faces) if {own.first, own.second} & {*evidence}
+    ]
     for attempt in range(2 if scan.is_export else 3):  # tangency is not quite linear
         estimate, kept = _Estimate(covariances), []
         for relation in relations:
@@ -265,5 +278,5 @@ def regularised(scan: Scan, segments: Segments) -> Steps[None]:
             for own, step in zip(surfaces, estimate.steps, strict=True)
         ]
     for label, surface in zip(labels, surfaces, strict=True):
-        if surface.bend_radius > 0:
+        if surface.bend_radius > 0 and label not in held:
             segments.surfaces[label] = surface

@@ -9,7 +9,9 @@ from ..arrays import Floats, spread
 from ..fitting.measure import SAMPLE
 from ..fitting.shape import SLACK
 from ..geometry.frame import Frame
+from ..geometry.mesh import Mesh
 from ..geometry.neighbours import nearest, tree_of
+from ..memory import remembered
 from ..steps import Steps
 from .assembly import Assembled
 from .deviation import PartFinder
@@ -39,13 +41,27 @@ class Measured:
     warnings: list[str]
 
 
-def _overshoots(scan: Scan, built: Assembled) -> Steps[tuple[Floats, Floats]]:
+@remembered
+def _distances(
+    mesh: Mesh, built: Assembled, points: Floats, dropped: Floats
+) -> Steps[list[Floats]]:
+    """From the part, of the points and of some of the dropped ones."""
+    finder, beside = PartFinder(built.model), np.empty(len(mesh.points), np.intp)
+    beside[mesh.tails] = np.repeat(built.regions, 3)
+    guesses = beside[(yield from nearest(tree_of(mesh.points), points)), None]
+    found = [(yield from finder.find(points, guesses)).distances, np.zeros(1)]
+    if len(dropped):
+        found[1] = (yield from finder.find(dropped[spread(len(dropped), SAMPLE)])).distances
+    return [np.abs(own) for own in found]
+
+
+@remembered
+def _overshoots(mesh: Mesh, spacing: float, result: Mesh) -> Steps[tuple[Floats, Floats]]:
     """Places on the part, and how far each is from the scan, beyond its spacing."""
-    mesh, result = scan.mesh, built.model.mesh
     on_scan = mesh.interpolate(mesh.points, *mesh.sample(SCAN_PLACES, jittered=True))
     places = result.interpolate(result.points, *result.sample(PART_PLACES, jittered=True))
     found = yield from nearest(tree_of(on_scan), places)
-    allowance = 1.5 * np.sqrt(mesh.areas.sum() / SCAN_PLACES) + scan.spacing / 2
+    allowance = 1.5 * np.sqrt(mesh.areas.sum() / SCAN_PLACES) + spacing / 2
     return places, (np.linalg.norm(on_scan[found] - places, axis=1) - allowance).clip(0)
 
 
@@ -53,17 +69,14 @@ def measured(
     scan: Scan, built: Assembled, frame: Frame, points: Floats, dropped: Floats, share: float
 ) -> Steps[Measured]:
     """For points in the frame. The `dropped` ones are this `share` of all."""
-    finder, warnings = PartFinder(built.model), []
+    warnings = []
     if len(built.crossings):
         warnings.append(
             f"Faces pass through each other at {where(built.crossings, frame)}, so a CAD program "
             "may fail to cut the part. Join bodies that overlap, mend the faces there, or try a "
             "smaller tolerance."
         )
-    beside = np.empty(len(scan.mesh.points), np.intp)
-    beside[scan.mesh.tails] = np.repeat(built.regions, 3)
-    guesses = beside[(yield from nearest(scan.tree, points)), None]
-    distances = np.abs((yield from finder.find(points, guesses)).distances)
+    distances, beyond = yield from _distances(scan.mesh, built, points, dropped)
     order = np.argsort(-distances)
     missed = order[distances[order] > 2 * scan.tolerance + scan.spacing]
     if len(missed):
@@ -72,7 +85,7 @@ def measured(
             f"{where(points[missed], frame)}. If that is real detail, mend the faces there, or "
             "use a finer scan."
         )
-    places, overshoots = yield from _overshoots(scan, built)
+    places, overshoots = yield from _overshoots(scan.mesh, scan.spacing, built.model.mesh)
     order = np.argsort(-overshoots)
     unsupported = order[overshoots[order] > SLACK]
     if len(unsupported) > MOST_UNSUPPORTED * len(places):
@@ -80,9 +93,7 @@ def measured(
             f"The part reaches {overshoots.max() * frame.size:.3g} beyond the mesh, at "
             f"{where(places[unsupported], frame)}. Mend the faces there, or try another tolerance."
         )
-    beyond = np.zeros(1)
     if len(dropped):
-        beyond = np.abs((yield from finder.find(dropped[spread(len(dropped), SAMPLE)])).distances)
         warnings.append(
             f"{len(dropped):,} points in small separate pieces were left out. If they belong to "
             "the part, select them and fit them by themselves."

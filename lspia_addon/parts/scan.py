@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -34,6 +35,10 @@ class Scan:
     noise: float
     tolerance: float
     method: str
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        bare = Mesh(self.mesh.points, self.mesh.faces)  # its caches are six times as large
+        return Scan, (bare, self.is_export, self.noise, self.tolerance, self.method)
 
     @property
     def exactness(self) -> float:
@@ -135,9 +140,12 @@ def _rounding(mesh: Mesh, offset: float) -> float | None:
     return max(LEAST_ROUNDING / 2, 1e-7 * offset, 1.5 * seen)
 
 
-def examined(mesh: Mesh, offset: float, tolerance: float | None, method: str) -> Scan:
-    """`offset` is the largest coordinate that the mesh had, in diagonals: it sets the rounding."""
+def examined(mesh: Mesh, offset: float, method: str) -> Scan:
+    """With the automatic tolerance.
+
+    `offset` is the largest coordinate that the mesh had, in diagonals: it sets the rounding.
+    """
     if (rounding := _rounding(mesh, offset)) is not None:
-        return Scan(mesh, True, rounding, tolerance or EXPORT_TOLERANCE, method)
+        return Scan(mesh, True, rounding, EXPORT_TOLERANCE, method)
     noise = _roughness(mesh)
-    return Scan(mesh, False, noise, tolerance or NOISE_TOLERANCE * noise, method)
+    return Scan(mesh, False, noise, NOISE_TOLERANCE * noise, method)

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..fitting.least_squares import point_system
+from ..memory import remembered
 from ..solver.iterations import iterate
 from ..splines.basis import Basis
 from ..splines.fairing import fairing_matrix
@@ -26,6 +27,7 @@ BENDING, STAYING = 0.005, 0.05
 RIM_POINTS = 1000  # several for each span of the largest net
 
 
+@remembered
 def _lifted(heights: Spline, params: Floats, goals: Floats, method: str) -> Steps[Spline]:
     """With a small, smooth change that takes the heights to the goals."""
     bases = heights.bases

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from ..arrays import Floats, Ints
 from ..geometry.polygon_mesh import PolygonMesh
+from ..memory import remembered
 from ..steps import Progress, Steps
 from .brep import Part
 from .deviation import PartFinder
@@ -28,6 +29,7 @@ def _model(part: Part) -> Steps[PartMesh]:
         return tessellate(part)  # which says so in the user's words
 
 
+@remembered
 def view_steps(part: Part) -> Steps[PartView]:
     yield Progress("Making the mesh", 0.0)
     model = yield from _model(part)

@@ -144,7 +144,7 @@ def test_a_row_of_facets_that_two_faces_share_is_no_plane():
 def test_a_fine_mesh_of_a_ring_is_no_scan():
     points, triangles = meshed(MODELS["ring"][0](), 0.2)
     assert len(triangles) > DENSE
-    assert examined(Mesh(points / 40, triangles), 1, None, "plain").is_export
+    assert examined(Mesh(points / 40, triangles), 1, "plain").is_export
 
 
 def test_a_free_face_keeps_to_the_tolerance_in_the_step_file(tmp_path):

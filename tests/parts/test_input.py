@@ -176,10 +176,11 @@ def test_a_region_of_the_wrong_kind_is_reported():
 
 
 def test_faces_that_do_not_join_give_closed_facets_and_say_where(monkeypatch, tmp_path):
-    def refuse(scan, segments):
+    def refuse(mender):
+        scan = mender.scan
         raise Unsound(scan.mesh.points[[scan.mesh.points[:, 2].argmax()]])
 
-    monkeypatch.setattr("lspia_addon.parts.fit.assembled", refuse)
+    monkeypatch.setattr("lspia_addon.parts.building.assembled", refuse)
     points, triangles = export("slanted cut")
     fit = fit_part(points, triangles)
     (warning,) = fit.report.warnings

@@ -27,7 +27,8 @@ def test_a_turned_spline_is_one_free_face_and_no_stack_of_cones():
     spans = 0.25 + 0.05 * np.sin(7 * z)
     facets = sheet(spans * np.cos(angles), spans * np.sin(angles), z)
     segments = Segments(np.full(len(facets.mesh.faces), FREE))
-    assert set(drain(exported_segments(facets, segments, TOLERANCE)).labels) == {FREE}
+    drain(exported_segments(facets, segments, TOLERANCE))
+    assert set(segments.labels) == {FREE}
 
 
 def tidied(facets, is_floor):

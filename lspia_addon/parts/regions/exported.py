@@ -173,15 +173,34 @@ def _flatten(search: Chords) -> None:
         search.segments.claim(region, best_surface("plane", samples)[0])
 
 
-def exported_segments(facets: Facets, segments: Segments, tolerance: float) -> Steps[Segments]:
-    """Label the triangles that are still free. None is taken beyond the `tolerance`."""
+def _resumed(search: Chords, cores: Segments) -> Mask:
+    """Take over the earlier cores that the user has not touched, and say where others may be."""
+    is_given = search.is_given
+    for label, members in cores.regions().items():
+        if label >= cores.given and not is_given[members].any():
+            search.segments.claim(members, cores.surfaces[label])
+    return search.free & (cores.labels >= 0)
+
+
+def exported_segments(
+    facets: Facets, segments: Segments, tolerance: float, cores: Segments | None = None
+) -> Steps[Segments]:
+    """Label the triangles that are still free. None is taken beyond the `tolerance`.
+
+    It returns the `cores` of the curved faces. They lie on their surfaces nearly to the rounding,
+    and so serve a search at another tolerance too.
+    """
     search, exact = Chords(facets, segments), facets.exactness
     loose = max(tolerance / 5, exact)
-    for count, (size, strip) in enumerate(SEEDS):
-        yield Progress("Finding the faces", count / len(SEEDS))
-        yield from sow(search, size, strip, exact)
-        yield from _absorb(search, np.sqrt(exact * loose))
-    yield from merge(search, np.sqrt(exact * loose))
+    among = _resumed(search, cores) if cores else search.free
+    if among.any():
+        first = len(segments.surfaces)
+        for count, (size, strip) in enumerate(SEEDS):
+            yield Progress("Finding the faces", count / len(SEEDS))
+            yield from sow(search, size, strip, exact, among)
+            yield from _absorb(search, np.sqrt(exact * loose))
+        yield from merge(search, np.sqrt(exact * loose), first)
+    cores = segments.copy()
     _complete_tips(search)
     yield from _extend(search)
     yield from _share_facets(search)
@@ -202,4 +221,4 @@ def exported_segments(facets: Facets, segments: Segments, tolerance: float) -> S
     pull_teeth(facets, segments, loose)
     free_ragged(facets, segments)
     free_shreds(facets, segments)
-    return segments
+    return cores

@@ -46,10 +46,18 @@ class Grower:
     def widened(self, vertices: Ints) -> Ints:
         return np.unique(self.neighbours[vertices])
 
+    def spread_out(self, chosen: Mask, rings: int) -> Mask:
+        wider = chosen.copy()
+        for _ in range(rings):
+            wider[self.neighbours[wider]] = True
+        return wider
+
+    def bias(self, surface: Analytic) -> float:
+        return BIAS * self.scan.spacing**2 / max(surface.bend_radius, self.scan.spacing)
+
     def reach(self, surface: Analytic) -> float:
         """How far a vertex of this surface may lie from it."""
-        radius = max(surface.bend_radius, self.scan.spacing)
-        return 0.75 * self.scan.tolerance + BIAS * self.scan.spacing**2 / radius
+        return 0.75 * self.scan.tolerance + self.bias(surface)
 
     def offsets(self, surface: Analytic, vertices: Ints) -> tuple[Floats, Floats]:
         """The vertices' distances, and the cosines of their tilts."""

@@ -15,15 +15,18 @@ NEAR = 3e-3  # of the diagonal: surfaces that are farther apart are not tried as
 SLIGHT_TAPER = 0.05  # radians
 
 
-def merge(search: Chords, reach: float) -> Steps[None]:
-    """Join neighbours that one surface explains: pieces of one face, or rows of a torus."""
+def merge(search: Chords, reach: float, first: int) -> Steps[None]:
+    """Join neighbours that one surface explains: pieces of one face, or rows of a torus.
+
+    Two with labels before the `first` are known to be apart.
+    """
     segments, other = search.segments, search.facets.mesh.beyond.ravel()
     own = np.arange(len(other)) // 3
     tried: set[tuple[int, int]] = set()
     while pairs := [
         pair
         for pair in neighbouring(segments.labels[own], segments.labels[other])
-        if pair not in tried and pair[0] >= segments.given
+        if pair not in tried and pair[0] >= segments.given and pair[1] >= first
     ]:
         exact = segments.analytic()
         for pair in pairs:

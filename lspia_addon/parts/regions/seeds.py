@@ -88,8 +88,8 @@ def _candidates(
     return found
 
 
-def sow(search: Chords, size: int, strip: bool, reach: float) -> Steps[None]:
-    untried = search.free
+def sow(search: Chords, size: int, strip: bool, reach: float, among: Mask) -> Steps[None]:
+    untried = search.free & among
     while untried.any():
         yield None
         found = yield from _candidates(search, _seeds(search, untried, size, strip), strip, reach)

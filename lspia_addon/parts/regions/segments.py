@@ -45,6 +45,9 @@ class Segments:
     surfaces: list[Surface] = field(default_factory=list)
     given: int = 0
 
+    def copy(self) -> "Segments":
+        return Segments(self.labels.copy(), list(self.surfaces), self.given)
+
     def claim(self, members: Ints, surface: Surface) -> int:
         self.labels[members] = len(self.surfaces)
         self.surfaces.append(surface)
