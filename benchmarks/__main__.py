@@ -3,7 +3,8 @@ from importlib import import_module
 
 parser = argparse.ArgumentParser("python -m benchmarks", description="Print the docs' tables.")
 parser.add_argument(
-    "suite", choices=("speed", "quality", "adaptive", "paper", "editing", "growth", "parts")
+    "suite",
+    choices=("speed", "quality", "adaptive", "paper", "editing", "refits", "growth", "parts"),
 )
 parser.add_argument(
     "only",
