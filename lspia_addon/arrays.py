@@ -34,8 +34,8 @@ def norm(vectors: Floats) -> Floats:
 
 
 def unit(vectors: Floats) -> Floats:
-    """The vectors scaled to length one. A zero vector stays zero."""
-    directions: Floats = vectors / (norm(vectors)[..., None] + TINY)
+    """The vectors scaled to length one. One that is zero, or too short to square, stays so."""
+    directions: Floats = vectors / (norm(vectors)[..., None] + TINY**0.5)
     return directions
 
 
