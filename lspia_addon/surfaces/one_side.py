@@ -36,6 +36,7 @@ LEAN = 1000  # control points: a height field with more may have a freer patch w
 PLAN_NET = (18, 18)  # follows a few bays
 PLAN_POINTS = 8000
 MOST_MISSED = 0.3  # a height field that is farther than their spacing from more points is none
+LESS_DETAILED = "More detail would tangle the patch, so it has a Detail of 1."
 
 
 def _heights(
@@ -94,24 +95,38 @@ def _will_do(free: Fitted, cloud: Cloud, choices: SurfaceChoices) -> bool:
     return free.is_sound and is_lean and len(free.islands) <= ISLANDS * len(cloud.points)
 
 
+def _less_detailed(cloud: Cloud, target: Target, choices: SurfaceChoices) -> Steps[Fitted | None]:
+    """The free patch at the automatic detail, if more was asked for and this one will do."""
+    options = choices.options
+    if options.detail <= 1 or options.tolerance or choices.control:
+        return None
+    free = yield from _free(cloud, target, replace(choices, options=replace(options, detail=1.0)))
+    if free is None or not _will_do(free, cloud, choices):
+        return None
+    return replace(free, local_fit=free.local_fit.warned(LESS_DETAILED))
+
+
 @remembered
 def _from_above(points: Floats, trust: Floats | None, up: Floats) -> Steps[Target]:
     return (yield from cloud_target(points, trust, (yield from reconstruct(points, up))[0]))
 
 
 def _or_free(
-    heights: Fitted, cloud: Cloud, view: View, noise: float, choices: SurfaceChoices
+    heights: Fitted, cloud: Cloud, free: Fitted | None, noise: float, choices: SurfaceChoices
 ) -> Steps[Fitted]:
-    """The height field, unless a fit on the mesh as seen from above is better.
+    """The height field, unless the `free` fit, or one on the mesh as seen from above, is better.
 
     That is a patch. It may have any layout if the height field's shape is wrong.
     """
-    options = choices.options
+    options, view = choices.options, cloud.view
+    assert view
     is_close = heights.is_sound and _is_close(heights, noise, options)
     if view.is_tall or (is_close and (choices.control or heights.size <= LEAN)):
         return heights
-    target = yield from _from_above(cloud.points, cloud.trust, view.axes[2])
-    free = yield from _free(cloud, target, choices, "patch" if heights.is_sound else choices.layout)
+    if free is None:
+        target = yield from _from_above(cloud.points, cloud.trust, view.axes[2])
+        layout = "patch" if heights.is_sound else choices.layout
+        free = yield from _free(cloud, target, choices, layout)
     if free is None or not _will_do(free, cloud, choices):
         return heights
     if is_close:
@@ -122,10 +137,16 @@ def _or_free(
 
 
 def _over_plan(
-    cloud: Cloud, view: View, hull: Floats, even: Floats, is_ragged: bool, choices: SurfaceChoices
+    cloud: Cloud,
+    hull: Floats,
+    even: Floats,
+    is_ragged: bool,
+    rival: Fitted | None,
+    choices: SurfaceChoices,
 ) -> Steps[Fitted | None]:
     """`even` are flat places that stand for the points. None if no height field is near them."""
-    points, options = cloud.points, choices.options
+    points, options, view = cloud.points, choices.options, cloud.view
+    assert view
     bays = (yield from _plan_with_bays(cloud, view, choices)) if is_ragged else None
     if is_ragged and not (bays or view.is_tall):
         return None
@@ -138,7 +159,7 @@ def _over_plan(
     reach = max(np.sqrt(np.prod(plan.lengths) / len(even)), 4 * noise, options.tolerance or 0)
     if np.mean(heights.local_fit.distances > reach) > MOST_MISSED:
         return None
-    return (yield from between(0.4, 1, _or_free(heights, cloud, view, noise, choices)))
+    return (yield from between(0.4, 1, _or_free(heights, cloud, rival, noise, choices)))
 
 
 def from_one_side(cloud: Cloud, choices: SurfaceChoices) -> Steps[Fitted | None]:
@@ -149,7 +170,7 @@ def from_one_side(cloud: Cloud, choices: SurfaceChoices) -> Steps[Fitted | None]
         return None
     hull = hull_of(points @ view.axes[:2].T)
     even = yield from evened(view.squashed(points) * (1, 1, 0))
-    is_ragged = has_bays(even[:, :2], hull)
+    is_ragged, rival = has_bays(even[:, :2], hull), None
     # An object has a steep rim, or gaps across which a view from above would hang curtains.
     if not view.is_tall and (is_ragged or view.slope > STEEP):
         if is_ragged and choices.is_free and (yield from has_silhouettes(points, view)):
@@ -160,4 +181,6 @@ def from_one_side(cloud: Cloud, choices: SurfaceChoices) -> Steps[Fitted | None]
             is_met = not choices.options.tolerance or (free and _is_close(free, 0, choices.options))
             if free and _will_do(free, cloud, choices) and is_met:
                 return free
-    return (yield from between(0.6, 1, _over_plan(cloud, view, hull, even, is_ragged, choices)))
+            rival = yield from between(0.6, 0.6, _less_detailed(cloud, target, choices))
+    steps = _over_plan(cloud, hull, even, is_ragged, rival, choices)
+    return (yield from between(0.6, 1, steps)) or rival

@@ -77,6 +77,12 @@ def test_real_clouds(data, name, rms):
     assert figures["stray"] < 1.5
 
 
+def test_more_detail_on_cliffs_is_no_farther_off_than_the_automatic(data):
+    points = read_scan(data / "clouds" / "lidar_samp53_ground.xyz").points
+    fit = fit_surface(points, detail=1.4)
+    assert judge.compare(points, None, fit.splines)["rms"] < 0.05 and not fit.report.crossings
+
+
 def test_a_few_scattered_points_get_no_network():
     fit = fit_surface(np.random.default_rng(13).random((35, 3)))
     assert (fit.report.layout, fit.report.pieces) == ("patch", 1)
