@@ -69,6 +69,7 @@ def _opened(place: tuple[float, float, float]) -> Script:
         bpy.ops.object.mode_set_with_submode(
             "INVOKE_DEFAULT", True, mode="EDIT", mesh_select_mode={"FACE"}
         )
+        bpy.ops.wm.tool_set_by_id(name="builtin.select_box")  # whatever an earlier scenario left
     yield from wait()
     yield from _click(place)
 

@@ -21,6 +21,7 @@ import window_mid_fit
 import window_part
 import window_pose
 import window_redo
+import window_refit
 import window_ticks
 import window_waits
 from window_control import (
@@ -181,6 +182,7 @@ def run() -> Script:
         window_cage.cage,
         window_pose.pose,
         window_loft.loft,
+        window_refit.refits,
         window_part.part,
         window_follow.follow,
         window_files.dialogs,
