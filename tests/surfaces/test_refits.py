@@ -22,6 +22,7 @@ def stations():
     ("first", "change"),
     [
         ({}, {"smoothing": 5}),
+        ({"smoothing": 1.0}, {"smoothing": 5.0}),  # as the operators give it
         ({}, {"detail": 0.6}),
         ({"detail": 0.6}, {"detail": 1}),
         ({"tolerance": 0.004}, {"tolerance": 0.0015}),
