@@ -25,7 +25,6 @@ def _rows(
     settings = dict.fromkeys(changes, 1.0) | {"tolerance": tolerance * scan.dimensions.length}
 
     def fit(**changed: float) -> float:
-        memories.keep_memory(scan.session_uid, {})
         scene.select(scan)
         return seconds(partial(operator, **(settings | changed)))
 
@@ -48,7 +47,6 @@ def _rows(
         shares = (again / first, *(ours[own] / fresh[own] for own in ("rms", size)))
         times = f"{again:.2f} s / {first:.2f} s"
         row(label, f"{key} x {factor:g}", times, *(f"{share:.2f}" for share in shares))
-    scene.select(scan)
 
 
 def _head() -> None:

@@ -8,6 +8,8 @@ from ..errors import FitError
 from ..settings.declarations import DEGREE, DETAIL, METHOD
 from ..solver.iterations import check_method
 
+MOST_SMOOTHED = 10.0  # a factor on one plus the smoothness
+
 
 @dataclass(frozen=True)
 class FitOptions:
@@ -26,6 +28,13 @@ class FitOptions:
     def smoothing_or(self, automatic: float) -> float:
         """The weight of a fairing term whose automatic weight is given."""
         return automatic * (1 if self.smoothing is None else self.smoothing)
+
+    def is_about_as_smooth(self, earlier: "FitOptions") -> bool:
+        """Whether a few rounds can take a fit from the `earlier` smoothness to this one."""
+        return 1 / MOST_SMOOTHED <= self.smoothed_since(earlier) <= MOST_SMOOTHED
+
+    def smoothed_since(self, earlier: "FitOptions") -> float:
+        return (1 + self.smoothing_or(1)) / (1 + earlier.smoothing_or(1))
 
     def __post_init__(self) -> None:
         check_method(self.method)

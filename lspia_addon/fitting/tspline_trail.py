@@ -11,7 +11,6 @@ from .options import FitOptions
 from .report import meets
 from .stopping import reach
 
-MOST_SMOOTHED = 10.0  # a factor on one plus the smoothness: a few rounds iron out no more
 SNUG = 0.9  # of the tolerance: if a fit is closer than this, a coarser mesh may do
 
 
@@ -43,8 +42,7 @@ class TSplineTrail(Generic[T]):
         """The coarsest that may meet the new tolerance, or else the last. None if none will do."""
         tolerance, before = options.tolerance, self.options.tolerance
         assert tolerance and before
-        smoothed = (1 + options.smoothing_or(1)) / (1 + self.options.smoothing_or(1))
-        if not 1 / MOST_SMOOTHED <= smoothed <= MOST_SMOOTHED:
+        if not options.is_about_as_smooth(self.options):
             return None
         met = [index for index, own in enumerate(self.stops) if meets(own.distances, tolerance)]
         if not met:

@@ -20,9 +20,9 @@ from .side_places import SidePlaces
 from .upright import FIRMNESS
 from .volume_fit import RESIZE, RESUME, STEP, VolumeFit
 
-# Factors on the control points, and on one plus the smoothness. Beyond them, the cells would have
-# to glide farther than a few rounds take them.
-MOST_RESIZED, MOST_SMOOTHED = 3.5, 10.0
+# A factor on the control points. Beyond it, the cells would have to glide farther than a few rounds
+# take them.
+MOST_RESIZED = 3.5
 # The rms may grow as the control points grow fewer or the smoothing greater, and by this factor
 # besides. A refit that exceeds that has gone astray.
 SPARE = 1.1
@@ -52,8 +52,8 @@ def refitted(
 ) -> Steps[Outcome | None]:
     """None if the settings are too far off, or if the result is inverted or inaccurate."""
     options, old = fit.options, fresh.outcome
-    smoothed = (1 + options.smoothing_or(1)) / (1 + fresh.options.smoothing_or(1))
-    if any(old.faults) or not 1 / MOST_SMOOTHED <= smoothed <= MOST_SMOOTHED:
+    smoothed = options.smoothed_since(fresh.options)
+    if any(old.faults) or not options.is_about_as_smooth(fresh.options):
         return None
     if old.meshes:
         return (yield from _t_spline(fit, old.meshes))

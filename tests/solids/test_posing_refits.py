@@ -4,12 +4,11 @@ import grids
 import numpy as np
 import pytest
 import shapes
+from refits import remembering
 from scipy.spatial import cKDTree
 
-from lspia_addon.memory import with_memory
 from lspia_addon.solids import pose, pose_refit
 from lspia_addon.solids.fit import solid_steps
-from lspia_addon.steps import drain
 
 BALL, RING = shapes.sphere(300), shapes.torus(20, 8)
 POINTS = np.vstack([BALL[0], np.add(RING[0], (3, 0, 1))])
@@ -18,9 +17,7 @@ FIRST = {"detail": 0.8, "smoothing": 4}
 
 
 def fitted(memory, points=POINTS, **changes):
-    return drain(
-        with_memory(memory, solid_steps(points, faces=FACES, pose=True, **FIRST | changes))
-    )
+    return remembering(solid_steps, memory, points, faces=FACES, pose=True, **FIRST | changes)
 
 
 @pytest.fixture(scope="module")

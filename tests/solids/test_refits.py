@@ -6,20 +6,19 @@ import grids
 import numpy as np
 import pytest
 import shapes
+from refits import remembering
 
-from lspia_addon.memory import with_memory
 from lspia_addon.solids import refit
 from lspia_addon.solids.boundary_samples import BoundarySamples
 from lspia_addon.solids.fit import solid_steps
 from lspia_addon.solids.volume_fit import VolumeFit
-from lspia_addon.steps import drain
 
 POINTS, FACES = shapes.blob(1500)
 COARSE = {"detail": 0.75}
 
 
 def fitted(memory, points=POINTS, **settings):
-    return drain(with_memory(memory, solid_steps(points, faces=FACES, **settings)))
+    return remembering(solid_steps, memory, points, faces=FACES, **settings)
 
 
 class StartedAfreshError(Exception):

@@ -10,7 +10,7 @@ from ...fitting.local_fit import LocalFit
 from ...fitting.multilevel import START_SMOOTHING
 from ...fitting.symmetry import Mirror
 from ...fitting.tspline_refinement import Refinement, as_tspline, refine_worst
-from ...fitting.tspline_trail import Stop, TSplineTrail
+from ...fitting.tspline_trail import TSplineTrail
 from ...geometry.closest import Finder
 from ...geometry.neighbours import nearest, tree_of
 from ...memory import Slot
@@ -84,14 +84,13 @@ def _most_cells(fit: PatchFit) -> int:
 
 
 def _refined(
-    fit: PatchFit, start: Stop[Samples], schedule: Schedule | None
+    fit: PatchFit, mesh: TMesh, spline: Spline, samples: Samples, schedule: Schedule | None
 ) -> Steps[tuple[LocalFit, TSplineTrail[Samples]]]:
-    """The `schedule` is for the start's own mesh; it has none if that is fitted already."""
+    """The `schedule` is for this first mesh; it has none if that is fitted already."""
     tolerance, points = fit.options.tolerance, fit.target.points
     assert tolerance
     resolved = max(AUTOMATIC_SHARE * len(points), FEWEST_RESOLVED)
     refinement = Refinement(tolerance, MOST_CONTROL_POINTS, _most_cells(fit), resolved)
-    mesh, spline, samples = start.mesh, start.spline, start.places
     trail, done = TSplineTrail[Samples](fit.options), 0.0
     while True:
         if schedule:
@@ -123,11 +122,12 @@ def t_spline_steps(fit: PatchFit) -> Steps[LocalFit]:
     earlier: TSplineTrail[Samples] | None = slot.read()
     if earlier and (stop := earlier.start_for(options)):
         schedule = None if earlier.serves(stop, options) else STEP
-        local_fit, _ = yield from _refined(fit, stop, schedule)
+        local_fit, _ = yield from _refined(fit, stop.mesh, stop.spline, stop.places, schedule)
         if not local_fit.warnings:
             return local_fit
     mesh, spline = yield from _roughed_out(fit, options.tolerance, _most_cells(fit))
-    start = Stop(mesh, spline, np.empty(0), fit.samples(spline, mesh.count))
-    local_fit, trail = yield from _refined(fit, start, FIRST)
+    local_fit, trail = yield from _refined(
+        fit, mesh, spline, fit.samples(spline, mesh.count), FIRST
+    )
     slot.write(trail)
     return local_fit

@@ -5,6 +5,7 @@ from dataclasses import fields, replace
 import numpy as np
 import pytest
 import shapes
+from refits import remembering, spy
 from scipy.spatial import cKDTree
 
 from lspia_addon import fit_surface
@@ -12,7 +13,6 @@ from lspia_addon.arrays import norm, unit
 from lspia_addon.fitting.least_squares import Pulls, sampled_system
 from lspia_addon.fitting.target import Scatter
 from lspia_addon.geometry.cage import Cage
-from lspia_addon.memory import with_memory
 from lspia_addon.solver.iterations import iterate
 from lspia_addon.splines.fairing import fairing_matrix
 from lspia_addon.steps import drain
@@ -32,12 +32,6 @@ def rough_cube(levels=3):
         cage = cage.subdivided()[0]
     noise = np.random.default_rng(0).normal(0, 0.005, cage.points.shape)
     return replace(cage, points=cage.points + noise)
-
-
-def counted(monkeypatch, owner, name):
-    real, calls = getattr(owner, name), []
-    monkeypatch.setattr(owner, name, lambda *args: calls.append(args) or real(*args))
-    return calls
 
 
 @pytest.mark.parametrize("change", ["none", "hole", "crease", "guide", "flipped face", "pin"])
@@ -69,7 +63,7 @@ def test_a_network_bends_as_its_patches_do():
 
 
 def test_kept_pairs_stay_near_those_of_a_new_search(monkeypatch):
-    rng, asked, reach = np.random.default_rng(0), counted(monkeypatch, pairs, "nearest"), 0.1
+    rng, asked, reach = np.random.default_rng(0), spy(monkeypatch, pairs, "nearest"), 0.1
     points, places = unit(rng.normal(size=(3000, 3))), unit(rng.normal(size=(1000, 3)))
     kept = pairs.Pairs(Scatter(points, points, *np.ones((3, len(points)))), reach, len(places))
     for shift in (0, 0.2, *[0.004] * 20):
@@ -86,7 +80,7 @@ def test_kept_pairs_stay_near_those_of_a_new_search(monkeypatch):
 def test_a_large_cage_is_fitted_once_and_as_closely_as_with_new_pairs(monkeypatch):
     points, faces = shapes.blob(6000)
     points = points * (1 + 0.03 * np.sin(12 * points[:, :1]) * np.cos(9 * points[:, 1:2]))
-    tried = counted(monkeypatch, cage_search.CageSearch, "_tried")
+    tried = spy(monkeypatch, cage_search.CageSearch, "_tried")
     kept = fit_surface(points, faces, quads=1600).report
     assert len(tried) == 1 and not kept.warnings
     monkeypatch.setattr(pairs, "STALE", 0)
@@ -94,7 +88,7 @@ def test_a_large_cage_is_fitted_once_and_as_closely_as_with_new_pairs(monkeypatc
 
 
 def test_a_large_cage_that_misses_gets_another_try(monkeypatch):
-    tried = counted(monkeypatch, cage_search.CageSearch, "_tried")
+    tried = spy(monkeypatch, cage_search.CageSearch, "_tried")
     monkeypatch.setattr(cage_search, "LARGE", 100)
     monkeypatch.setattr(cage_search, "CLOSE_ENOUGH", 0)
     monkeypatch.setattr("lspia_addon.surfaces.network.cage_layout.tries_for", lambda *_: 3)
@@ -146,7 +140,7 @@ def test_a_closing_step_that_always_overshoots_still_closes_the_seam(monkeypatch
 
 def test_a_last_cage_with_too_many_patches_is_not_fitted(monkeypatch):
     points, faces = shapes.blob(600)
-    cage, tried = remesh.QuadRemesher.cage, counted(monkeypatch, cage_search.CageSearch, "_tried")
+    cage, tried = remesh.QuadRemesher.cage, spy(monkeypatch, cage_search.CageSearch, "_tried")
     monkeypatch.setattr("lspia_addon.surfaces.network.cage_layout.tries_for", lambda *_: 2)
     monkeypatch.setattr(cage_search, "AMPLE", 0)
     rivals = []
@@ -169,10 +163,10 @@ def test_a_refit_resizes_its_cage_unless_that_is_worse(monkeypatch, detail):
     points[:, 2] += 0.1 * np.sin(4 * points[:, 0])
 
     def fit(memory, **settings):
-        return drain(with_memory(memory, surface_steps(points, faces, **settings)))
+        return remembering(surface_steps, memory, points, faces, **settings)
 
     memory, fresh = fit({})[1], fit({}, detail=detail)[0].report
-    searches = counted(monkeypatch, cage_search, "proxy_for")
+    searches = spy(monkeypatch, cage_search, "proxy_for")
     again = fit(memory, detail=detail)[0].report
     assert not searches and not again.warnings
     assert again.rms < 1.2 * fresh.rms and again.control_points < 1.2 * fresh.control_points
@@ -184,11 +178,11 @@ def test_a_refit_to_a_tighter_tolerance_skips_the_cages_that_missed_it(monkeypat
     points, faces = shapes.torus(90, 40)
     points[:, 2] += 0.05 * np.sin(9 * points[:, 0]) * np.cos(7 * points[:, 1])
     monkeypatch.setattr(network_fit, "FIRST_TOLERANCE_QUADS", 80)
-    fitted = counted(monkeypatch, network_fit.NetworkFit, "_fit_cage")
+    fitted = spy(monkeypatch, network_fit.NetworkFit, "_fit_cage")
 
     def fit(memory, **settings):
         fitted.clear()
-        result, memory = drain(with_memory(memory, surface_steps(points, faces, **settings)))
+        result, memory = remembering(surface_steps, memory, points, faces, **settings)
         assert result.report.tolerance_met
         return [len(own[1].cage.sizes) for own in fitted], memory
 
