@@ -7,18 +7,18 @@ import numpy as np
 from ..fitting import support
 from ..fitting.local_fit import LocalFit
 from ..fitting.options import FitOptions
-from ..fitting.shape import Inspector
 from ..fitting.support import Support
 from ..fitting.target import Target
 from ..memory import remembered
 from ..steps import Progress, Steps, between
 from .choices import SurfaceChoices
 from .layout import choose_layout, holes_to_fill, is_deep
-from .outcome import PLEATS, Fitted, checked, stays_close
+from .outcome import PLEATS, Fitted
 from .patch.chart import disc_chart, tube_chart
+from .patch.examiner import Examiner
 from .patch.fit import PatchFit
-from .patch.ironing import distances_after, ironed
-from .patch.pleats import is_pleated, scan_normals
+from .patch.growth import Growth
+from .patch.pleats import scan_normals
 from .patch.t_spline import t_spline_steps
 from .patch.trimming import with_trims
 from .sound_network import sound_network
@@ -27,25 +27,6 @@ TRIAL_NET = (28, 28)  # a deep shape gets one patch only if a trial on this net 
 TRIAL_RMS = 7e-4  # of the diagonal: a farther trial has pleats, or misses the depths
 ISLANDS = 0.005  # small parts with this share of the area do not rule out one patch
 ASKED_ISLANDS = 0.05  # nor this share, if one patch was asked for
-
-
-def _checked_patch(
-    local_fit: LocalFit, target: Target, layout: str, own: Support, choices: SurfaceChoices
-) -> Steps[LocalFit]:
-    """With its tangles ironed out, if that leaves it about as close."""
-    inspector = Inspector(own)
-    plain = yield from checked(local_fit, layout, inspector)
-    if Fitted(plain, layout).is_sound or local_fit.tspline or choices.pins:
-        return plain
-    spline = yield from ironed(local_fit.splines[0], inspector, choices.signs)
-    if spline is None or spline is local_fit.splines[0]:
-        return plain
-    before, tolerance = local_fit.distances, choices.options.tolerance
-    after = yield from distances_after(local_fit.splines[0], spline, target.points, before)
-    if not stays_close(before, after, tolerance):
-        return plain
-    local_fit = replace(local_fit, splines=(spline,), distances=after)
-    return (yield from checked(local_fit, layout, inspector))
 
 
 def _patch_fit(target: Target, layout: str, choices: SurfaceChoices) -> Steps[PatchFit]:
@@ -62,15 +43,14 @@ def _one_patch(
     target: Target, layout: str, own: Support, choices: SurfaceChoices
 ) -> Steps[LocalFit]:
     fit = yield from _patch_fit(target, layout, choices)
-    if choices.adaptive and layout == "patch":
-        steps = t_spline_steps(fit)
+    examiner, is_adaptive = Examiner(fit, layout, own), choices.adaptive and layout == "patch"
+    if is_adaptive or choices.control:
+        steps = t_spline_steps(fit) if is_adaptive else fit.fixed(choices.control or ())
+        fitted = yield from examiner.examined((yield from between(0.15, 1, steps)))
     else:
-        steps = fit.fixed(choices.control) if choices.control else fit.growing()
-    local_fit = yield from between(0.15, 1, steps)
-    local_fit = yield from _checked_patch(local_fit, target, layout, own, choices)
-    whole = local_fit.tspline.tensor if local_fit.tspline else local_fit.splines[0]
-    return local_fit.warned(
-        PLEATS if (yield from is_pleated(whole, fit.normals)) else None,
+        yield None
+        fitted = yield from between(0.15, 1, Growth(examiner).run())
+    return fitted.local_fit.warned(
         f"The scan has {target.mesh.genus} handles, which one patch cannot follow."
         if target.mesh.genus
         else None,

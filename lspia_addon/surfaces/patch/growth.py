@@ -1,0 +1,138 @@
+"""Finer and finer uniform nets, until the tolerance is met or the patch looks right."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...arrays import Floats, norm
+from ...fitting.local_fit import LocalFit
+from ...fitting.stopping import StoppingRule
+from ...geometry.closest import Finder
+from ...splines.basis import Basis
+from ...splines.spline import Spline
+from ...steps import Steps, between
+from ..outcome import Fitted
+from .chart import Chart
+from .examiner import Examiner
+from .fit import AUTOMATIC_SHARE, MOST_AUTOMATIC, MOST_FOR_TOLERANCE, counts_for
+from .outline import smooth_outline
+from .parameter_correction import Schedule
+from .pleats import is_pleated
+from .trail import Net, Trail, aim_of
+
+GROWING = Schedule(8, momentum=0.5)  # fewer rounds than a given net's, as a finer one may follow
+ONWARD = Schedule(6, momentum=0.75)  # from a fitted net; a tolerance's weights need more rounds
+FIRST_COUNT = 144  # control points of the first try, 12 by 12 on a square
+SMALL = 4 * FIRST_COUNT  # a net of up to this size drags the parameters astray
+FEWEST_ON_STAIRS = 36  # the lowest that the limit goes for a selection; a model's faces need more
+
+
+def _bases(chart: Chart, count: int, degree: int, bias: float) -> tuple[Basis, ...]:
+    """About `count` control points, in cells that are `bias` times as long in v as in u."""
+    along, across = counts_for((bias * chart.lengths[0], chart.lengths[1]), count, degree)
+    if chart.periodic:
+        return Basis(max(along, 6), degree, "periodic"), Basis(across, degree)
+    return Basis(along, degree), Basis(across, degree)
+
+
+def _outline_need(spline: Spline, missed: Floats) -> float:
+    """From 1 if all the missed points are on the sides along u, to -1 along v: a ragged outline."""
+    at_end = (0.5 - np.abs(missed - 0.5)) * spline.spans < 0.5
+    return float(at_end[:, 1].mean() - at_end[:, 0].mean() * (not spline.periodic[0]))
+
+
+class Growth:
+    def __init__(self, examiner: Examiner) -> None:
+        self.examiner, self.fit = examiner, examiner.fit
+        fit, self.options = self.fit, self.fit.options
+        if not self.options.tolerance:
+            fit.outline = smooth_outline(fit.target.mesh, fit.chart.sides, fit.chart.periodic)
+        # No net comes closer to the stairs that the outline passes by, so they do not judge it.
+        self.judged = ~fit.outline.stairs[fit.target.owner]
+        self.judged |= not self.judged.any()
+        self.first, self.most = self._counts(int(self.judged.sum()))
+        self.trail = Trail(fit.target, fit.chart, self.options, fit.signs)
+
+    def _counts(self, points: int) -> tuple[int, int]:
+        """The control points of the first try, and the most that a net may have."""
+        if self.options.tolerance:
+            return FIRST_COUNT // 4, int(np.clip(8 * points, 1024, MOST_FOR_TOLERANCE))
+        fewest = FEWEST_ON_STAIRS if self.fit.outline.stairs.any() else FIRST_COUNT
+        most = np.clip(AUTOMATIC_SHARE * points, fewest, MOST_AUTOMATIC) * self.options.detail**2
+        if most >= 8 * FIRST_COUNT:
+            return FIRST_COUNT, int(most)
+        # The doublings end at a low limit, as a short last step would gain too little to be kept.
+        doublings = max(np.ceil(np.log2(most / FIRST_COUNT)), 1)
+        return max(int(min(most / 2**doublings, points / 4)), 16), int(most)
+
+    def _fitted(self, last: Spline | None, count: int, bias: float) -> Steps[Net]:
+        fit = self.fit
+        bases = _bases(fit.chart, count, self.options.degree, bias)
+        if last is None:
+            spline, schedule = (yield from fit.start(bases)), GROWING
+        else:
+            spline, schedule = last.in_bases(bases), GROWING if self.options.tolerance else ONWARD
+        samples = fit.samples(spline, spline.size)
+        spline, samples = yield from fit.optimised(spline, samples, schedule)
+        if spline.size > SMALL:
+            fit.follow(samples)
+        feet = yield from Finder([spline]).find(fit.target.points)
+        made = (count, bias, aim_of(self.options), fit.solver.iterations)
+        return Net(spline, fit.chart, feet.distances, feet.params, *made)
+
+    def _next_net(self, last: Spline | None, count: int, bias: float) -> Steps[Net]:
+        """It goes on from the `last` net, unless that has dragged the parameters astray.
+
+        A small net always has. A larger one may have cut a pocket short, such as a mouth; the
+        control points that it has bunched there then crumple as they grow more.
+        """
+        if last is None or last.size <= SMALL:
+            return (yield from self._fitted(None, count, bias))
+        onward = yield from self._fitted(last, count, bias)
+        if self.options.tolerance or not (yield from is_pleated(onward.spline, self.fit.normals)):
+            return onward
+        afresh = yield from between(1, 1, self._fitted(None, count, bias))
+        is_closer = norm(afresh.distances) < norm(onward.distances)
+        return afresh if is_closer else replace(onward, iterations=afresh.iterations)
+
+    def _grown(self) -> Steps[tuple[Net, str | None]]:
+        fit, trail, tolerance = self.fit, self.trail, self.options.tolerance
+        stopping = StoppingRule(self.options, self.most)
+        spline, count, done, bias = None, self.first, 0.0, 1.0
+
+        def is_good(net: Net) -> bool:
+            return stopping.is_good(net.distances[self.judged])
+
+        while (
+            not tolerance and stopping.has_room(count) and (old := trail.outgrown(count, is_good))
+        ):
+            trail.nets.append(old)
+            spline, fit.chart, count = old.spline, old.chart, min(2 * count, self.most)
+        while True:
+            net = trail.replayed(count, is_good) or (
+                yield from between(done, done + (1 - done) / 5, self._next_net(spline, count, bias))
+            )
+            trail.nets.append(net)
+            fit.chart, fit.solver.iterations, bias = net.chart, net.iterations, net.bias
+            # Asked counts, not real ones: rounding to a net must not stall the growth.
+            size = max(net.spline.size, 0 if spline is None else net.asked)
+            spline, done = net.spline, done + (1 - done) / 5
+            finer = stopping.next_count(size, net.distances[self.judged])
+            if stopping.improved:
+                best = net
+            if finer is None:
+                return best, stopping.warning
+            count = finer
+            if tolerance:
+                bias *= (count / spline.size) ** _outline_need(
+                    spline, net.params[net.distances > tolerance]
+                )
+
+    def run(self) -> Steps[Fitted]:
+        best, warning = yield from self._grown()
+        if best.aim != aim_of(self.options):  # it is still the earlier fit's
+            self.trail.forget()
+            best, warning = yield from self._grown()
+        self.trail.end(best)
+        result = LocalFit((best.spline,), best.distances, self.fit.solver.iterations)
+        return (yield from self.examiner.examined(result.warned(warning)))
