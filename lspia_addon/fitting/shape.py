@@ -1,7 +1,7 @@
 """What the distances from the points cannot see: overhangs, folds and self-crossings."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage
@@ -42,6 +42,10 @@ class Shape:
     @property
     def is_sound(self) -> bool:
         return not self.warnings("")
+
+    @property
+    def only_crosses(self) -> bool:
+        return self.crossings > 0 and replace(self, crossings=0).is_sound
 
     @property
     def wrong(self) -> float:

@@ -15,6 +15,8 @@ NEARLY_ALL = 0.9  # of the most that is allowed: a further step would be too sho
 STALL_FROM = 100  # below this count, a net may simply be too coarse to show any gain
 # Twice the control points that keep more of the error than this are fitting noise.
 LEAST_GAIN = 0.85
+LONGEST_STEP = 2.5  # times the control points
+SLOWEST_RATE = 0.5  # the power of their number by which the error falls at a crease
 STALLED = (
     "The tolerance was not met, because more control points stopped helping; the best fit was kept."
 )
@@ -54,6 +56,16 @@ class StoppingRule:
     def has_room(self, count: int) -> bool:
         return count < NEARLY_ALL * self.most
 
+    def foreseen(self) -> int:
+        """The count that meets the tolerance if the error falls as it did in the last doubling."""
+        count, error = self.history[-1]
+        halved = [pair for pair in self.history if STALL_FROM <= pair[0] <= count / 2]
+        if not halved or not self.options.tolerance:
+            return count
+        rate = np.log(halved[-1][1] / error) / np.log(count / halved[-1][0])
+        factor = (error / self.options.tolerance) ** (1 / max(rate, SLOWEST_RATE))
+        return min(int(count * min(factor, LONGEST_STEP)), self.most)
+
     def next_count(self, count: int, distances: Floats) -> int | None:
         """The count to try after one that gave these distances, or None to stop."""
         error, is_good = self.error_of(distances), self.is_good(distances)
@@ -78,5 +90,5 @@ class StoppingRule:
             self.warning = STALLED
         if self.warning:
             return None
-        factor = np.clip((error / self.options.tolerance) ** 0.8, self.least_factor, 2.5)
+        factor = np.clip((error / self.options.tolerance) ** 0.8, self.least_factor, LONGEST_STEP)
         return min(int(count * factor) + 1, self.most)

@@ -11,7 +11,10 @@ from .network.steering import Steering
 
 @dataclass(frozen=True, eq=False)
 class SurfaceChoices:
-    """The checked arguments, with places in the fit's frame."""
+    """The checked arguments, with places in the fit's frame.
+
+    A patch that `must_be_sound` would be thrown away for a fault, and had better miss a tolerance.
+    """
 
     options: FitOptions
     layout: str
@@ -25,6 +28,7 @@ class SurfaceChoices:
     pins: Pins | None
     steering: Steering
     cage: Cage | None
+    must_be_sound: bool = False
 
     @property
     def is_one_net(self) -> bool:

@@ -17,8 +17,8 @@ from .outcome import PLEATS, Fitted
 from .patch.chart import disc_chart, tube_chart
 from .patch.examiner import Examiner
 from .patch.fit import PatchFit
-from .patch.growth import Growth
 from .patch.pleats import scan_normals
+from .patch.sound_net import SoundNet
 from .patch.t_spline import t_spline_steps
 from .patch.trimming import with_trims
 from .sound_network import sound_network
@@ -46,11 +46,12 @@ def _one_patch(
     examiner, is_adaptive = Examiner(fit, layout, own), choices.adaptive and layout == "patch"
     if is_adaptive or choices.control:
         steps = t_spline_steps(fit) if is_adaptive else fit.fixed(choices.control or ())
-        fitted = yield from examiner.examined((yield from between(0.15, 1, steps)))
+        local_fit = yield from between(0.15, 1, steps)
+        local_fit = (yield from examiner.examined(local_fit)).local_fit
     else:
         yield None
-        fitted = yield from between(0.15, 1, Growth(examiner).run())
-    return fitted.local_fit.warned(
+        local_fit = yield from between(0.15, 1, SoundNet(examiner).run(choices.must_be_sound))
+    return local_fit.warned(
         f"The scan has {target.mesh.genus} handles, which one patch cannot follow."
         if target.mesh.genus
         else None,
@@ -99,7 +100,7 @@ def _net_or_network(
     """
     plain = FitOptions(method=choices.options.method)
     net = trial = yield from between(0, 0.7, patch_steps(part, layout, choices))
-    if not net.is_sound and choices.options != plain:
+    if not net.suits_layout and choices.options != plain:
         trial = yield from between(
             0.7, 0.9, patch_steps(part, layout, replace(choices, options=plain))
         )

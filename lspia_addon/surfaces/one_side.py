@@ -11,7 +11,7 @@ from ..fitting.noise import scan_noise
 from ..fitting.options import FitOptions
 from ..fitting.prepare import cloud_target
 from ..fitting.report import meets
-from ..fitting.stopping import GOOD_RMS
+from ..fitting.stopping import GOOD_RMS, reach
 from ..fitting.support import Support
 from ..fitting.target import Target
 from ..geometry.cloud import evened
@@ -36,7 +36,10 @@ LEAN = 1000  # control points: a height field with more may have a freer patch w
 PLAN_NET = (18, 18)  # follows a few bays
 PLAN_POINTS = 8000
 MOST_MISSED = 0.3  # a height field that is farther than their spacing from more points is none
-LESS_DETAILED = "More detail would tangle the patch, so it has a Detail of 1."
+TANGLES = "More detail would tangle the patch, so it has a Detail of 1."
+OUTNUMBERS = (
+    "More detail would need more control points than points, so the patch has a Detail of 1."
+)
 
 
 def _heights(
@@ -84,7 +87,9 @@ def _free(
 ) -> Steps[Fitted | None]:
     """A fit whose control points may move in every direction. None if the layout cannot be had."""
     try:
-        steps = mesh_steps(replace(target, steps=cloud.steps), replace(choices, layout=layout))
+        steps = mesh_steps(
+            replace(target, steps=cloud.steps), replace(choices, layout=layout, must_be_sound=True)
+        )
         return (yield from steps)
     except FitError:
         return None
@@ -95,15 +100,23 @@ def _will_do(free: Fitted, cloud: Cloud, choices: SurfaceChoices) -> bool:
     return free.is_sound and is_lean and len(free.islands) <= ISLANDS * len(cloud.points)
 
 
-def _less_detailed(cloud: Cloud, target: Target, choices: SurfaceChoices) -> Steps[Fitted | None]:
-    """The free patch at the automatic detail, if more was asked for and this one will do."""
+def _rival(
+    free: Fitted, cloud: Cloud, target: Target, choices: SurfaceChoices
+) -> Steps[Fitted | None]:
+    """A coarser patch than was asked for, which may yet beat the height field.
+
+    That is this `free` one if tangles have held it back, or else the one at the automatic detail.
+    """
     options = choices.options
-    if options.detail <= 1 or options.tolerance or choices.control:
+    if options.tolerance:
+        return free if _will_do(free, cloud, choices) and not free.suits_layout else None
+    if options.detail <= 1 or choices.control:
         return None
-    free = yield from _free(cloud, target, replace(choices, options=replace(options, detail=1.0)))
-    if free is None or not _will_do(free, cloud, choices):
+    plain = yield from _free(cloud, target, replace(choices, options=replace(options, detail=1.0)))
+    if plain is None or not _will_do(plain, cloud, choices):
         return None
-    return replace(free, local_fit=free.local_fit.warned(LESS_DETAILED))
+    warning = OUTNUMBERS if free.is_sound else TANGLES
+    return replace(plain, local_fit=plain.local_fit.warned(warning))
 
 
 @remembered
@@ -131,6 +144,9 @@ def _or_free(
         return heights
     if is_close:
         is_better = free.size < heights.size and _is_close(free, noise, options)
+    elif options.tolerance and heights.is_sound:
+        bonus = CLEARLY_CLOSER if free.size < heights.size else 1
+        is_better = bonus * reach(free.local_fit.distances) < reach(heights.local_fit.distances)
     else:
         is_better = free.rms < CLEARLY_CLOSER * heights.rms or not heights.is_sound
     return free if is_better else heights
@@ -156,8 +172,8 @@ def _over_plan(
         footprint = yield from support.of_points(view.squashed(points) * (1, 1, 0), even)
     heights = yield from between(0, 0.4, _heights(cloud, plan, footprint, choices))
     noise = yield from scan_noise(points)
-    reach = max(np.sqrt(np.prod(plan.lengths) / len(even)), 4 * noise, options.tolerance or 0)
-    if np.mean(heights.local_fit.distances > reach) > MOST_MISSED:
+    spacing = max(np.sqrt(np.prod(plan.lengths) / len(even)), 4 * noise, options.tolerance or 0)
+    if np.mean(heights.local_fit.distances > spacing) > MOST_MISSED:
         return None
     return (yield from between(0.4, 1, _or_free(heights, cloud, rival, noise, choices)))
 
@@ -181,6 +197,6 @@ def from_one_side(cloud: Cloud, choices: SurfaceChoices) -> Steps[Fitted | None]
             is_met = not choices.options.tolerance or (free and _is_close(free, 0, choices.options))
             if free and _will_do(free, cloud, choices) and is_met:
                 return free
-            rival = yield from between(0.6, 0.6, _less_detailed(cloud, target, choices))
+            rival = free and (yield from between(0.6, 0.6, _rival(free, cloud, target, choices)))
     steps = _over_plan(cloud, hull, even, is_ragged, rival, choices)
     return (yield from between(0.6, 1, steps)) or rival

@@ -13,6 +13,7 @@ from ..steps import Steps
 
 IRONING_COST = 1.5  # times the rms: a fit without tangles is worth this much
 PLEATS = "The patch has pleats or folds; try more control points, or the network layout."
+TANGLED = "The tolerance was not met, because more control points tangle the surface."
 REMEDIES = {
     "patch": "try more control points or more smoothness, or the network layout",
     "tube": "try more control points or more smoothness, or the network layout",
@@ -34,6 +35,11 @@ class Fitted:
     def is_sound(self) -> bool:
         shape = self.local_fit.shape
         return PLEATS not in self.local_fit.warnings and (shape is None or shape.is_sound)
+
+    @property
+    def suits_layout(self) -> bool:
+        """Whether it is sound, and did not have to stay coarse to be so."""
+        return self.is_sound and TANGLED not in self.local_fit.warnings
 
     @property
     def wrong(self) -> float:

@@ -5,26 +5,26 @@ from dataclasses import replace
 import numpy as np
 
 from ...arrays import Floats, norm
-from ...fitting.local_fit import LocalFit
-from ...fitting.stopping import StoppingRule
+from ...fitting.shape import MOST_FOLDED
+from ...fitting.stopping import SLOWEST_RATE, StoppingRule, reach
 from ...geometry.closest import Finder
 from ...splines.basis import Basis
 from ...splines.spline import Spline
 from ...steps import Steps, between
-from ..outcome import Fitted
+from ..outcome import TANGLED
 from .chart import Chart
 from .examiner import Examiner
 from .fit import AUTOMATIC_SHARE, MOST_AUTOMATIC, MOST_FOR_TOLERANCE, counts_for
 from .outline import smooth_outline
 from .parameter_correction import Schedule
 from .pleats import is_pleated
-from .trail import Net, Trail, aim_of
+from .trail import SMALL, Net, Trail, aim_of
 
 GROWING = Schedule(8, momentum=0.5)  # fewer rounds than a given net's, as a finer one may follow
 ONWARD = Schedule(6, momentum=0.75)  # from a fitted net; a tolerance's weights need more rounds
 FIRST_COUNT = 144  # control points of the first try, 12 by 12 on a square
-SMALL = 4 * FIRST_COUNT  # a net of up to this size drags the parameters astray
 FEWEST_ON_STAIRS = 36  # the lowest that the limit goes for a selection; a model's faces need more
+RUINED = 0.01  # of the area: no finer net undoes so many folds
 
 
 def _bases(chart: Chart, count: int, degree: int, bias: float) -> tuple[Basis, ...]:
@@ -52,6 +52,7 @@ class Growth:
         self.judged |= not self.judged.any()
         self.first, self.most = self._counts(int(self.judged.sum()))
         self.trail = Trail(fit.target, fit.chart, self.options, fit.signs)
+        self.folds: dict[Net, float] = {}
 
     def _counts(self, points: int) -> tuple[int, int]:
         """The control points of the first try, and the most that a net may have."""
@@ -65,7 +66,7 @@ class Growth:
         doublings = max(np.ceil(np.log2(most / FIRST_COUNT)), 1)
         return max(int(min(most / 2**doublings, points / 4)), 16), int(most)
 
-    def _fitted(self, last: Spline | None, count: int, bias: float) -> Steps[Net]:
+    def fitted(self, last: Spline | None, count: int, bias: float) -> Steps[Net]:
         fit = self.fit
         bases = _bases(fit.chart, count, self.options.degree, bias)
         if last is None:
@@ -77,28 +78,59 @@ class Growth:
         if spline.size > SMALL:
             fit.follow(samples)
         feet = yield from Finder([spline]).find(fit.target.points)
-        made = (count, bias, aim_of(self.options), fit.solver.iterations)
+        made = (count, bias, aim_of(self.options), fit.solver.iterations, last is not None)
         return Net(spline, fit.chart, feet.distances, feet.params, *made)
 
-    def _next_net(self, last: Spline | None, count: int, bias: float) -> Steps[Net]:
+    def _folded(self, net: Net) -> Steps[float]:
+        if net not in self.folds:
+            self.folds[net] = yield from self.examiner.folded(net.spline)
+        return self.folds[net]
+
+    def _folds_after(self, last: Net, net: Net) -> Steps[float]:
+        """The folded share of a `net` that has gained little on the `last`; else zero.
+
+        Even at a crease the error falls as fast as the cells shrink, and such a step needs no look.
+        """
+        slowest = (last.spline.size / net.spline.size) ** SLOWEST_RATE
+        if reach(net.distances) < slowest * reach(last.distances):
+            return 0.0
+        return (yield from self._folded(net))
+
+    def _crumples(self, last: Net, net: Net) -> Steps[bool]:
+        """Whether more control points go into folds, and no longer into the error."""
+        has_gained = reach(net.distances) < reach(last.distances)
+        folded = yield from self._folds_after(last, net)
+        if folded <= (RUINED if has_gained else MOST_FOLDED):
+            return False
+        return folded > (yield from self._folded(last))
+
+    def _next_net(self, last: Net | None, count: int, bias: float) -> Steps[Net]:
         """It goes on from the `last` net, unless that has dragged the parameters astray.
 
         A small net always has. A larger one may have cut a pocket short, such as a mouth; the
         control points that it has bunched there then crumple as they grow more.
         """
-        if last is None or last.size <= SMALL:
-            return (yield from self._fitted(None, count, bias))
-        onward = yield from self._fitted(last, count, bias)
-        if self.options.tolerance or not (yield from is_pleated(onward.spline, self.fit.normals)):
+        if last is None or last.spline.size <= SMALL:
+            return (yield from self.fitted(None, count, bias))
+        onward, tolerance = (
+            (yield from self.fitted(last.spline, count, bias)),
+            self.options.tolerance,
+        )
+        if tolerance:
+            is_astray = (yield from self._folds_after(last, onward)) > MOST_FOLDED
+        else:
+            is_astray = yield from is_pleated(onward.spline, self.fit.normals)
+        if not is_astray:
             return onward
-        afresh = yield from between(1, 1, self._fitted(None, count, bias))
-        is_closer = norm(afresh.distances) < norm(onward.distances)
+        afresh = yield from between(1, 1, self.fitted(None, count, bias))
+        error = reach if tolerance else norm
+        is_closer = error(afresh.distances) < error(onward.distances)
         return afresh if is_closer else replace(onward, iterations=afresh.iterations)
 
     def _grown(self) -> Steps[tuple[Net, str | None]]:
         fit, trail, tolerance = self.fit, self.trail, self.options.tolerance
         stopping = StoppingRule(self.options, self.most)
-        spline, count, done, bias = None, self.first, 0.0, 1.0
+        last, count, done, bias = None, self.first, 0.0, 1.0
 
         def is_good(net: Net) -> bool:
             return stopping.is_good(net.distances[self.judged])
@@ -107,32 +139,33 @@ class Growth:
             not tolerance and stopping.has_room(count) and (old := trail.outgrown(count, is_good))
         ):
             trail.nets.append(old)
-            spline, fit.chart, count = old.spline, old.chart, min(2 * count, self.most)
+            last, fit.chart, count = old, old.chart, min(2 * count, self.most)
         while True:
-            net = trail.replayed(count, is_good) or (
-                yield from between(done, done + (1 - done) / 5, self._next_net(spline, count, bias))
+            net = trail.replayed(count, is_good, self.most) or (
+                yield from between(done, done + (1 - done) / 5, self._next_net(last, count, bias))
             )
             trail.nets.append(net)
             fit.chart, fit.solver.iterations, bias = net.chart, net.iterations, net.bias
             # Asked counts, not real ones: rounding to a net must not stall the growth.
-            size = max(net.spline.size, 0 if spline is None else net.asked)
-            spline, done = net.spline, done + (1 - done) / 5
+            size = max(net.spline.size, net.asked if last else 0)
             finer = stopping.next_count(size, net.distances[self.judged])
             if stopping.improved:
                 best = net
             if finer is None:
                 return best, stopping.warning
-            count = finer
+            count = max(finer, stopping.foreseen()) if trail.ends_at(net) else finer
             if tolerance:
-                bias *= (count / spline.size) ** _outline_need(
-                    spline, net.params[net.distances > tolerance]
-                )
+                if last and last.spline.size > SMALL and (yield from self._crumples(last, net)):
+                    return best, TANGLED
+                missed = net.params[net.distances > tolerance]
+                bias *= (count / net.spline.size) ** _outline_need(net.spline, missed)
+            last, done = net, done + (1 - done) / 5
 
-    def run(self) -> Steps[Fitted]:
+    def run(self) -> Steps[tuple[Net, str | None]]:
+        """The net to keep, and the warning if it misses the tolerance."""
         best, warning = yield from self._grown()
         if best.aim != aim_of(self.options):  # it is still the earlier fit's
             self.trail.forget()
             best, warning = yield from self._grown()
         self.trail.end(best)
-        result = LocalFit((best.spline,), best.distances, self.fit.solver.iterations)
-        return (yield from self.examiner.examined(result.warned(warning)))
+        return best, warning

@@ -4,12 +4,15 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from ...arrays import Floats
+from ...fitting.least_squares import BOOST_FROM
 from ...fitting.options import FitOptions
+from ...fitting.stopping import reach
 from ...fitting.target import Target
 from ...memory import Slot
 from ...splines.spline import Spline
 from .chart import Chart
 
+SMALL = 576  # control points: a net of up to so many drags the parameters astray
 SAME_COUNT = 1.06  # within this factor of the count that is asked for, a net will do
 SHORTER_STEP = 1.5  # after a net that is smaller still, the next step could overshoot
 
@@ -31,6 +34,7 @@ class Net:
     bias: float
     aim: tuple[float, float | None]
     iterations: int
+    is_onward: bool  # from the net before, and not from the chart
 
 
 class Trail:
@@ -45,22 +49,37 @@ class Trail:
         self._old, kept = self._slot.read() or ([], 0)
         self._outgrown: list[Net] = self._old[:kept]
         self._aim = aim_of(options)
-        if any(net.aim != self._aim for net in self._old[kept:]):
+        if any(net.aim != self._aim and not self._is_passed(net) for net in self._old[kept:]):
             del self._old[kept:]
         self.nets: list[Net] = []
 
-    def replayed(self, count: int, is_good: Callable[[Net], bool]) -> Net | None:
+    def _is_passed(self, net: Net) -> bool:
+        """Whether it just met a tolerance, and so is a step on the way to any finer one.
+
+        One that met it with ease gave its farthest points no weight, and could come closer.
+        """
+        smoothing, tolerance = net.aim
+        if smoothing != self._aim[0] or not tolerance:
+            return False
+        return BOOST_FROM * tolerance < reach(net.distances) <= tolerance
+
+    def replayed(self, count: int, is_good: Callable[[Net], bool], most: int) -> Net | None:
         """The earlier fit's next net, until one cannot stand for this `count`.
 
-        On the way to a tolerance a somewhat smaller net serves too, since it is only a step.
+        A somewhat smaller net serves too if it is only a step: to a tolerance, or to a net that
+        is much finer, since one that gains little is not kept. That has up to `most` points.
         """
-        if self._old:
-            net, (smoothing, tolerance) = self._old[0], self._aim
-            least = count / (SHORTER_STEP if tolerance and net.aim[0] == smoothing else SAME_COUNT)
-            if least <= net.asked <= SAME_COUNT * count and (
-                net.aim == self._aim or not is_good(net)
-            ):
-                return self._old.pop(0)
+        smoothing, tolerance = self._aim
+        while self._old:
+            net = self._old.pop(0)
+            if net.asked > SAME_COUNT * count or (net.aim != self._aim and is_good(net)):
+                break
+            has_room = SMALL < count <= most / SHORTER_STEP
+            is_step = net.aim[0] == smoothing and (tolerance or (has_room and not is_good(net)))
+            if net.asked >= count / (SHORTER_STEP if is_step else SAME_COUNT):
+                return net
+            if not tolerance:
+                break
         self._old = []
         return None
 
@@ -70,6 +89,13 @@ class Trail:
             return None
         shows = SAME_COUNT * count < net.asked < 2 * count and not is_good(net)
         return self._old.pop(0) if shows and net.aim == self._aim else None
+
+    def ends_at(self, net: Net) -> bool:
+        """Whether this is the last net of a fit to a looser tolerance.
+
+        That fit's short steps would all be needed again, unless the next is a longer one.
+        """
+        return not self._old and net.aim != self._aim and self._is_passed(net)
 
     def forget(self) -> None:
         self._old, self.nets = [], []
