@@ -13,7 +13,8 @@ from .network.steering import Steering
 class SurfaceChoices:
     """The checked arguments, with places in the fit's frame.
 
-    A patch that `must_be_sound` would be thrown away for a fault, and had better miss a tolerance.
+    A patch that `competes` with a height field is thrown away if it has a fault, or more control
+    points than points. So it had better be coarser than was asked for.
     """
 
     options: FitOptions
@@ -28,7 +29,7 @@ class SurfaceChoices:
     pins: Pins | None
     steering: Steering
     cage: Cage | None
-    must_be_sound: bool = False
+    competes: bool = False
 
     @property
     def is_one_net(self) -> bool:

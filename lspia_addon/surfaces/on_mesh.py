@@ -50,7 +50,7 @@ def _one_patch(
         local_fit = (yield from examiner.examined(local_fit)).local_fit
     else:
         yield None
-        local_fit = yield from between(0.15, 1, SoundNet(examiner).run(choices.must_be_sound))
+        local_fit = yield from between(0.15, 1, SoundNet(examiner, choices.competes).run())
     return local_fit.warned(
         f"The scan has {target.mesh.genus} handles, which one patch cannot follow."
         if target.mesh.genus

@@ -36,10 +36,7 @@ LEAN = 1000  # control points: a height field with more may have a freer patch w
 PLAN_NET = (18, 18)  # follows a few bays
 PLAN_POINTS = 8000
 MOST_MISSED = 0.3  # a height field that is farther than their spacing from more points is none
-TANGLES = "More detail would tangle the patch, so it has a Detail of 1."
-OUTNUMBERS = (
-    "More detail would need more control points than points, so the patch has a Detail of 1."
-)
+LESS_DETAILED = "More detail would tangle the patch, so it has a Detail of 1."
 
 
 def _heights(
@@ -88,7 +85,7 @@ def _free(
     """A fit whose control points may move in every direction. None if the layout cannot be had."""
     try:
         steps = mesh_steps(
-            replace(target, steps=cloud.steps), replace(choices, layout=layout, must_be_sound=True)
+            replace(target, steps=cloud.steps), replace(choices, layout=layout, competes=True)
         )
         return (yield from steps)
     except FitError:
@@ -110,13 +107,12 @@ def _rival(
     options = choices.options
     if options.tolerance:
         return free if _will_do(free, cloud, choices) and not free.suits_layout else None
-    if options.detail <= 1 or choices.control:
+    if options.detail <= 1 or choices.control or free.is_sound:
         return None
     plain = yield from _free(cloud, target, replace(choices, options=replace(options, detail=1.0)))
     if plain is None or not _will_do(plain, cloud, choices):
         return None
-    warning = OUTNUMBERS if free.is_sound else TANGLES
-    return replace(plain, local_fit=plain.local_fit.warned(warning))
+    return replace(plain, local_fit=plain.local_fit.warned(LESS_DETAILED))
 
 
 @remembered

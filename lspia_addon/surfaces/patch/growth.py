@@ -1,6 +1,7 @@
 """Finer and finer uniform nets, until the tolerance is met or the patch looks right."""
 
 from dataclasses import replace
+from math import prod
 
 import numpy as np
 
@@ -23,6 +24,7 @@ from .trail import SMALL, Net, Trail, aim_of
 GROWING = Schedule(8, momentum=0.5)  # fewer rounds than a given net's, as a finer one may follow
 ONWARD = Schedule(6, momentum=0.75)  # from a fitted net; a tolerance's weights need more rounds
 FIRST_COUNT = 144  # control points of the first try, 12 by 12 on a square
+FEWEST = 36  # those of the first try for a tolerance
 FEWEST_ON_STAIRS = 36  # the lowest that the limit goes for a selection; a model's faces need more
 RUINED = 0.01  # of the area: no finer net undoes so many folds
 
@@ -42,7 +44,9 @@ def _outline_need(spline: Spline, missed: Floats) -> float:
 
 
 class Growth:
-    def __init__(self, examiner: Examiner) -> None:
+    """If it `is_lean`, no tolerance or detail gives a net more control points than points."""
+
+    def __init__(self, examiner: Examiner, is_lean: bool) -> None:
         self.examiner, self.fit = examiner, examiner.fit
         fit, self.options = self.fit, self.fit.options
         if not self.options.tolerance:
@@ -50,6 +54,9 @@ class Growth:
         # No net comes closer to the stairs that the outline passes by, so they do not judge it.
         self.judged = ~fit.outline.stairs[fit.target.owner]
         self.judged |= not self.judged.any()
+        is_lean = is_lean and bool(self.options.tolerance or self.options.detail > 1)
+        fewest = max((self.options.degree + 1) ** 2, FEWEST)
+        self.limit = max(len(fit.target.points), fewest) if is_lean else np.inf
         self.first, self.most = self._counts(int(self.judged.sum()))
         self.trail = Trail(fit.target, fit.chart, self.options, fit.signs)
         self.folds: dict[Net, float] = {}
@@ -57,10 +64,11 @@ class Growth:
     def _counts(self, points: int) -> tuple[int, int]:
         """The control points of the first try, and the most that a net may have."""
         if self.options.tolerance:
-            return FIRST_COUNT // 4, int(np.clip(8 * points, 1024, MOST_FOR_TOLERANCE))
+            most = min(np.clip(8 * points, 1024, MOST_FOR_TOLERANCE), self.limit)
+            return FEWEST, int(most)
         fewest = FEWEST_ON_STAIRS if self.fit.outline.stairs.any() else FIRST_COUNT
         most = np.clip(AUTOMATIC_SHARE * points, fewest, MOST_AUTOMATIC) * self.options.detail**2
-        if most >= 8 * FIRST_COUNT:
+        if (most := min(most, self.limit)) >= 8 * FIRST_COUNT:
             return FIRST_COUNT, int(most)
         # The doublings end at a low limit, as a short last step would gain too little to be kept.
         doublings = max(np.ceil(np.log2(most / FIRST_COUNT)), 1)
@@ -68,7 +76,10 @@ class Growth:
 
     def fitted(self, last: Spline | None, count: int, bias: float) -> Steps[Net]:
         fit = self.fit
-        bases = _bases(fit.chart, count, self.options.degree, bias)
+        for fewer in range(count, 0, -1):
+            bases = _bases(fit.chart, fewer, self.options.degree, bias)
+            if prod(basis.count for basis in bases) <= self.limit:
+                break
         if last is None:
             spline, schedule = (yield from fit.start(bases)), GROWING
         else:

@@ -19,8 +19,13 @@ SOUND_WORTH = 2  # times a faulty patch's error: a sound one may be this far off
 
 
 class SoundNet:
-    def __init__(self, examiner: Examiner) -> None:
-        self.examiner, self.growth = examiner, Growth(examiner)
+    """A faulty patch that misses the tolerance gives way to a coarser one with fewer faults.
+
+    So does one that meets it, if it `competes` as in `SurfaceChoices`.
+    """
+
+    def __init__(self, examiner: Examiner, competes: bool) -> None:
+        self.examiner, self.competes, self.growth = examiner, competes, Growth(examiner, competes)
         self.seen: dict[Net, Fitted] = {}
 
     def _examined(self, net: Net) -> Steps[Fitted]:
@@ -55,7 +60,7 @@ class SoundNet:
     def _soundest(self, best: Net, nets: list[Net]) -> Steps[Net]:
         """The closest of those with the fewest kinds of fault, as they are after ironing."""
         chosen, largest = best, float("inf")
-        farthest = SOUND_WORTH * reach(best.distances)
+        farthest = float("inf") if self.competes else SOUND_WORTH * reach(best.distances)
         least = (float("inf"), farthest)
         for net in [best, *sorted(nets, key=lambda net: reach(net.distances))]:
             error = reach(net.distances)
@@ -69,7 +74,7 @@ class SoundNet:
                 chosen, least = net, rank
         return chosen
 
-    def _chosen(self, must_be_sound: bool) -> Steps[tuple[Net, str | None]]:
+    def _chosen(self) -> Steps[tuple[Net, str | None]]:
         best, warning = yield from self.growth.run()
         tolerance = self.growth.options.tolerance
         if not tolerance or (warning != TANGLED and (yield from self._examined(best)).is_sound):
@@ -77,15 +82,11 @@ class SoundNet:
         nets = [net for net in self.growth.trail.nets if net.aim[0] == best.aim[0]]
         if net := (yield from between(1, 1, self._from_chart(best, tolerance, nets))):
             return net, None
-        net = (yield from self._soundest(best, nets)) if warning or must_be_sound else best
+        net = (yield from self._soundest(best, nets)) if warning or self.competes else best
         return net, warning if net is best else TANGLED
 
-    def run(self, must_be_sound: bool) -> Steps[LocalFit]:
-        """A faulty patch that misses the tolerance gives way to a coarser one that is sound.
-
-        If it `must_be_sound`, so does one that meets it.
-        """
-        net, warning = yield from self._chosen(must_be_sound)
+    def run(self) -> Steps[LocalFit]:
+        net, warning = yield from self._chosen()
         own = (yield from self._examined(net)).local_fit
         iterations = self.examiner.fit.solver.iterations
         return replace(own, iterations=iterations, warnings=()).warned(warning, *own.warnings)

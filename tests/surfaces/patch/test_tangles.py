@@ -1,0 +1,87 @@
+"""A patch on its way to a tolerance or to more detail, over cliffs that tend to fold it."""
+
+import judge
+import numpy as np
+import pytest
+import shapes
+from hypothesis import Phase, given, settings
+from hypothesis import strategies as st
+from refits import remembering, spy
+
+from lspia_addon import fit_surface
+from lspia_addon.fitting.options import FitOptions
+from lspia_addon.fitting.stopping import StoppingRule
+from lspia_addon.formats.scan import read_scan
+from lspia_addon.surfaces.fit import surface_steps
+from lspia_addon.surfaces.patch.growth import Growth
+
+
+def terraces(x, y):
+    """Three cliffs, each about as wide as the points are apart."""
+    edges = [x + 0.15 * np.sin(7 * y + k) - at for k, at in enumerate((0.3, 0.55, 0.75))]
+    return 0.04 * np.tanh(150 * np.array(edges)).sum(axis=0)
+
+
+def quarry(seed):
+    """A cloud with a missing corner, which gets a free patch before a height field."""
+    x, y = np.random.default_rng(seed).random((2, 2500))
+    return np.column_stack([x, y, terraces(x, y)])[(x < 0.6) | (y < 0.6)]
+
+
+def is_sound(report):
+    return not any("try more control points" in warning for warning in report.warnings)
+
+
+@settings(max_examples=2, phases=[Phase.generate])
+@given(st.integers(0, 1000))
+def test_folds_do_not_pile_up_from_net_to_net(seed):
+    mesh = shapes.disguised(*shapes.sheet(50, 50, terraces), seed)
+    fit = fit_surface(*mesh, tolerance=7e-4, layout="patch")
+    assert fit.report.tolerance_met and fit.report.control_points < 3500
+    assert fit.report.folded < 0.001
+    assert judge.compare(*mesh, fit.splines)["flipped"] < 0.5
+
+
+@pytest.mark.parametrize(
+    ("seed", "plain", "finer"),
+    [(0, {}, {"detail": 2}), (3, {"tolerance": 0.002}, {"tolerance": 7e-4})],
+)
+def test_a_finer_setting_gives_a_cloud_a_closer_patch_that_is_still_sound(seed, plain, finer):
+    points = quarry(seed)
+    before, after = (fit_surface(points, **own).report for own in (plain, finer))
+    assert after.rms < 0.7 * before.rms and after.control_points <= len(points)
+    assert is_sound(after) and after.crossings == 0
+    is_warned = any("tolerance was not met" in warning for warning in after.warnings)
+    assert is_warned == (after.tolerance_met is False)
+
+
+def test_real_cliffs_get_a_small_sound_patch_at_a_fine_tolerance(data):
+    points = read_scan(data / "clouds" / "lidar_samp53_ground.xyz").points
+    fit = fit_surface(points, tolerance=0.0014 * judge.diagonal(points))
+    assert is_sound(fit.report) and fit.report.control_points < 5000
+    assert judge.compare(points, None, fit.splines)["rms"] < 0.05
+
+
+def test_growth_ends_when_it_only_crumples_the_patch(data, monkeypatch):
+    points = read_scan(data / "clouds" / "lidar_samp53_ground.xyz").points[::2]
+    nets = spy(monkeypatch, Growth, "fitted")
+    report = fit_surface(points, tolerance=0.0006 * judge.diagonal(points)).report
+    assert "more control points tangle the surface" in report.warnings[0] and is_sound(report)
+    assert max(count for _, _, count, _ in nets) < 0.9 * len(points), "the cap is not reached"
+    assert report.rms < 0.0005 * report.diagonal
+
+
+def test_a_refit_to_a_finer_tolerance_goes_on_from_the_last_net(monkeypatch):
+    mesh, nets = shapes.sheet(50, 50, terraces), spy(monkeypatch, Growth, "fitted")
+    before, memory = remembering(surface_steps, {}, *mesh, tolerance=0.0013, layout="patch")
+    nets.clear()
+    again, _ = remembering(surface_steps, memory, *mesh, tolerance=0.001, layout="patch")
+    assert nets[0][1].shape == before.spline.shape and again.report.tolerance_met
+
+
+@given(st.floats(0.5, 2), st.floats(1.05, 2.4))
+def test_the_count_that_a_tolerance_needs_follows_from_the_errors_so_far(rate, factor):
+    rule = StoppingRule(FitOptions(tolerance=(900 * factor) ** -rate), 10**6)
+    for count in (200, 400, 800, 900):
+        rule.next_count(count, np.array([count**-rate]))
+    assert rule.foreseen() == pytest.approx(900 * factor, abs=1.01)
