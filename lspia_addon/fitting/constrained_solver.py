@@ -20,7 +20,7 @@ class ConstrainedSolver:
     """Runs LSPIA for one fit, keeps its constraints and counts its steps.
 
     Control points move only along the columns of `subspace`, or else unless they are `fixed`.
-    `constrain` is applied afterwards.
+    `constrain` is applied afterwards. A `preconditioner` acts on the unknowns that are left.
     """
 
     method: str
@@ -28,6 +28,7 @@ class ConstrainedSolver:
     fixed: Mask | None = None
     constrain: Callable[[Floats], Floats] | None = None
     iterations: int = 0
+    preconditioner: Callable[[Floats], Floats] | None = None
 
     def advance(
         self, rows: Floats, system: System, steps: int, tolerance: float = ROUGHLY
@@ -53,7 +54,9 @@ class ConstrainedSolver:
         self, system: System, start: Floats, steps: int, tolerance: float, fixed: Mask | None
     ) -> Steps[Floats]:
         steps *= 1 if self.method == "accelerated" else PLAIN_STEPS
-        solution = yield from iterate(system, start, self.method, tolerance, steps, fixed)
+        solution = yield from iterate(
+            system, start, self.method, tolerance, steps, fixed, self.preconditioner
+        )
         self.iterations += solution.iterations
         return solution.control_points
 

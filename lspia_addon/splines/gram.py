@@ -7,7 +7,7 @@ forms the sums. All terms are non-negative, so a column without data is exactly 
 """
 
 from collections.abc import Callable, Sequence
-from functools import lru_cache
+from functools import lru_cache, reduce
 from math import comb, prod
 
 import numpy as np
@@ -162,24 +162,35 @@ def gram_matrices(
     return matrices, gathered
 
 
+def kronecker_inverse(factors: Sequence[Sparse]) -> Callable[[Floats], Floats]:
+    """The inverse of the factors' Kronecker product, which is one small solve an axis."""
+    solves = [splu(sparse.csc_matrix(factor)).solve for factor in factors]
+    solvers = [
+        LinearOperator(factor.shape, solve, matmat=solve, dtype=float)
+        for factor, solve in zip(factors, solves, strict=True)
+    ]
+
+    def apply(rows: Floats) -> Floats:
+        net = rows.reshape(*(factor.shape[0] for factor in factors), -1)
+        for axis, solver in enumerate(solvers):
+            net = along(solver, net, axis)
+        return net.reshape(rows.shape)
+
+    return apply
+
+
+def axis_gram(basis: Basis, params: Floats, weights: Floats) -> Sparse:
+    """A^T diag(weights) A along one axis."""
+    design = basis.matrix(params)
+    return design.T @ sparse.diags(weights) @ design
+
+
 def even_inverse(bases: Sequence[Basis], masses: Floats) -> Callable[[Floats], Floats]:
     """About the inverse of A^T A for data with these column sums, if it covers every cell.
 
-    For evenly spread data A^T A is a Kronecker product, whose inverse is one small solve an axis.
+    For evenly spread data A^T A is a Kronecker product.
     """
-    solvers, even = [], np.ones(1)
-    for basis in bases:
-        params, weights = basis.quadrature()
-        design = basis.matrix(params)
-        solve = splu((design.T @ sparse.diags(weights) @ design).tocsc()).solve
-        solvers.append(LinearOperator((basis.count,) * 2, solve, matmat=solve, dtype=float))
-        even = np.outer(even, design.T @ weights).ravel()
-    scale, shape = np.sqrt(even / masses)[:, None], [basis.count for basis in bases]
-
-    def apply(rows: Floats) -> Floats:
-        net = (scale * rows).reshape(*shape, -1)
-        for axis, solver in enumerate(solvers):
-            net = along(solver, net, axis)
-        return scale * net.reshape(rows.shape)
-
-    return apply
+    factors = [axis_gram(basis, *basis.quadrature()) for basis in bases]
+    even = reduce(np.multiply.outer, [factor @ np.ones(factor.shape[0]) for factor in factors])
+    scale, inverse = np.sqrt(even.ravel() / masses)[:, None], kronecker_inverse(factors)
+    return lambda rows: scale * inverse(scale * rows)

@@ -1,6 +1,6 @@
 """One patch through a skin's points. Between the sections it follows the skin."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from math import prod
 
@@ -18,6 +18,7 @@ from ...geometry.closest import project
 from ...memory import Slot
 from ...splines.basis import Basis, transfer
 from ...splines.fairing import fairing_matrix
+from ...splines.gram import axis_gram, kronecker_inverse
 from ...splines.spline import Spline, along, centres, grid_params
 from ...steps import Progress, Steps
 from ..direct_fit import DirectFit
@@ -38,7 +39,7 @@ WHITE = 0.85  # where neighbours share less than the rest of their errors, those
 AT_NOISE = 3  # but only within this many times the scatter that the sections themselves show
 FINEST = 3e-5  # of a section's size: the skin's own grid is no finer
 GROWTH = 1.35  # of one direction's spans at a time
-FAR = 3  # a net whose estimate is this many times too large is not tried
+FAR = 2  # a net whose estimate is this many times too large misses the skin, and is not tried
 
 
 @dataclass(eq=False)
@@ -91,13 +92,9 @@ class LoftFit(DirectFit):
         cells = prod(basis.spans for basis in bases)
         lines = [centres(max(SKIN_SAMPLES * basis.spans, 16)) for basis in bases]
         places = self._skin_at(axes, lines).reshape(-1, 3)
-        system = yield from point_system(
-            bases,
-            np.vstack([params, grid_params(lines)]),
-            np.vstack([points, places]),
-            cells
-            * np.append(weights / weights.sum(), np.full(len(places), SKIN_WEIGHT / len(places))),
-        )
+        at = np.vstack([params, grid_params(lines)])
+        shares = np.append(weights / weights.sum(), np.full(len(places), SKIN_WEIGHT / len(places)))
+        system = yield from point_system(bases, at, np.vstack([points, places]), cells * shares)
         side = np.sqrt(prod(skin.lengths) / cells)
         noisy = (
             0 if self.options.tolerance else noise_weight(skin.noise**2, len(chosen) / cells, side)
@@ -105,6 +102,7 @@ class LoftFit(DirectFit):
         stiffness = smoothing * (BENDING + noisy) + user_bending(smoothing)
         system = system.faired(stiffness * fairing_matrix(bases, 2))
         rows, self.solver.subspace = self._tied(axes)
+        self.solver.preconditioner = _inverse(bases, at, shares, stiffness, self.solver.subspace)
         start = Spline.from_rows(bases, rows)
         self.solver.constrain = None if self.signs is None else Mirror.of_net(start, self.signs)
         spline = yield from self.solver.improve(start, system, SOLVER_STEPS, 1e-5)
@@ -173,7 +171,7 @@ class LoftFit(DirectFit):
                 rms, done = float(np.sqrt(np.mean(dot(offsets, offsets)))), done + (1 - done) / 8
                 yield Progress("Fitting", done, rms, (spline,))
                 is_met = yield from self._is_met(spline, offsets, goal)
-                if is_last or (is_met and (skin.noise or needs.max() < 2 * goal)):
+                if is_last or is_met:
                     break
             wishes = needs + TINY / counts  # with no needs, the directions take turns
             axis = int(np.argmax(wishes * (grown > counts)))
@@ -184,6 +182,19 @@ class LoftFit(DirectFit):
             spline = smoother if keeps else spline
         result = yield from self._result(spline)
         return result.warned(capped(most) if tolerance and not is_met else None)
+
+
+def _inverse(
+    bases: Sequence[Basis], params: Floats, shares: Floats, stiffness: float, subspace: Sparse
+) -> Callable[[Floats], Floats]:
+    """About that of a net's system. Sections make a grid, so its matrix is nearly one an axis."""
+    factors = [
+        axis_gram(basis, own, basis.spans * shares) + stiffness * fairing_matrix([basis], 2)
+        for basis, own in zip(bases, params.T, strict=True)
+    ]
+    inverse, means = kronecker_inverse(factors), subspace.multiply(1 / subspace.sum(axis=0)).tocsr()
+    gather = means.T.tocsr()
+    return lambda rows: gather @ inverse(means @ rows)
 
 
 def _error(distances: Floats) -> float:

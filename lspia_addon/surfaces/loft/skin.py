@@ -42,8 +42,8 @@ class Skin:
     def at(self, axes: Sequence[Floats]) -> Floats:
         """The points at every combination of the axes' parameters."""
         values = self.grid
-        for axis, params in enumerate(axes):
-            values = along(Basis(self.grid.shape[axis], 1).matrix(params), values, axis)
+        for axis in sorted(range(2), key=lambda axis: len(axes[axis])):  # the cheaper way round
+            values = along(Basis(self.grid.shape[axis], 1).matrix(axes[axis]), values, axis)
         return values
 
     @cached_property
