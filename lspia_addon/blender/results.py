@@ -97,6 +97,14 @@ def _coordinates(points: Floats, alignment: Alignment | None) -> tuple[Floats, F
     return offset, np.eye(4)
 
 
+def _world_matrix(obj: Any) -> Floats:
+    """An update would tessellate the result, which the end of a refit makes Blender do again."""
+    if obj.parent or obj.constraints or obj.animation_data or obj.rigid_body:
+        bpy.context.view_layer.update()
+        return np.array(obj.matrix_world, float)
+    return np.array(obj.matrix_basis, float)
+
+
 def _store(obj: Any, record: Record, report: dict[str, Any], delivery: Delivery) -> None:
     for key in (FIT, REPORT):
         delivery.changes.keep_property(obj, key)
@@ -164,10 +172,10 @@ def build_result(
             shape.mark(main.data)
     if shape and view and fit.regions is not None:
         store_part(main.data, shape, fit.regions, view.sizes)
-    bpy.context.view_layer.update()
+    delivery.changes.on_success(bpy.context.view_layer.update)
     matrices = {
         "to_world": placement.to_world,
-        "matrix": np.array(main.matrix_world, float),
+        "matrix": _world_matrix(main),
         "moved": moved,
         "offset": offset,
         "to_fit": to_fit @ body.matrix,
