@@ -27,6 +27,8 @@ _current: list[tuple[Memory, Memory]] = []  # of the steps that are running: bef
 
 def _pieces(value: Any) -> Iterator[Any]:
     """Buffers that together tell this value from any other."""
+    if isinstance(value, float) and value.is_integer():  # an operator gives 1.0 for a script's 1
+        value = int(value)
     yield type(value).__name__.encode()
     if isinstance(value, np.ndarray) and not value.dtype.hasobject:
         yield f"{value.dtype}{value.shape}".encode()

@@ -120,6 +120,7 @@ def test_the_memory_tells_values_apart_and_stays_within_its_size(monkeypatch):
         result, kept = run(kept, *values)
         assert not result.any()
         result += 1
+    run(kept, 1.0, np.float64(23))
     assert len(runs) == len(alike)
     monkeypatch.setattr(memory, "MOST_BYTES", 20_000)
     assert len(run(kept, "more")[1]) == 2

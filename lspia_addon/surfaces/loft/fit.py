@@ -155,7 +155,7 @@ class LoftFit(DirectFit):
         (widest, most), smoothing = self._limits(), self.options.smoothing_or(1)
         detail, done, iterations = self.options.detail, 0.0, 0
         given = (skin, self.points, self.weights, self.signs, degree, self.options.method)
-        slot = Slot("loft", given, float(min(smoothing, 1)), bool(tolerance))
+        slot = Slot("loft", given, min(smoothing, 1), bool(tolerance))
         while True:
             price = max(counts.prod() / (HANDY * detail**2), 1) ** 2
             goal = tolerance or price * GOOD_RMS * skin.size / detail**4
