@@ -6,6 +6,7 @@ import sections
 import shapes
 from refits import beside_fresh, spy
 
+from lspia_addon import fit_surface
 from lspia_addon.surfaces.fit import surface_steps
 from lspia_addon.surfaces.heights.fit import HeightFit
 from lspia_addon.surfaces.loft.fit import LoftFit
@@ -83,3 +84,15 @@ def test_a_far_looser_t_spline_is_as_coarse_as_a_fresh_one():
     assert (
         again.report.control_points == fresh.report.control_points < before.tspline.mesh.count / 2
     )
+
+
+def test_more_detail_goes_on_from_a_small_net_that_already_looks_right(monkeypatch):
+    starts, mesh = spy(monkeypatch, PatchFit, "start"), ripples()
+    before, again, ours, fresh, _ = beside_fresh(surface_steps, starts, mesh, {}, {"detail": 2})
+    assert before.spline.size < 400 and again.report.rms < before.report.rms / 2 and ours == 0
+    assert again.report.rms == pytest.approx(fresh.report.rms, rel=0.05)
+
+
+def test_a_lofts_net_takes_few_steps():
+    fit = fit_surface(stations(), layout="loft", control=(40, 30))
+    assert fit.report.iterations < 20

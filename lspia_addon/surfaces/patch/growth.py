@@ -7,7 +7,7 @@ import numpy as np
 
 from ...arrays import Floats, norm
 from ...fitting.shape import MOST_FOLDED
-from ...fitting.stopping import SLOWEST_RATE, StoppingRule, reach
+from ...fitting.stopping import GOOD_RMS, SLOWEST_RATE, StoppingRule, reach
 from ...geometry.closest import Finder
 from ...splines.basis import Basis
 from ...splines.spline import Spline
@@ -74,6 +74,11 @@ class Growth:
         doublings = max(np.ceil(np.log2(most / FIRST_COUNT)), 1)
         return max(int(min(most / 2**doublings, points / 4)), 16), int(most)
 
+    def _leads_on(self, spline: Spline, distances: Floats) -> bool:
+        """Whether a finer net may start from it. A small one must already look like the scan."""
+        looks_right = np.mean(distances[self.judged] ** 2) <= GOOD_RMS**2
+        return spline.size > SMALL or bool(looks_right and not self.options.tolerance)
+
     def fitted(self, last: Spline | None, count: int, bias: float) -> Steps[Net]:
         fit = self.fit
         for fewer in range(count, 0, -1):
@@ -86,9 +91,9 @@ class Growth:
             spline, schedule = last.in_bases(bases), GROWING if self.options.tolerance else ONWARD
         samples = fit.samples(spline, spline.size)
         spline, samples = yield from fit.optimised(spline, samples, schedule)
-        if spline.size > SMALL:
-            fit.follow(samples)
         feet = yield from Finder([spline]).find(fit.target.points)
+        if self._leads_on(spline, feet.distances):
+            fit.follow(samples)
         made = (count, bias, aim_of(self.options), fit.solver.iterations, last is not None)
         return Net(spline, fit.chart, feet.distances, feet.params, *made)
 
@@ -118,10 +123,10 @@ class Growth:
     def _next_net(self, last: Net | None, count: int, bias: float) -> Steps[Net]:
         """It goes on from the `last` net, unless that has dragged the parameters astray.
 
-        A small net always has. A larger one may have cut a pocket short, such as a mouth; the
+        A coarse net always has. A finer one may have cut a pocket short, such as a mouth; the
         control points that it has bunched there then crumple as they grow more.
         """
-        if last is None or last.spline.size <= SMALL:
+        if last is None or not self._leads_on(last.spline, last.distances):
             return (yield from self.fitted(None, count, bias))
         onward, tolerance = (
             (yield from self.fitted(last.spline, count, bias)),

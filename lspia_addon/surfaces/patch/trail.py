@@ -12,7 +12,7 @@ from ...memory import Slot
 from ...splines.spline import Spline
 from .chart import Chart
 
-SMALL = 576  # control points: a net of up to so many drags the parameters astray
+SMALL = 576  # control points: a net of up to so many may drag the parameters astray
 SAME_COUNT = 1.06  # within this factor of the count that is asked for, a net will do
 SHORTER_STEP = 1.5  # after a net that is smaller still, the next step could overshoot
 
