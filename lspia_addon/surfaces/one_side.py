@@ -26,7 +26,7 @@ from .heights.plan import FittedPlan, Plan, has_bays, hull_of, outline_plan, rec
 from .heights.view import View, has_silhouettes
 from .layout import choose_layout
 from .on_mesh import ASKED_ISLANDS, ISLANDS, mesh_steps, patch_steps
-from .outcome import Fitted
+from .outcome import TANGLED, Fitted
 from .survey import Cloud
 
 STEEP = 1.3  # with a usual slope above this, triangles as seen from above are slivers at the rim
@@ -97,22 +97,23 @@ def _will_do(free: Fitted, cloud: Cloud, choices: SurfaceChoices) -> bool:
     return free.is_sound and is_lean and len(free.islands) <= ISLANDS * len(cloud.points)
 
 
-def _rival(
-    free: Fitted, cloud: Cloud, target: Target, choices: SurfaceChoices
-) -> Steps[Fitted | None]:
-    """A coarser patch than was asked for, which may yet beat the height field.
+def _closest(fits: list[Fitted | None], cloud: Cloud, choices: SurfaceChoices) -> Fitted | None:
+    """Of the free fits that will do."""
+    usable = [own for own in fits if own and _will_do(own, cloud, choices)]
+    return min(usable, key=lambda own: reach(own.local_fit.distances), default=None)
 
-    That is this `free` one if tangles have held it back, or else the one at the automatic detail.
-    """
+
+def _automatic(cloud: Cloud, target: Target, choices: SurfaceChoices) -> Steps[Fitted | None]:
+    """The free patch with no tolerance or added detail, for when those have tangled it."""
     options = choices.options
-    if options.tolerance:
-        return free if _will_do(free, cloud, choices) and not free.suits_layout else None
-    if options.detail <= 1 or choices.control or free.is_sound:
+    if choices.control or not (options.tolerance or options.detail > 1):
         return None
-    plain = yield from _free(cloud, target, replace(choices, options=replace(options, detail=1.0)))
-    if plain is None or not _will_do(plain, cloud, choices):
-        return None
-    return replace(plain, local_fit=plain.local_fit.warned(LESS_DETAILED))
+    plain = replace(choices, options=replace(options, tolerance=None, detail=1.0))
+    free = yield from _free(cloud, target, plain)
+    if free is None or (options.tolerance and _is_close(free, 0, options)):
+        return free
+    warning = TANGLED if options.tolerance else LESS_DETAILED
+    return replace(free, local_fit=free.local_fit.warned(warning))
 
 
 @remembered
@@ -132,11 +133,11 @@ def _or_free(
     is_close = heights.is_sound and _is_close(heights, noise, options)
     if view.is_tall or (is_close and (choices.control or heights.size <= LEAN)):
         return heights
-    if free is None:
+    if free is None or (options.tolerance and not _is_close(free, noise, options)):
         target = yield from _from_above(cloud.points, cloud.trust, view.axes[2])
         layout = "patch" if heights.is_sound else choices.layout
-        free = yield from _free(cloud, target, choices, layout)
-    if free is None or not _will_do(free, cloud, choices):
+        free = _closest([free, (yield from _free(cloud, target, choices, layout))], cloud, choices)
+    if free is None:
         return heights
     if is_close:
         is_better = free.size < heights.size and _is_close(free, noise, options)
@@ -193,6 +194,10 @@ def from_one_side(cloud: Cloud, choices: SurfaceChoices) -> Steps[Fitted | None]
             is_met = not choices.options.tolerance or (free and _is_close(free, 0, choices.options))
             if free and _will_do(free, cloud, choices) and is_met:
                 return free
-            rival = free and (yield from between(0.6, 0.6, _rival(free, cloud, target, choices)))
+            if free and not free.suits_layout:
+                plain = yield from between(0.6, 0.6, _automatic(cloud, target, choices))
+                rival = _closest([free, plain], cloud, choices)
     steps = _over_plan(cloud, hull, even, is_ragged, rival, choices)
-    return (yield from between(0.6, 1, steps)) or rival
+    fitted = yield from between(0.6, 1, steps)
+    # Another layout may yet meet a tolerance that the rival misses.
+    return fitted or (None if choices.options.tolerance else rival)

@@ -82,7 +82,11 @@ class SoundNet:
         nets = [net for net in self.growth.trail.nets if net.aim[0] == best.aim[0]]
         if net := (yield from between(1, 1, self._from_chart(best, tolerance, nets))):
             return net, None
-        net = (yield from self._soundest(best, nets)) if warning or self.competes else best
+        if not (warning or self.competes):
+            nets = [net for net in nets if meets(net.distances, tolerance)]
+        net = yield from self._soundest(best, nets)
+        if meets(net.distances, tolerance):
+            return net, None
         return net, warning if net is best else TANGLED
 
     def run(self) -> Steps[LocalFit]:

@@ -13,6 +13,7 @@ from lspia_addon.fitting.options import FitOptions
 from lspia_addon.fitting.stopping import StoppingRule
 from lspia_addon.formats.scan import read_scan
 from lspia_addon.surfaces.fit import surface_steps
+from lspia_addon.surfaces.patch.examiner import Examiner
 from lspia_addon.surfaces.patch.growth import Growth
 
 
@@ -62,13 +63,27 @@ def test_real_cliffs_get_a_small_sound_patch_at_a_fine_tolerance(data):
     assert judge.compare(points, None, fit.splines)["rms"] < 0.05
 
 
-def test_growth_ends_when_it_only_crumples_the_patch(data, monkeypatch):
+def test_a_tolerance_that_only_tangles_real_cliffs_is_no_worse_than_none(data):
     points = read_scan(data / "clouds" / "lidar_samp53_ground.xyz").points[::2]
-    nets = spy(monkeypatch, Growth, "fitted")
     report = fit_surface(points, tolerance=0.0006 * judge.diagonal(points)).report
     assert "more control points tangle the surface" in report.warnings[0] and is_sound(report)
-    assert max(count for _, _, count, _ in nets) < 0.9 * len(points), "the cap is not reached"
     assert report.rms < 0.0005 * report.diagonal
+
+
+def test_growth_ends_early_if_the_error_stays_and_the_folds_increase(monkeypatch):
+    """Which net of a real scan folds is chance, so the folds are given."""
+
+    def folded(_, spline):
+        yield
+        return spline.size * 2e-5
+
+    points, faces = shapes.sheet(100, 100)
+    points += np.random.default_rng(0).normal(0, 0.001, points.shape)
+    nets = spy(monkeypatch, Growth, "fitted")
+    monkeypatch.setattr(Examiner, "folded", folded)
+    report = fit_surface(points, faces, tolerance=0.001, layout="patch").report
+    assert "more control points tangle the surface" in report.warnings[0]
+    assert max(count for _, _, count, _ in nets) < 4000, "of 65,536 that are allowed"
 
 
 def test_a_refit_to_a_finer_tolerance_goes_on_from_the_last_net(monkeypatch):
