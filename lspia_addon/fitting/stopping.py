@@ -16,7 +16,6 @@ STALL_FROM = 100  # below this count, a net may simply be too coarse to show any
 # Twice the control points that keep more of the error than this are fitting noise.
 LEAST_GAIN = 0.85
 LONGEST_STEP = 2.5  # times the control points
-SLOWEST_RATE = 0.5  # the power of their number by which the error falls at a crease
 STALLED = (
     "The tolerance was not met, because more control points stopped helping; the best fit was kept."
 )
@@ -55,16 +54,6 @@ class StoppingRule:
 
     def has_room(self, count: int) -> bool:
         return count < NEARLY_ALL * self.most
-
-    def foreseen(self) -> int:
-        """The count that meets the tolerance if the error falls as it did in the last doubling."""
-        count, error = self.history[-1]
-        halved = [pair for pair in self.history if STALL_FROM <= pair[0] <= count / 2]
-        if not halved or not self.options.tolerance:
-            return count
-        rate = np.log(halved[-1][1] / error) / np.log(count / halved[-1][0])
-        factor = (error / self.options.tolerance) ** (1 / max(rate, SLOWEST_RATE))
-        return min(int(count * min(factor, LONGEST_STEP)), self.most)
 
     def next_count(self, count: int, distances: Floats) -> int | None:
         """The count to try after one that gave these distances, or None to stop."""

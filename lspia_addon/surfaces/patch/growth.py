@@ -7,7 +7,7 @@ import numpy as np
 
 from ...arrays import Floats, norm
 from ...fitting.shape import MOST_FOLDED
-from ...fitting.stopping import GOOD_RMS, SLOWEST_RATE, StoppingRule, reach
+from ...fitting.stopping import GOOD_RMS, StoppingRule, reach
 from ...geometry.closest import Finder
 from ...splines.basis import Basis
 from ...splines.spline import Spline
@@ -26,6 +26,7 @@ ONWARD = Schedule(6, momentum=0.75)  # from a fitted net; a tolerance's weights 
 FIRST_COUNT = 144  # control points of the first try, 12 by 12 on a square
 FEWEST = 36  # those of the first try for a tolerance
 FEWEST_ON_STAIRS = 36  # the lowest that the limit goes for a selection; a model's faces need more
+SLOWEST_RATE = 0.5  # the power of the control points' number by which the error falls at a crease
 RUINED = 0.01  # of the area: no finer net undoes so many folds
 
 
@@ -169,7 +170,7 @@ class Growth:
                 best = net
             if finer is None:
                 return best, stopping.warning
-            count = max(finer, stopping.foreseen()) if trail.ends_at(net) else finer
+            count = finer
             if tolerance:
                 if last and last.spline.size > SMALL and (yield from self._crumples(last, net)):
                     return best, TANGLED

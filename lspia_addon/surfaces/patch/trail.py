@@ -90,13 +90,6 @@ class Trail:
         shows = SAME_COUNT * count < net.asked < 2 * count and not is_good(net)
         return self._old.pop(0) if shows and net.aim == self._aim else None
 
-    def ends_at(self, net: Net) -> bool:
-        """Whether this is the last net of a fit to a looser tolerance.
-
-        That fit's short steps would all be needed again, unless the next is a longer one.
-        """
-        return not self._old and net.aim != self._aim and self._is_passed(net)
-
     def forget(self) -> None:
         self._old, self.nets = [], []
 

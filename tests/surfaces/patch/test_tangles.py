@@ -1,18 +1,20 @@
 """A patch on its way to a tolerance or to more detail, over cliffs that tend to fold it."""
 
+from dataclasses import replace
+
 import judge
 import numpy as np
 import pytest
 import shapes
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
-from refits import remembering, spy
+from refits import beside_fresh, remembering, spy
 
 from lspia_addon import fit_surface
-from lspia_addon.fitting.options import FitOptions
-from lspia_addon.fitting.stopping import StoppingRule
 from lspia_addon.formats.scan import read_scan
 from lspia_addon.surfaces.fit import surface_steps
+from lspia_addon.surfaces.one_side import LESS_DETAILED
+from lspia_addon.surfaces.outcome import PLEATS
 from lspia_addon.surfaces.patch.examiner import Examiner
 from lspia_addon.surfaces.patch.growth import Growth
 
@@ -70,6 +72,22 @@ def test_a_tolerance_that_only_tangles_real_cliffs_is_no_worse_than_none(data):
     assert report.rms < 0.0005 * report.diagonal
 
 
+def test_a_cloud_keeps_the_automatic_patch_and_warns_if_more_detail_tangles_it(monkeypatch):
+    """Which net tangles is chance, so the pleats are given."""
+
+    def examined(self, local_fit):
+        own = yield from real(self, local_fit)
+        has_pleats = self.fit.options.detail > 1
+        return replace(own, local_fit=own.local_fit.warned(PLEATS if has_pleats else None))
+
+    points, real = quarry(0), Examiner.examined
+    automatic = fit_surface(points)
+    monkeypatch.setattr(Examiner, "examined", examined)
+    fit = fit_surface(points, detail=1.4)
+    assert list(fit.report.warnings) == [LESS_DETAILED]
+    assert np.array_equal(fit.spline.control_points, automatic.spline.control_points)
+
+
 def test_growth_ends_early_if_the_error_stays_and_the_folds_increase(monkeypatch):
     """Which net of a real scan folds is chance, so the folds are given."""
 
@@ -94,9 +112,11 @@ def test_a_refit_to_a_finer_tolerance_goes_on_from_the_last_net(monkeypatch):
     assert nets[0][1].shape == before.spline.shape and again.report.tolerance_met
 
 
-@given(st.floats(0.5, 2), st.floats(1.05, 2.4))
-def test_the_count_that_a_tolerance_needs_follows_from_the_errors_so_far(rate, factor):
-    rule = StoppingRule(FitOptions(tolerance=(900 * factor) ** -rate), 10**6)
-    for count in (200, 400, 800, 900):
-        rule.next_count(count, np.array([count**-rate]))
-    assert rule.foreseen() == pytest.approx(900 * factor, abs=1.01)
+@pytest.mark.parametrize("name", ["open_max_face", "open_tooth_crown"])
+def test_a_refit_to_a_finer_tolerance_does_not_overshoot_on_a_ragged_outline(data, name):
+    scan = read_scan(next(data.rglob(f"{name}.*")))
+    mesh, diagonal = (scan.points, scan.faces), judge.diagonal(scan.points)
+    first, change = {"tolerance": 0.0014 * diagonal}, {"tolerance": 0.00098 * diagonal}
+    _, again, _, fresh, _ = beside_fresh(surface_steps, [], mesh, first, change)
+    assert again.report.tolerance_met
+    assert again.report.control_points <= 1.15 * fresh.report.control_points
