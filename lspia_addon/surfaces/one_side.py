@@ -1,6 +1,6 @@
 """One patch for a cloud that is seen from one side: its heights, or else a freer patch."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from ..fitting.stopping import GOOD_RMS, reach
 from ..fitting.support import Support
 from ..fitting.target import Target
 from ..geometry.cloud import evened
+from ..geometry.mesh import Mesh
 from ..geometry.reconstruct import reconstruct
 from ..memory import remembered
 from ..splines.spline import Spline
@@ -37,6 +38,19 @@ PLAN_NET = (18, 18)  # follows a few bays
 PLAN_POINTS = 8000
 MOST_MISSED = 0.3  # a height field that is farther than their spacing from more points is none
 LESS_DETAILED = "More detail would tangle the patch, so it has a Detail of 1."
+
+
+@dataclass(frozen=True, eq=False)
+class Rival:
+    """The free patch that was tried before the heights: its `mesh`, and its `fit` if it will do."""
+
+    mesh: Mesh | None = None
+    fit: Fitted | None = None
+
+    def was_on(self, mesh: Mesh) -> bool:
+        if (own := self.mesh) is None:
+            return False
+        return np.array_equal(own.faces, mesh.faces) and np.array_equal(own.points, mesh.points)
 
 
 def _heights(
@@ -122,13 +136,13 @@ def _from_above(points: Floats, trust: Floats | None, up: Floats) -> Steps[Targe
 
 
 def _or_free(
-    heights: Fitted, cloud: Cloud, free: Fitted | None, noise: float, choices: SurfaceChoices
+    heights: Fitted, cloud: Cloud, rival: Rival, noise: float, choices: SurfaceChoices
 ) -> Steps[Fitted]:
-    """The height field, unless the `free` fit, or one on the mesh as seen from above, is better.
+    """The height field, unless the `rival`, or a fit on the mesh as seen from above, is better.
 
     That is a patch. It may have any layout if the height field's shape is wrong.
     """
-    options, view = choices.options, cloud.view
+    options, view, free = choices.options, cloud.view, rival.fit
     assert view
     is_close = heights.is_sound and _is_close(heights, noise, options)
     if view.is_tall or (is_close and (choices.control or heights.size <= LEAN)):
@@ -136,7 +150,9 @@ def _or_free(
     if free is None or (options.tolerance and not _is_close(free, noise, options)):
         target = yield from _from_above(cloud.points, cloud.trust, view.axes[2])
         layout = "patch" if heights.is_sound else choices.layout
-        free = _closest([free, (yield from _free(cloud, target, choices, layout))], cloud, choices)
+        if layout != "patch" or not rival.was_on(target.mesh):
+            other = yield from _free(cloud, target, choices, layout)
+            free = _closest([free, other], cloud, choices)
     if free is None:
         return heights
     if is_close:
@@ -154,7 +170,7 @@ def _over_plan(
     hull: Floats,
     even: Floats,
     is_ragged: bool,
-    rival: Fitted | None,
+    rival: Rival,
     choices: SurfaceChoices,
 ) -> Steps[Fitted | None]:
     """`even` are flat places that stand for the points. None if no height field is near them."""
@@ -183,7 +199,7 @@ def from_one_side(cloud: Cloud, choices: SurfaceChoices) -> Steps[Fitted | None]
         return None
     hull = hull_of(points @ view.axes[:2].T)
     even = yield from evened(view.squashed(points) * (1, 1, 0))
-    is_ragged, rival = has_bays(even[:, :2], hull), None
+    is_ragged, rival = has_bays(even[:, :2], hull), Rival()
     # An object has a steep rim, or gaps across which a view from above would hang curtains.
     if not view.is_tall and (is_ragged or view.slope > STEEP):
         if is_ragged and choices.is_free and (yield from has_silhouettes(points, view)):
@@ -194,10 +210,11 @@ def from_one_side(cloud: Cloud, choices: SurfaceChoices) -> Steps[Fitted | None]
             is_met = not choices.options.tolerance or (free and _is_close(free, 0, choices.options))
             if free and _will_do(free, cloud, choices) and is_met:
                 return free
+            fits = [free]
             if free and not free.suits_layout:
-                plain = yield from between(0.6, 0.6, _automatic(cloud, target, choices))
-                rival = _closest([free, plain], cloud, choices)
+                fits.append((yield from between(0.6, 0.6, _automatic(cloud, target, choices))))
+            rival = Rival(target.mesh, _closest(fits, cloud, choices))
     steps = _over_plan(cloud, hull, even, is_ragged, rival, choices)
     fitted = yield from between(0.6, 1, steps)
     # Another layout may yet meet a tolerance that the rival misses.
-    return fitted or (None if choices.options.tolerance else rival)
+    return fitted or (None if choices.options.tolerance else rival.fit)

@@ -65,11 +65,13 @@ def test_real_cliffs_get_a_small_sound_patch_at_a_fine_tolerance(data):
     assert judge.compare(points, None, fit.splines)["rms"] < 0.05
 
 
-def test_a_tolerance_that_only_tangles_real_cliffs_is_no_worse_than_none(data):
+def test_a_tolerance_that_only_tangles_real_cliffs_is_no_worse_than_none(data, monkeypatch):
     points = read_scan(data / "clouds" / "lidar_samp53_ground.xyz").points[::2]
+    growths = spy(monkeypatch, Growth, "run")
     report = fit_surface(points, tolerance=0.0006 * judge.diagonal(points)).report
     assert "more control points tangle the surface" in report.warnings[0] and is_sound(report)
     assert report.rms < 0.0005 * report.diagonal
+    assert sum(bool(own.options.tolerance) for (own,) in growths) == 1, "its two meshes are one"
 
 
 def test_a_cloud_keeps_the_automatic_patch_and_warns_if_more_detail_tangles_it(monkeypatch):
