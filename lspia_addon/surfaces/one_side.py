@@ -147,7 +147,7 @@ def _or_free(
     is_close = heights.is_sound and _is_close(heights, noise, options)
     if view.is_tall or (is_close and (choices.control or heights.size <= LEAN)):
         return heights
-    if free is None or (options.tolerance and not _is_close(free, noise, options)):
+    if free is None or options.tolerance:  # a rival has missed it
         target = yield from _from_above(cloud.points, cloud.trust, view.axes[2])
         layout = "patch" if heights.is_sound else choices.layout
         if layout != "patch" or not rival.was_on(target.mesh):
@@ -193,7 +193,7 @@ def _over_plan(
 
 def from_one_side(cloud: Cloud, choices: SurfaceChoices) -> Steps[Fitted | None]:
     """None if the cloud turns out to be no single sheet."""
-    view, points = cloud.view, cloud.points
+    view, points, options = cloud.view, cloud.points, choices.options
     assert view
     if choices.pins:
         return None
@@ -207,14 +207,14 @@ def from_one_side(cloud: Cloud, choices: SurfaceChoices) -> Steps[Fitted | None]
         target = yield from cloud.target()
         if choose_layout(target.without_islands(ISLANDS).mesh, False, False) == "patch":
             free = yield from between(0, 0.6, _free(cloud, target, choices))
-            is_met = not choices.options.tolerance or (free and _is_close(free, 0, choices.options))
-            if free and _will_do(free, cloud, choices) and is_met:
-                return free
             fits = [free]
             if free and not free.suits_layout:
                 fits.append((yield from between(0.6, 0.6, _automatic(cloud, target, choices))))
-            rival = Rival(target.mesh, _closest(fits, cloud, choices))
+            best = _closest(fits, cloud, choices)
+            if best and (_is_close(best, 0, options) if options.tolerance else best is free):
+                return best
+            rival = Rival(target.mesh, best)
     steps = _over_plan(cloud, hull, even, is_ragged, rival, choices)
     fitted = yield from between(0.6, 1, steps)
     # Another layout may yet meet a tolerance that the rival misses.
-    return fitted or (None if choices.options.tolerance else rival.fit)
+    return fitted or (None if options.tolerance else rival.fit)
