@@ -1,5 +1,7 @@
 """Measures of a fit that share no code with the library, apart from evaluating its splines."""
 
+import gc
+
 import numpy as np
 import shapes
 from scipy.spatial import cKDTree
@@ -30,9 +32,13 @@ def nearest_on(mesh, points):
     from mathutils.bvhtree import BVHTree
 
     centre, scale = mesh[0].mean(axis=0), 100 / diagonal(mesh[0])
-    tree = BVHTree.FromPolygons(
-        ((mesh[0] - centre) * scale).tolist(), mesh[1].tolist(), all_triangles=True
-    )
+    gc.disable()  # it would search these million lists again and again
+    try:
+        tree = BVHTree.FromPolygons(
+            ((mesh[0] - centre) * scale).tolist(), mesh[1].tolist(), all_triangles=True
+        )
+    finally:
+        gc.enable()
     hits = [tree.find_nearest(point) for point in ((points - centre) * scale).tolist()]
     return np.array([hit[3] for hit in hits]) / scale, np.array([hit[1][:] for hit in hits])
 
